@@ -1,0 +1,1 @@
+"""Machinery that knows no model: optimiser, intervals, chain runner, diagnostics."""

@@ -1,0 +1,44 @@
+"""Pieces of the sentences that users read."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+_LONGEST_QUOTE = 60
+
+
+def quoted(text: object) -> str:
+    """A user's name or value, set off from our words and kept to one short line."""
+    line = " ".join(str(text).splitlines())
+    return f"“{line if len(line) <= _LONGEST_QUOTE else line[:_LONGEST_QUOTE] + '…'}”"
+
+
+def listed(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
+    """`a, b and c`, or `a, b and 12 more` past `most` items."""
+    items = list(items)
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def named_rows(numbers: Iterable[int]) -> str:
+    """`row 3` or `rows 3, 4 and 9`. Rows count from 1, below the header."""
+    ordered = sorted(numbers)
+    return f"row{'' if len(ordered) == 1 else 's'} {listed(ordered)}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`value` to `digits` significant figures, without an exponent unless it is very small or very large."""
+    if math.isnan(value):
+        return "–"
+    if value == 0 or not 1e-6 <= abs(value) < 1e9:
+        text = f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+    else:
+        magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+        text = f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+    return text.replace("-", "−")

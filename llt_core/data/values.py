@@ -1,11 +1,71 @@
-"""What a column holds: numbers, dates or groups."""
+"""What a column holds: numbers, dates or groups.
+
+The file reader and the models parse text with the same functions, so a table built in a notebook means the same as
+one read from a file. Text is parsed once per distinct value, which keeps long columns quick.
+"""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
+
+from llt_core.errors import InputError
+from llt_core.wording import quoted
 
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+DECIMAL_MARKS = {".": "Point", ",": "Comma"}
+DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+
+# What people type where a value could not be had. However many there are, they do not make a column one of groups.
+NO_VALUE = (
+    r"(?i)unk(?:nown)?|miss(?:ing)?|refused|declined|absent|not? (?:done|tested|given|available|applicable|answer)"
+    r"|don.?t know|n[./]?[adkt]\.?|dk|blq|lod|[-–—?*.]+|\.[a-z]|#[a-z/0]+[!?]"
+)
+_BEYOND_LIMIT = r"[<>≤≥]=? ?-?[0-9.,]+"
+_SPACING = " '’\u00a0\u202f\u2009"
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_POINT_NUMBER = rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,{_SPACING}][0-9]{{3}})+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
+_COMMA_NUMBER = rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[.{_SPACING}][0-9]{{3}})+)(?:,[0-9]+)?|,[0-9]+){_EXPONENT}"
+NUMBER = f"(?:{_POINT_NUMBER}|{_COMMA_NUMBER})"
+
+_CLOCK = r"(?:[ T:,]+(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?) ?(?P<half>[AaPp][Mm])?)?"
+_ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9:.]+ ?(?:Z|[+-][0-9:]{2,5})?)?|(?:19|20)[0-9]{2}-[01][0-9]"
+_THREE_PARTS = (
+    r"(?P<a>[0-9]{1,4}|[A-Za-zäéû]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. 年]+|\B)"
+    r"(?P<b>[0-9]{1,2}|[A-Za-zäéû]{3,9})(?:st|nd|rd|th)?(?P<second_mark>[-/., 月]+|\B)(?P<c>[0-9]{1,4})日?"
+)
+_MONTH_NAMES = (
+    "january januar janvier janv|february februar février févr|march märz mär mrz mars|april avril avr|may mai"
+    "|june juni juin|july juli juillet juil|august août|september sept septembre|october oktober okt octobre"
+    "|november novembre|december dezember dez décembre déc"
+)
+MONTHS = {
+    name: month for month, names in enumerate(_MONTH_NAMES.split("|"), start=1) for name in (names[:3], *names.split())
+}
+
+
+class AmbiguousError(InputError):
+    """A file can be read in several ways. Read it again with `option` set to a key of `choices` (value to label)."""
+
+    def __init__(self, message: str, option: str = "", choices: Mapping[Any, str] | None = None) -> None:
+        super().__init__(message)
+        self.option = option
+        self.choices = dict(choices or {})
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column of text as numbers or dates."""
+
+    values: pd.Series
+    other: pd.Series  # the cells of other text, which became missing
+    style: str | None = None  # the decimal mark or date order that the column itself shows
 
 
 def as_numbers(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
@@ -14,21 +74,18 @@ def as_numbers(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
         return None
     if types.is_numeric_dtype(column):
         return column.astype(np.float64), column.iloc[:0]
-    text = column.astype("str").str.strip()
-    filled = text.notna() & ~text.str.lower().isin(BLANKS)
-    numbers = pd.to_numeric(text.where(filled), errors="coerce").astype(np.float64)
-    other = filled & numbers.isna()
-    return None if other.sum() > numbers.notna().sum() else (numbers, text[other])
+    parsed = parse_numbers(column, unclear={".": "."})
+    return None if parsed is None else (parsed.values, parsed.other)
 
 
 def as_dates(column: pd.Series) -> pd.Series | None:
-    """The column as datetimes, or None if it does not hold dates."""
+    """The column as datetimes, or None if it does not hold dates. Asks if day and month cannot be told apart."""
     if types.is_datetime64_any_dtype(column):
         return column
     if types.is_numeric_dtype(column):
         return None
-    dates = pd.to_datetime(column.astype("str"), format="ISO8601", errors="coerce")
-    return dates if column.notna().any() and dates.isna().equals(column.isna()) else None
+    parsed = parse_dates(column)
+    return parsed.values if parsed is not None and parsed.other.empty else None
 
 
 def suitable_unit(follow_up_days: pd.Series) -> str:
@@ -36,3 +93,158 @@ def suitable_unit(follow_up_days: pd.Series) -> str:
     typical = follow_up_days[follow_up_days > 0].median()
     limits = {"years": 540.0, "months": 150.0, "weeks": 21.0, "days": 2.0, "hours": 1 / 12}
     return next((unit for unit, least in limits.items() if not typical < least), "minutes")
+
+
+def parse_numbers(column: pd.Series, unclear: Mapping[str, str]) -> Parsed | None:
+    """Text as numbers, or None if most of it is something else.
+
+    `1,234` and `1.234` follow the rest of their column. Where that does not settle it, `unclear` gives the decimal
+    mark to assume for the mark that was written, and failing that the user is asked.
+    """
+    cells = _Distinct(column)
+    text = cells.text.str.replace("^[−–]", "-", regex=True)
+    point = text.str.fullmatch(f"{_POINT_NUMBER}|[+-]?(?i:inf|infinity)")
+    comma = text.str.fullmatch(_COMMA_NUMBER)
+    if not cells.mostly(point | comma) and not text.empty:
+        return None
+    either = point & comma & text.str.contains("[.,]")
+    marked = text.str.contains("[.,]") & ~either
+    shown = [mark for mark, fits in ((".", point), (",", comma)) if (marked & fits).any()]
+    style = shown[0] if len(shown) == 1 else None
+    if either.any() and (style or _assumed_mark(column.name, text[either], unclear)) == ",":
+        point &= ~either
+    text = text.where(point, text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False))
+    digits = text.str.replace(f"[,{_SPACING}]", "", regex=True).where(point | comma)
+    numbers = pa.array(digits).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return cells.spread(pd.Series(numbers), style)
+
+
+def parse_dates(column: pd.Series, order: str | None = None) -> Parsed | None:
+    """Text as dates, or None if most of it is something else. `order` settles what the column leaves open."""
+    cells = _Distinct(column)
+    iso = cells.text.str.fullmatch(_ISO_DATE)
+    spelled = ~iso & cells.text.str.fullmatch(_THREE_PARTS + _CLOCK) & ~cells.text.str.fullmatch(NUMBER)
+    if not cells.mostly(iso | spelled):
+        return None
+    dates = pd.to_datetime(cells.text.where(iso), format="ISO8601", errors="coerce", utc=True)
+    dates, style = dates.dt.tz_localize(None).dt.as_unit("us"), "ymd"
+    if spelled.any():
+        parts = cells.text[spelled].str.extract(f"^{_THREE_PARTS}{_CLOCK}$").fillna("")
+        readings = {key: _dates_from(parts, key) for key in DATE_ORDERS}
+        style = _order_of(column.name, cells.text[spelled], readings, order, _may_start_with_year(parts))
+        dates = dates.fillna(readings[style])
+    return cells.spread(dates, style) if cells.mostly(dates.notna()) else None
+
+
+class _Distinct:
+    """The distinct texts of a column, trimmed and without blanks, and the way back to its rows."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self._column = column
+        codes, distinct = pd.factorize(column.astype("str"))
+        text = pd.Series(distinct, dtype="str").str.strip()
+        filled = ~text.str.lower().isin(BLANKS).to_numpy()
+        self._codes = np.append(np.where(filled, filled.cumsum() - 1, -1), -1)[codes]
+        self.text = text[filled].reset_index(drop=True)
+        self._counts = np.bincount(self._codes + 1, minlength=len(self.text) + 1)[1:]
+
+    def mostly(self, fits: pd.Series) -> bool:
+        if not fits.any():
+            return False
+        against = ~fits & ~self.text.str.fullmatch(f"{NO_VALUE}|{_BEYOND_LIMIT}")
+        return bool(self._counts[fits.to_numpy()].sum() >= self._counts[against.to_numpy()].sum())
+
+    def spread(self, values: pd.Series, style: str | None) -> Parsed:
+        index, name = self._column.index, self._column.name
+        spread = pd.Series(values.array.take(self._codes, allow_fill=True), index, name=name)
+        failed = (self._codes >= 0) & spread.isna().to_numpy()
+        return Parsed(spread, pd.Series(self.text.array.take(self._codes[failed]), index[failed], name=name), style)
+
+
+def _assumed_mark(name: object, cells: pd.Series, unclear: Mapping[str, str]) -> str:
+    assumed = set()
+    for written in DECIMAL_MARKS:
+        examples = cells[cells.str.contains(written, regex=False)]
+        if not examples.empty:
+            assumed.add(unclear.get(written))
+            example, mark = examples.iloc[0], written
+    if len(assumed) == 1 and (only := assumed.pop()):
+        return only
+    small, large = example.replace(",", "."), example.replace(mark, "")
+    raise AmbiguousError(
+        f"{quoted(example)} in {quoted(name)} could be {small} or {large}; "
+        "say whether the decimal mark is a point or a comma (option decimal).",
+        "decimal",
+        {key: f"{label}: {example} is {small if key == mark else large}" for key, label in DECIMAL_MARKS.items()},
+    )
+
+
+def _may_start_with_year(parts: pd.DataFrame) -> bool:
+    """26-02-13 is a usual way to write 13 February 2026; 26/02/13, 26.02.13 and 26-Feb-13 are not."""
+    return bool(((parts["mark"] == "-") & parts["b"].str.isdigit()).any())
+
+
+def _dates_from(parts: pd.DataFrame, order: str) -> pd.Series:
+    """The dates if written in `order`. A full year in front or a month's name overrules it."""
+    a, b, c = parts["a"], parts["b"], parts["c"]
+    named_first, named_second = ~a.str.isdigit(), ~b.str.isdigit()
+    year_first = ~named_first & ((a.str.len() == 4) | ((order == "ymd") & (c.str.len() <= 2)))
+    month_first = named_first | (~year_first & ~named_second & (order == "mdy"))
+    year, month, day = a.where(year_first, c), a.where(month_first, b), c.where(year_first, b.where(month_first, a))
+    apart = named_second | ((parts["mark"] != "") & (parts["second_mark"] != ""))
+    numbers = {
+        "year": _full_years(pd.to_numeric(year.where(year.str.len().isin([2, 4]) & apart), errors="coerce")),
+        "month": pd.to_numeric(month, errors="coerce").fillna(month.str.lower().map(MONTHS).astype(np.float64)),
+        "day": pd.to_numeric(day, errors="coerce"),
+    }
+    return dates_from_parts(**numbers) + _time_of_day(parts["clock"], parts["half"].str.lower())
+
+
+def dates_from_parts(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
+    """Dates from three columns of numbers; missing where they name no day of the calendar."""
+    real = year.between(1800, 2200) & month.isin(range(1, 13)) & day.isin(range(1, 32)) & (year % 1 == 0)
+    months = ((year - 1970) * 12 + month - 1).where(real, 0).to_numpy(np.int64).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day.where(real, 1).to_numpy(np.int64) - 1)
+    return pd.Series(days.astype("datetime64[us]"), year.index).where(real & (days.astype("datetime64[M]") == months))
+
+
+def _full_years(years: pd.Series) -> pd.Series:
+    """Two digits mean the latest such year that is at most five years ahead, so that 45 is a birth in 1945."""
+    latest = datetime.date.today().year + 5
+    return years.where(years >= 100, latest - (latest - years) % 100)
+
+
+def _time_of_day(clock: pd.Series, half: pd.Series) -> pd.Series:
+    clock = clock.mask(clock == "", "0:00")
+    time = pd.to_timedelta(clock.where(clock.str.count(":") == 2, clock + ":00"), errors="coerce")
+    noon = pd.Timedelta(hours=12)
+    return time.where(half == "", time % noon + (half == "pm") * noon).dt.as_unit("us")
+
+
+def _order_of(
+    name: object, text: pd.Series, readings: dict[str, pd.Series], given: str | None, year_first: bool
+) -> str:
+    """The one order that makes a date of every cell that can be one."""
+    usual = {key: dates for key, dates in readings.items() if key != "ymd" or year_first or given == key}
+    possible = pd.concat(usual, axis=1).notna().any(axis=1)
+    fitting = [key for key, dates in usual.items() if dates[possible].notna().all()]
+    if given and (given in fitting or len(fitting) != 1):
+        return given
+    if fitting and all(readings[key].equals(readings[fitting[0]]) for key in fitting):
+        return fitting[0]
+    if fitting:
+        first = readings[fitting[0]]
+        second = next(readings[key] for key in fitting if not readings[key].equals(first))
+        row = (possible & (first != second)).idxmax()
+        cause = f"{quoted(text[row])} in {quoted(name)} could be {_spelled(first[row])} or {_spelled(second[row])}"
+        choices = {key: f"{DATE_ORDERS[key]}: {text[row]} is {_spelled(readings[key][row])}" for key in fitting}
+    else:
+        one, another = (quoted(text[(possible & usual[key].isna()).idxmax()]) for key in ("mdy", "dmy"))
+        cause = f"{quoted(name)} has dates in two orders, such as {one} and {another}"
+        choices = {key: f"{DATE_ORDERS[key]}; dates that do not fit become missing" for key in usual}
+    remedy = f"say in which order the dates are written (option date_order: {' or '.join(choices)})"
+    raise AmbiguousError(f"{cause}; {remedy}.", "date_order", choices)
+
+
+def _spelled(date: pd.Timestamp) -> str:
+    return f"{date.day} {date.month_name()} {date.year}"

@@ -1,0 +1,107 @@
+"""What a column's name suggests that it holds."""
+
+import re
+from collections.abc import Iterable
+
+
+def _vocabulary(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_UNIT_WORDS = {
+    "years": _vocabulary("year years yr yrs jahr jahre année années"),
+    "months": _vocabulary("month months mo mos mth mths monat monate mois"),
+    "weeks": _vocabulary("week weeks wk wks woche wochen semaine semaines"),
+    "days": _vocabulary("day days dy tag tage jour jours"),
+    "hours": _vocabulary("hour hours hr hrs"),
+    "minutes": _vocabulary("minute minutes mins"),
+}
+_PERSON = _vocabulary(
+    "subject subjects subj sub patient pat pt participant person individual respondent child proband case record "
+    "vp vpn sujet paciente mrn"
+)
+_NUMBERED = _vocabulary("id no nr num number code name identifier")
+_NOT_PERSON = _vocabulary("site centre center visit row family rater examiner clinic form event session image scan obs")
+_ENDS_IN_ID_BY_CHANCE = re.compile(r"(oid|valid|covid|fluid|acid|lipid|rapid|paid|said|grid|mid|morbid|aid|hybrid)$")
+_TIME = _vocabulary("time t zeit temps tiempo fu followup elapsed")
+_VISIT = _vocabulary(
+    "visit visits viscode visitnum avisit avisitn naccvnum wave occasion session timepoint tp event interview "
+    "assessment round trial period cycle besuch visite messzeitpunkt"
+)
+_FILLER = _vocabulary("since from in of at baseline bl first study follow up rel redcap point entry") | _NUMBERED
+_TIMED_TASK = _vocabulary("reaction response rt trail trails tmt completion sec secs seconds ms sleep education educ")
+_BIRTH = re.compile(r"birth|dob|geburt|naissance", re.IGNORECASE)
+_DATE_PARTS = {"year": "year|yyyy|yr", "month": "month|mon|mm|mo", "day": "day|dd|dy"}
+
+
+def words_of(name: object) -> list[str]:
+    """`visitDate_2` gives visit, date and 2."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+
+
+def guess_unit(column_name: str) -> str | None:
+    """The unit of time that a column's name states, as a key of `DAYS_IN`."""
+    words = words_of(column_name)
+    for unit, spellings in _UNIT_WORDS.items():
+        if any(word in spellings or word.endswith(unit) for word in words):
+            return unit
+    return "years" if names_age(column_name) else None
+
+
+def names_subject(name: object) -> bool:
+    words = [word for word in words_of(name) if not word.isdigit()]
+    if not words or _NOT_PERSON.intersection(words):
+        return False
+    if "id" in words or (set(words) <= _PERSON | _NUMBERED and words != ["code"]):
+        return True
+    last = words[-1]
+    numbered = any(last.removeprefix(person) in _NUMBERED for person in _PERSON if last.startswith(person))
+    return numbered or (last.endswith("id") and last[:-2] not in _NOT_PERSON and not _ENDS_IN_ID_BY_CHANCE.search(last))
+
+
+def names_age(name: object) -> bool:
+    return bool({"age", "alter", "âge", "edad", "年齢", "naccage", "naccageb"}.intersection(words_of(name)))
+
+
+def names_date(name: object) -> bool:
+    return bool(_BIRTH.search(str(name))) or any(
+        word.endswith(("date", "datum")) or word in {"dt", "fecha"} for word in words_of(name)
+    )
+
+
+def names_birth(name: object) -> bool:
+    return bool(_BIRTH.search(str(name)))
+
+
+def names_visit(name: object) -> bool:
+    words = {word for word in words_of(name) if not word.isdigit()}
+    return bool(words & (_VISIT | _TIME)) and words <= _VISIT | _TIME | _FILLER
+
+
+def names_row_number(name: object) -> bool:
+    return bool(re.fullmatch(r"(?i)row ?(names?|id|number)?|index|obs|unnamed: 0|column 1|\.\.\.1", str(name)))
+
+
+def time_rank(name: object) -> int:
+    """How strongly the name says that this is the time of a visit: 0 not at all, 6 a unit of time and nothing else."""
+    words = {word for word in words_of(name) if not word.isdigit()}
+    units = {word for word in words if guess_unit(word) and not names_age(word)}
+    if words & _TIMED_TASK or names_birth(name):
+        return 0
+    if words & (units | _TIME) and words <= units | _TIME | _VISIT | _FILLER:
+        return 6 if units else 5
+    if names_date(name):
+        return 4
+    if names_visit(name):
+        return 3
+    return 2 if names_age(name) else int(bool(units or words & {"time", "visit", "wave"}))
+
+
+def date_triples(names: Iterable[str]) -> list[tuple[str, str, str]]:
+    """Columns of year, month and day whose names differ only in that word, such as VISITYR, VISITMO and VISITDAY."""
+    found: dict[tuple[str, str], dict[str, str]] = {}
+    for name in names:
+        for part, spellings in _DATE_PARTS.items():
+            if match := re.fullmatch(rf"(.*?)(?:{spellings})([\W_].*)?", str(name).lower()):
+                found.setdefault((match[1], match[2] or ""), {})[part] = name
+    return [(parts["year"], parts["month"], parts["day"]) for parts in found.values() if len(parts) == 3]

@@ -1,0 +1,84 @@
+"""What a user should be told about the columns that an analysis uses."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from pandas.api import types
+
+from llt_core.data.cohort import text_among_numbers
+from llt_core.data.metadata.codes import likely_codes, preset_for
+from llt_core.data.metadata.names import names_subject
+from llt_core.data.metadata.store import Facts
+from llt_core.data.values import BLANKS, as_numbers
+from llt_core.errors import InputError
+from llt_core.wording import counted, listed, quoted
+
+
+def notes_on(table: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
+    """Sentences on what reading and preparing did to these columns, and on what still looks wrong in them."""
+    names = [name for name in dict.fromkeys(columns) if name in table.columns]
+    recorded = Facts.of(table).notes
+    codes = likely_codes(table, names, preset_for(table))
+    notes: list[str] = []
+    for name in names:
+        notes += recorded.get(name, [])
+        notes += _on_text(table[name])
+        if name in codes:
+            notes.append(_on_codes(table[name], codes[name]))
+    return tuple(dict.fromkeys(notes))
+
+
+def near_twins(column: pd.Series) -> list[list[str]]:
+    """Sets of labels that differ only in capitals or spaces, each with its commonest spelling first."""
+    if not _holds_text(column):
+        return []
+    counts = column.value_counts(sort=False)
+    counts = counts[counts > 0]
+    labels = pd.DataFrame({"label": counts.index.astype("str"), "count": counts.to_numpy()})
+    labels["folded"] = labels["label"].str.lower().str.replace("[\\s\u00a0]+", "", regex=True)
+    twins = labels[labels["folded"].duplicated(keep=False)].sort_values(["count", "label"], ascending=[False, True])
+    return [list(group) for _, group in twins.groupby("folded")["label"]]
+
+
+def written(value: object) -> str:
+    """A cell as a user would type it: 3 rather than 3.0."""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _holds_text(column: pd.Series) -> bool:
+    return types.is_string_dtype(column.dtype) or isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _on_text(column: pd.Series) -> list[str]:
+    if not _holds_text(column):
+        return []
+    name = str(column.name)
+    try:
+        parsed = None if names_subject(name) else as_numbers(column)
+    except InputError as question:
+        return [str(question)]
+    if parsed is not None:
+        other = parsed[1]
+        if not (types.is_integer_dtype(column.index) and column.index.is_unique):  # as Cohort numbers such rows
+            return _on_text(column.reset_index(drop=True))
+        return list(text_among_numbers(name, other))
+    twins = [listed(map(quoted, labels)) for labels in near_twins(column)]
+    notes = [
+        f"{quoted(name)} has {labels}, which count as different; merge them if they are not." for labels in twins[:3]
+    ]
+    if blanks := [label for label in column.dropna().unique() if str(label).lower() in BLANKS - {""}]:
+        notes.append(
+            f"{quoted(name)} has {listed(map(quoted, blanks))} in {counted(int(column.isin(blanks).sum()), 'row')}, "
+            "kept as a label; mark it as a missing code if it means that there is no value."
+        )
+    return notes
+
+
+def _on_codes(column: pd.Series, codes: tuple[float, ...]) -> str:
+    parsed = as_numbers(column)
+    count = int((column if parsed is None else parsed[0]).isin(codes).sum())
+    looks = "looks like a code" if len(codes) == 1 else "look like codes"
+    return (
+        f"{quoted(column.name)} has {listed(map(written, codes))} in {counted(count, 'row')}, which {looks} for a "
+        "missing value but counted as real; if so, mark the missing codes and fit again."
+    )

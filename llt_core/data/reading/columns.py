@@ -1,0 +1,188 @@
+"""Decides, column by column, whether text is numbers, dates or labels."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from llt_core.data.cohort import text_among_numbers
+from llt_core.data.metadata.names import names_date, names_subject, names_visit
+from llt_core.data.metadata.store import Facts
+from llt_core.data.reading.options import Options
+from llt_core.data.values import (
+    BLANKS,
+    DATE_ORDERS,
+    DECIMAL_MARKS,
+    AmbiguousError,
+    Parsed,
+    dates_from_parts,
+    parse_dates,
+    parse_numbers,
+)
+from llt_core.wording import listed, named_rows, quoted
+
+_EXACT_IN_A_FLOAT = 2.0**53
+_GLANCE = 1000
+_LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
+
+
+def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataFrame:
+    """The table with its columns of text converted. `1,234` waits until the other columns have shown their marks."""
+    typer = _Typer(options, facts, first=table.columns[0])
+    columns, waiting = {}, []
+    for name, column in table.items():
+        try:
+            columns[name] = typer.typed(column, unclear={})
+        except AmbiguousError:
+            columns[name] = column
+            waiting.append(name)
+    unclear = typer.assumed_marks()
+    for name in waiting:
+        columns[name] = typer.typed(columns[name], unclear)
+        typer.record_assumption(table[name], unclear)
+    typer.record_styles()
+    return pd.DataFrame(columns, copy=False)
+
+
+class _Typer:
+    def __init__(self, options: Options, facts: Facts, first: str) -> None:
+        self._options, self._facts, self._first = options, facts, first
+        self._decimals: dict[str, str] = {}
+        self._orders: dict[str, str] = {}
+        self._unclear_dates: list[str] = []
+
+    def typed(self, column: pd.Series, unclear: dict[str, str]) -> pd.Series:
+        if column.dtype == np.float64 and _is_whole(column):
+            return self._whole_numbers(column)
+        if column.dtype != "str":
+            return column
+        if names_subject(column.name):
+            return _identifiers(column)
+        parsed = _plain_numbers(column) or parse_numbers(column, unclear)
+        return self._dates(column) if parsed is None else self._numbers(column, parsed)
+
+    def assumed_marks(self) -> dict[str, str]:
+        """The decimal mark to assume in `1.234` and in `1,234`, where the rest of the file leaves no real doubt."""
+        if self._options.decimal:
+            return dict.fromkeys(DECIMAL_MARKS, self._options.decimal)
+        shown = set(self._decimals.values())
+        if not shown:
+            return {} if self._facts.detected.get("separator") == ";" else {".": "."}
+        return {mark: mark for mark in shown} if len(shown) == 1 else {}
+
+    def record_assumption(self, column: pd.Series, unclear: dict[str, str]) -> None:
+        self._decimals[str(column.name)] = next(iter(unclear.values()))
+
+    def record_styles(self) -> None:
+        for key, styles in (("decimal", self._decimals), ("date_order", self._orders)):
+            shared = set(styles.values())
+            self._facts.detected |= {key: shared.pop() if len(shared) == 1 else None, f"{key}s": styles}
+        self._facts.detected["unclear_dates"] = self._unclear_dates
+
+    def _numbers(self, column: pd.Series, parsed: Parsed) -> pd.Series:
+        name, numbers = str(column.name), parsed.values
+        whole = _is_whole(numbers)
+        if (whole and _loses_digits(column, numbers)) or self._other_text_matters(name, parsed.other):
+            return column
+        if parsed.style:
+            self._decimals[name] = parsed.style
+        self._facts.note(name, *text_among_numbers(name, parsed.other))
+        return self._whole_numbers(numbers.rename(name)) if whole else numbers
+
+    def _whole_numbers(self, numbers: pd.Series) -> pd.Series:
+        if names_date(numbers.name) and (dates := _compact_dates(numbers)) is not None:
+            self._orders[str(numbers.name)] = "ymd"
+            return dates
+        return numbers if numbers.hasnans or numbers.abs().max() > _EXACT_IN_A_FLOAT else numbers.astype(np.int64)
+
+    def _other_text_matters(self, name: str, other: pd.Series) -> bool:
+        """`12b` among subjects and `bl` among visits must survive. If used as a score, the column is still numbers."""
+        if other.empty:
+            return False
+        return name == self._first or names_visit(name) or bool(other.str.fullmatch(_LETTERS_AND_DIGITS).any())
+
+    def _dates(self, column: pd.Series) -> pd.Series:
+        name, given = str(column.name), self._options.date_order
+        try:
+            parsed = parse_dates(column, given)
+        except AmbiguousError as question:  # asked again if the column is ever used as time
+            self._unclear_dates.append(name)
+            self._facts.note(name, str(question))
+            return column
+        if parsed is None:
+            return column
+        order = self._orders[name] = str(parsed.style)
+        if given and order not in (given, "ymd"):
+            self._facts.note(name, f"The dates in {quoted(name)} fit only the order {DATE_ORDERS[order].lower()}.")
+        self._facts.note(name, *_on_short_years(column, parsed.values), *_on_other_text(name, parsed.other))
+        return parsed.values
+
+
+def _identifiers(column: pd.Series) -> pd.Series:
+    """Numbers only if writing them again gives the same text, so that 007, 1.10 and 1E5 stay who they are."""
+    text = pa.array(column)
+    try:
+        text.slice(0, _GLANCE).cast(pa.int64())
+        numbers = text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return column
+    same = pc.all(pc.equal(numbers.cast(text.type), text)).as_py()
+    values = pd.Series(numbers.to_numpy(zero_copy_only=False), column.index)
+    return values if same and not (values.hasnans and values.abs().max() >= _EXACT_IN_A_FLOAT) else column
+
+
+def _plain_numbers(column: pd.Series) -> Parsed | None:
+    """The quick way for the commonest column: numbers as programs write them, and blanks."""
+    text = pa.array(column)
+    glance = column.iloc[:_GLANCE].dropna()
+    blank = glance.str.lower().isin(BLANKS)
+    # 1.234 alone does not show that the point is a decimal mark.
+    pointed = glance[~blank & glance.str.contains(".", regex=False)]
+    if not pointed.empty and pointed.str.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}").all():
+        return None
+    if blank.any():
+        text = pc.if_else(pc.is_in(text, pa.array(glance[blank].unique())), None, text)
+    try:
+        text.slice(0, _GLANCE).cast(pa.float64())
+        numbers = pd.Series(text.cast(pa.float64()).to_numpy(zero_copy_only=False), column.index)
+    except pa.ArrowInvalid:
+        return None
+    if pointed.empty and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    return Parsed(numbers, column.iloc[:0], None if pointed.empty else ".")
+
+
+def _is_whole(numbers: pd.Series) -> bool:
+    values = numbers.to_numpy()
+    return bool(((np.trunc(values) == values) | np.isnan(values)).all() and not np.isinf(values).any())
+
+
+def _loses_digits(column: pd.Series, numbers: pd.Series) -> bool:
+    """Leading zeros and very long numbers mark identifiers and codes."""
+    if numbers.abs().max() >= _EXACT_IN_A_FLOAT:
+        return True
+    text = pa.array(column)
+    padded = text.filter(pc.and_(pc.starts_with(text, "0"), pc.greater(pc.binary_length(text), 1)))
+    return bool(pc.any(pc.utf8_is_digit(padded)).as_py())
+
+
+def _compact_dates(numbers: pd.Series) -> pd.Series | None:
+    """20260213 used as a number would make New Year's Eve last for decades."""
+    if not numbers.min() > 18_000_000:
+        return None
+    dates = dates_from_parts(numbers // 10_000, numbers // 100 % 100, numbers % 100)
+    return dates if dates.count() == numbers.count() else None
+
+
+def _on_short_years(column: pd.Series, dates: pd.Series) -> list[str]:
+    row = dates.first_valid_index()
+    if str(dates[row].year) in column[row]:
+        return []
+    return [f"{quoted(column.name)} has years of two digits; {quoted(column[row])} is read as {dates[row]:%Y-%m-%d}."]
+
+
+def _on_other_text(name: str, other: pd.Series) -> list[str]:
+    if other.empty:
+        return []
+    texts = listed(map(quoted, other.unique()), most=4)
+    return [f"{quoted(name)} holds text that is no date ({texts}; {named_rows(other.index + 1)}), taken as missing."]

@@ -1,0 +1,61 @@
+"""Which kind of file some bytes are. The extension is never consulted: exports often carry the wrong one."""
+
+import io
+import re
+import zipfile
+
+from llt_core.data.reading import limits
+from llt_core.errors import InputError
+
+SAVE_AS = "save the table as CSV or xlsx"
+PROTECTED = "The file is protected by a password; save a copy without one."
+
+_SIGNATURES = {
+    rb"\$FL[23]": "sav",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]": "dta",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xpt",
+    rb"PAR1[\x00-\x1f]": "parquet",
+}
+_OTHER_FILES = {
+    rb"%PDF-": f"a PDF document, not a table; {SAVE_AS}",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": f"a picture, not a table; {SAVE_AS}",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": f"a compressed archive or R data; unpack it, or {SAVE_AS}",
+    rb"RD[XA][23]\n|SQLite format": f"a workspace or database, not a table; {SAVE_AS}",
+    rb"\{\\rtf": f"a text document, not a table; {SAVE_AS}",
+}
+_ZIPPED = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+
+
+def format_of(data: bytes) -> str:
+    for signature, kind in _SIGNATURES.items():
+        if re.match(signature, data):
+            return kind
+    for signature, refusal in _OTHER_FILES.items():
+        if re.match(signature, data):
+            raise InputError(f"The file is {refusal}.")
+    if data[8:17] == b"ENCRYPTED" or data.startswith(b"PARE\x00"):
+        raise InputError(PROTECTED)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise InputError(PROTECTED)
+        return "xls"
+    return _zipped_format(data) if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) else "text"
+
+
+def damaged(kind: str) -> InputError:
+    return InputError(f"The {kind} file is cut off or damaged; copy or save it again.")
+
+
+def _zipped_format(data: bytes) -> str:
+    try:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise damaged("spreadsheet or zip") from error
+    if any(member.flag_bits & 1 or member.filename == "encrypted-package" for member in members):
+        raise InputError(PROTECTED)
+    limits.check("bytes when unpacked", sum(member.file_size for member in members))
+    for member in members:
+        if member.filename in _ZIPPED:
+            return _ZIPPED[member.filename]
+    raise InputError(f"The file is a zip archive or a document, not a table; unpack it, or {SAVE_AS}.")

@@ -1,0 +1,136 @@
+"""Excel and OpenDocument workbooks."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import python_calamine as calamine
+
+from llt_core.data.metadata.notes import written
+from llt_core.data.metadata.store import Facts
+from llt_core.data.reading import limits
+from llt_core.data.reading.formats import PROTECTED, damaged
+from llt_core.data.reading.layout import LEADING_ROWS, find_header, is_value, tidy_table
+from llt_core.data.reading.options import Options
+from llt_core.data.values import AmbiguousError
+from llt_core.errors import InputError
+from llt_core.wording import listed, quoted
+
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
+
+
+def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+    try:
+        if facts.detected["format"] == "xlsx":
+            _check_extent(data)
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        rows = _rows_of(book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts)))
+    except calamine.PasswordError as error:
+        raise InputError(PROTECTED) from error
+    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
+        raise damaged("spreadsheet") from error
+    except BaseException as error:  # calamine reports some damage as a Rust panic, which is no Exception
+        if type(error).__name__ == "PanicException":
+            raise damaged("spreadsheet") from error
+        raise
+    leading = [[_text(cell) for cell in row] for row in rows[:LEADING_ROWS]]
+    header_row = find_header(leading, options.header_row, facts)
+    columns = [_column(cells) for cells in zip(*rows[header_row:], strict=True)]
+    return tidy_table(leading[header_row - 1] if header_row else [], columns, facts)
+
+
+def _check_extent(data: bytes) -> None:
+    """One cell typed in a far corner makes calamine allocate every cell up to it, which ends the process."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for name in archive.namelist():
+        if not (name.startswith("xl/worksheets/") and name.endswith(".xml")):
+            continue
+        height, width, carried = 0, 0, b""
+        with archive.open(name) as sheet:
+            while chunk := sheet.read(1 << 22):
+                if cells := _FILLED_CELL.findall(carried + chunk):
+                    height = max(height, *(int(row) for row in {row for _, row in cells}))
+                    width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+                    limits.check("spreadsheet cells", height * width)
+                carried = chunk[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _chosen_sheet(book: calamine.CalamineWorkbook, given: str | int | None, facts: Facts) -> str:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if not names:
+        raise InputError("The file has no sheet of cells; choose a workbook with a table in it.")
+    if given is None:
+        visible = [sheet.name for sheet in sheets if sheet.visible == calamine.SheetVisibleEnum.Visible]
+        chosen = _only_table(book, visible or names)
+        if len(names) > 1:
+            facts.file_notes.append(f"Of {len(names)} sheets, {quoted(chosen)} was read.")
+    elif given in names:
+        chosen = str(given)
+    else:
+        raise InputError(f"There is no sheet called {quoted(given)}; choose {listed(map(quoted, names), last='or')}.")
+    facts.detected |= {"sheets": names, "sheet": chosen}
+    return chosen
+
+
+def _only_table(book: calamine.CalamineWorkbook, names: list[str]) -> str:
+    """The one sheet with numbers on several rows. Notes and empty sheets need no question."""
+    if len(names) == 1:
+        return names[0]
+    filled, tables = {}, {}
+    for name in names:
+        sheet = book.get_sheet_by_name(name)
+        if sheet.height:
+            filled[name] = f"{name} ({sheet.height:,} rows, {sheet.width:,} columns)"
+            rows = sheet.to_python(nrows=LEADING_ROWS)
+            if sheet.width > 1 and sum(any(is_value(_text(cell)) for cell in row) for row in rows) > 1:
+                tables[name] = filled[name]
+    choices = tables or filled
+    if len(choices) > 1:
+        message = f"The workbook has tables on {listed(map(quoted, choices))}; choose one (option sheet)."
+        raise AmbiguousError(message, "sheet", choices)
+    return next(iter(choices), names[0])
+
+
+def _rows_of(sheet: calamine.CalamineSheet) -> list[list[Any]]:
+    if sheet.end is None:
+        return []
+    limits.check("spreadsheet cells", (sheet.end[0] + 1) * (sheet.end[1] + 1))
+    rows = sheet.to_python(skip_empty_area=False)
+    # An identifier merged down over a subject's visits belongs to each of them.
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
+        if left == right and left <= sheet.end[1]:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
+
+
+def _column(cells: Sequence[Any]) -> pd.Series:
+    kinds = {type(cell) for cell in cells if cell != ""}
+    if kinds <= {int, float}:
+        return pd.Series([np.nan if cell == "" else cell for cell in cells], dtype=np.float64)
+    if kinds == {datetime.timedelta}:
+        return pd.Series(pd.to_timedelta([None if cell == "" else cell for cell in cells]))
+    texts = [_text(cell) or None for cell in cells]
+    if sum(isinstance(cell, float) for cell in cells) >= sum(isinstance(cell, str) and cell != "" for cell in cells):
+        texts = [_unmistakable(cell, text) for cell, text in zip(cells, texts, strict=True)]
+    return pd.Series(texts, dtype="str")
+
+
+def _unmistakable(cell: Any, text: str | None) -> str | None:
+    """A cell that holds the number 1.234 must not be taken for text with a thousands mark."""
+    return f"{text}0" if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", str(text)) else text
+
+
+def _text(cell: Any) -> str:
+    return repr(cell) if isinstance(cell, float) and cell % 1 else written(cell).strip()

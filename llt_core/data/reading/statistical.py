@@ -1,0 +1,120 @@
+"""Files whose columns have types already: SPSS, Stata, SAS and Parquet."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyreadstat
+from pandas.api import types
+from pyarrow import parquet
+
+from llt_core.data.metadata.notes import written
+from llt_core.data.metadata.store import Facts
+from llt_core.data.reading import limits
+from llt_core.data.reading.formats import damaged
+from llt_core.data.reading.layout import distinct_names
+from llt_core.data.reading.options import Options
+from llt_core.errors import InputError
+from llt_core.wording import counted, listed, quoted
+
+_READERS: dict[str, tuple[str, Any]] = {
+    "sav": ("SPSS", pyreadstat.read_sav),
+    "dta": ("Stata", pyreadstat.read_dta),
+    "sas7bdat": ("SAS", pyreadstat.read_sas7bdat),
+    "xpt": ("SAS transport", pyreadstat.read_xport),
+}
+_XPT_RECORD = 80
+
+
+def read_labelled(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+    table, meta = _read(data, facts.detected["format"], options.encoding)
+    facts.detected["encoding"] = options.encoding or meta.file_encoding
+    facts.labels = {name: label for name, label in meta.column_names_to_labels.items() if label}
+    columns = {}
+    for name, column in table.items():
+        missing = _declared_missing(column, meta.missing_ranges.get(name, []), meta.missing_user_values.get(name, []))
+        if missing.any():
+            codes = listed(sorted(map(written, column[missing].unique())))
+            count = counted(int(missing.sum()), "value")
+            facts.note(name, f"{quoted(name)} has {count} that the file declares missing (coded {codes}).")
+        columns[name] = _with_labels(_plain(column.mask(missing)), meta.variable_value_labels.get(name, {}), facts)
+    return pd.DataFrame(columns, copy=False)
+
+
+def read_parquet(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        meta = file.metadata
+        limits.check_shape(meta.num_rows, meta.num_columns)
+        limits.check("bytes when unpacked", sum(meta.row_group(g).total_byte_size for g in range(meta.num_row_groups)))
+        cells = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise damaged("Parquet") from error
+    kept = [at for at, name in enumerate(cells.column_names) if not name.startswith("__index_level_")]
+    names = distinct_names([cells.column_names[at] for at in kept], facts)
+    columns = {name: _from_arrow(name, cells.column(at)) for name, at in zip(names, kept, strict=True)}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _from_arrow(name: str, column: pa.ChunkedArray) -> pd.Series:
+    if pa.types.is_nested(column.type):
+        raise InputError(f"{quoted(name)} holds lists or records, not single values; save the table without it.")
+    if pa.types.is_decimal(column.type) or (pa.types.is_integer(column.type) and column.null_count):
+        column = column.cast(pa.string())  # as text, long identifiers keep their digits
+    return _plain(column.to_pandas())
+
+
+def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    program, reader = _READERS[kind]
+    if kind == "xpt" and len(data) % _XPT_RECORD:
+        raise damaged(program)
+    settings = {"encoding": encoding} | ({} if kind == "xpt" else {"user_missing": True})
+    try:
+        _, meta = reader(io.BytesIO(data), metadataonly=True, **settings)
+        limits.check_shape(meta.number_rows or 0, meta.number_columns)
+        # Some files do not state how many rows they have; one more than is allowed shows that they have too many.
+        most = min(limits.LIMITS["rows"], limits.LIMITS["cells"] // max(1, meta.number_columns)) + 1
+        table, meta = reader(io.BytesIO(data), row_limit=0 if meta.number_rows else most, **settings)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
+        if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
+            raise InputError(
+                f"The {program} file's text cannot be decoded; choose an encoding, such as cp1252."
+            ) from error
+        raise damaged(program) from error
+    limits.check_shape(*table.shape)
+    return table, meta
+
+
+def _declared_missing(column: pd.Series, ranges: Sequence[Mapping[str, Any]], letters: Sequence[str]) -> pd.Series:
+    missing = column.isin(letters)
+    for span in ranges:
+        missing |= column == span["lo"] if span["lo"] == span["hi"] else column.between(span["lo"], span["hi"])
+    return missing
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """The column in one of the few types that the rest of the package expects."""
+    if types.is_bool_dtype(column) or not (column.dtype == object or types.is_string_dtype(column.dtype)):
+        return column
+    kind = types.infer_dtype(column, skipna=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "boolean", "empty"):
+        return column.astype(np.float64)
+    if kind in ("date", "datetime"):
+        return pd.to_datetime(column).dt.as_unit("us")
+    text = column.astype("str").str.strip()
+    return text.mask(text == "")
+
+
+def _with_labels(column: pd.Series, labels: Mapping[Any, str], facts: Facts) -> pd.Series:
+    """Groups if every value has a label. A score with a label on one value stays a score."""
+    if not labels:
+        return column
+    shared = pd.Series(list(labels.values())).value_counts()
+    labels = {code: label if shared[label] == 1 else f"{label} ({written(code)})" for code, label in labels.items()}
+    facts.value_labels[str(column.name)] = {label: code for code, label in labels.items() if not isinstance(code, str)}
+    if column.count() and column.dropna().isin(list(labels)).all():
+        return column.map(labels).astype("str").astype("category")
+    return column

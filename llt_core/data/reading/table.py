@@ -1,0 +1,84 @@
+"""The one way in for every kind of file."""
+
+import os
+from pathlib import Path
+from typing import BinaryIO
+
+import pandas as pd
+
+from llt_core.data.metadata.store import Facts
+from llt_core.data.reading import limits
+from llt_core.data.reading.columns import typed_table
+from llt_core.data.reading.delimited import read_delimited
+from llt_core.data.reading.formats import format_of
+from llt_core.data.reading.options import Options
+from llt_core.data.reading.spreadsheets import read_workbook
+from llt_core.data.reading.statistical import read_labelled, read_parquet
+from llt_core.errors import InputError
+from llt_core.wording import quoted
+
+Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
+
+_READERS = {
+    "text": read_delimited,
+    "parquet": read_parquet,
+    **dict.fromkeys(("xlsx", "xlsb", "xls", "ods"), read_workbook),
+    **dict.fromkeys(("sav", "dta", "sas7bdat", "xpt"), read_labelled),
+}
+
+
+def read_table(
+    source: Source,
+    *,
+    name: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    date_order: str | None = None,
+) -> pd.DataFrame:
+    """Read delimited text, a workbook, or an SPSS, Stata, SAS or Parquet file. Nothing is written to disk.
+
+    `source` is a path, bytes or a binary file; `name` is what an upload was called. The other options are detected
+    unless given. `separator=" "` means any run of spaces. `header_row` counts from 1, and 0 means that there is none.
+    `decimal` ("." or ",") and `date_order` ("dmy", "mdy" or "ymd") settle the columns that can be read both ways.
+
+    Raises `AmbiguousError` where only the user can tell, and `InputError` for a file that cannot be used.
+    """
+    options = Options(sheet, encoding, separator, decimal, header_row, date_order)
+    data = _bytes_of(source)
+    if name is None and isinstance(source, str | os.PathLike):
+        name = Path(source).name
+    facts = Facts(detected={"format": format_of(data), "name": name})
+    table = _READERS[facts.detected["format"]](data, options, facts)
+    del data  # the file need not stay in memory while its columns are converted
+    if table.empty:
+        raise InputError("The file has no rows of data; choose one with column names and a row for each visit.")
+    if len(table.columns) == 1:
+        raise InputError(
+            f"The file has only one column ({quoted(table.columns[0])}); "
+            "choose a table with subjects, times and scores, or another separator."
+        )
+    return facts.attach_to(typed_table(table, options, facts))
+
+
+def _bytes_of(source: Source) -> bytes:
+    if isinstance(source, str | os.PathLike):
+        try:
+            with Path(source).expanduser().open("rb") as file:
+                limits.check("bytes", os.fstat(file.fileno()).st_size)
+                return _bytes_of(file)
+        except OSError as error:
+            cause = (error.strerror or "unknown cause").lower()
+            raise InputError(
+                f"{quoted(Path(source).name)} cannot be opened ({cause}); check its name and folder."
+            ) from error
+    if hasattr(source, "read"):
+        if hasattr(source, "seekable") and source.seekable():  # it is read again after a question
+            source.seek(0)  # type: ignore[union-attr]
+        source = source.read(limits.LIMITS["bytes"] + 1)
+    if not isinstance(source, bytes | bytearray | memoryview):
+        raise InputError("A table is read from a path, from bytes or from a file opened in binary mode.")
+    limits.check("bytes", len(source))
+    return bytes(source)

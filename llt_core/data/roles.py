@@ -1,0 +1,154 @@
+"""A first guess at which column says who, which says when, and which is the score."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from llt_core.data.metadata.names import (
+    date_triples,
+    guess_unit,
+    names_row_number,
+    names_subject,
+    time_rank,
+    words_of,
+)
+from llt_core.data.metadata.store import Facts
+from llt_core.data.values import as_numbers
+from llt_core.errors import InputError
+
+__all__ = ["Roles", "guess_roles", "guess_unit"]
+
+_SAMPLED_ROWS = 5000
+_LEADING_COLUMNS = 12  # where a subject or time column with an unknown name is looked for
+_SCORE_NAME = re.compile(
+    r"(?:nacc)?(?:score|outcome|mmse|moca|adas|hamd|bdi|madrs|cdrs|rbans|ravlt|cvlt|sdmt|fluency|memory|recall|cognit)"
+    r"|y$|[pvf]?iq$"
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names, or None where nothing fits. `unit` is a key of `DAYS_IN`."""
+
+    subject: str | None = None
+    time: str | None = None
+    outcome: str | None = None
+    unit: str | None = None
+
+
+def guess_roles(table: pd.DataFrame) -> Roles:
+    """Judged from names and from how values repeat within subjects; the order of the rows plays no part."""
+    table = table.loc[:, ~table.columns.duplicated()]
+    subject = _named_subject(table) or _unnamed_subject(table)
+    if subject is None:
+        return Roles(outcome=_outcome(table, None, None))
+    visits = _some_subjects(table, subject)
+    time = _named_time(visits, subject) or _unnamed_time(visits, subject)
+    unit = guess_unit(time) if time is not None and _numbers(visits[time]) is not None else None
+    return Roles(subject, time, _outcome(visits, subject, time), unit)
+
+
+def _named_subject(table: pd.DataFrame) -> str | None:
+    """Of the columns named like an identifier, one that repeats, and of those the finest."""
+    ranks = {}
+    for name in filter(names_subject, table.columns):
+        filled, distinct = table[name].count(), table[name].nunique()
+        if distinct:
+            ranks[name] = (distinct > 1, filled > len(table) / 2, distinct < filled, distinct)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _unnamed_subject(table: pd.DataFrame) -> str | None:
+    """The first column of repeated labels or whole numbers within which some column tells the rows apart."""
+    for name in table.columns[:_LEADING_COLUMNS]:
+        column = table[name]
+        if time_rank(name) or _names_score(name) or not _could_identify(column):
+            continue
+        visits = _some_subjects(table, name)
+        time = _named_time(visits, name) or _unnamed_time(visits, name)
+        if time is not None and _variation(visits, name, time) > 0.9 and _is_schedule(visits, time):
+            return name
+    return None
+
+
+def _could_identify(column: pd.Series) -> bool:
+    if types.is_float_dtype(column) and (column.dropna() % 1 != 0).any():
+        return False
+    return column.count() > 0.9 * len(column) and 1 < column.nunique() <= len(column) / 1.5
+
+
+def _is_schedule(visits: pd.DataFrame, time: str) -> bool:
+    return time_rank(time) > 2 or visits[time].nunique() <= len(visits) / 3 or not types.is_integer_dtype(visits[time])
+
+
+def _some_subjects(table: pd.DataFrame, subject: str) -> pd.DataFrame:
+    """All rows of enough subjects to judge by, chosen by identifier and not by position."""
+    named = table[subject].notna().to_numpy()
+    if len(table) > _SAMPLED_ROWS:
+        codes, identifiers = pd.factorize(table[subject])
+        ranks = np.argsort(np.argsort(pd.util.hash_array(np.asarray(identifiers))))
+        named = named & (np.append(ranks, 0)[codes] < max(5, len(identifiers) * _SAMPLED_ROWS // len(table)))
+    return table[named]
+
+
+def _variation(visits: pd.DataFrame, subject: str, name: str) -> float:
+    """0 if the column is constant within each subject, 1 if it differs at each of their visits."""
+    distinct = visits[name].groupby(visits[subject], observed=True).nunique()
+    return float((distinct - 1).clip(lower=0).sum() / max(1, len(visits) - len(distinct)))
+
+
+def _named_time(visits: pd.DataFrame, subject: str) -> str | None:
+    date_parts = {name for triple in date_triples(visits.columns) for name in triple}
+    ranks = {}
+    for name, dtype in visits.dtypes.items():
+        rank = 4 if dtype.kind in "mM" else time_rank(name)
+        if rank and name != subject and name not in date_parts and (varies := _variation(visits, subject, name)) > 0.3:
+            usable = dtype.kind in "mM" or _numbers(visits[name]) is not None
+            ranks[name] = (rank if usable else min(rank, 2.5), round(varies, 1))
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _unnamed_time(visits: pd.DataFrame, subject: str) -> str | None:
+    """A column that differs at each visit of a subject, and whose values subjects share most."""
+    distinct = {
+        name: visits[name].nunique()
+        for name in visits.columns[:_LEADING_COLUMNS]
+        if name != subject and not names_row_number(name) and not _names_score(name)
+        if _variation(visits, subject, name) > 0.95
+    }
+    return min(distinct, key=distinct.__getitem__, default=None)
+
+
+def _outcome(visits: pd.DataFrame, subject: str | None, time: str | None) -> str | None:
+    """The first column of changing numbers, unless the file's name or a test's name points to another."""
+    in_file_name = set(words_of(str(Facts.of(visits).detected.get("name") or "").rpartition(".")[0]))
+    date_parts = {name for triple in date_triples(visits.columns) for name in triple}
+    names = [name for name in visits.columns if name not in {subject, time, *date_parts}]
+    names = [name for name in names if not (names_subject(name) or names_row_number(name) or time_rank(name) > 1)]
+    names.sort(key=lambda name: (str(name).lower() not in in_file_name, not _names_score(name)))
+    coarse = None
+    for name in names:
+        numbers = _numbers(visits[name])
+        if numbers is None or (distinct := numbers.nunique()) < 2:
+            continue
+        if subject is not None and time is not None and _variation(visits, subject, name) == 0:
+            continue
+        if distinct >= 5 or _names_score(name):
+            return name
+        coarse = coarse or name
+    return coarse
+
+
+def _names_score(name: str) -> bool:
+    return any(_SCORE_NAME.match(word) for word in words_of(name))
+
+
+def _numbers(column: pd.Series) -> pd.Series | None:
+    try:
+        parsed = as_numbers(column)
+    except InputError:  # asked when the column is used
+        return None
+    return None if parsed is None else parsed[0]

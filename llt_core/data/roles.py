@@ -1,6 +1,5 @@
 """A first guess at which column says who, which says when, and which is the score."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from llt_core.data.metadata.names import (
     date_triples,
     guess_unit,
     names_row_number,
+    names_score,
     names_subject,
     time_rank,
     words_of,
@@ -23,10 +23,6 @@ __all__ = ["Roles", "guess_roles", "guess_unit"]
 
 _SAMPLED_ROWS = 5000
 _LEADING_COLUMNS = 12  # where a subject or time column with an unknown name is looked for
-_SCORE_NAME = re.compile(
-    r"(?:nacc)?(?:score|outcome|mmse|moca|adas|hamd|bdi|madrs|cdrs|rbans|ravlt|cvlt|sdmt|fluency|memory|recall|cognit)"
-    r"|y$|[pvf]?iq$"
-)
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ def _named_subject(table: pd.DataFrame) -> str | None:
     for name in filter(names_subject, table.columns):
         filled, distinct = table[name].count(), table[name].nunique()
         if distinct:
-            ranks[name] = (distinct > 1, filled > len(table) / 2, distinct < filled, distinct)
+            ranks[name] = (distinct > 1, filled > len(table) / 2, 2 < distinct < filled, distinct)
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -65,7 +61,7 @@ def _unnamed_subject(table: pd.DataFrame) -> str | None:
     """The first column of repeated labels or whole numbers within which some column tells the rows apart."""
     for name in table.columns[:_LEADING_COLUMNS]:
         column = table[name]
-        if time_rank(name) or _names_score(name) or not _could_identify(column):
+        if time_rank(name) or names_score(name) or not _could_identify(column):
             continue
         visits = _some_subjects(table, name)
         time = _named_time(visits, name) or _unnamed_time(visits, name)
@@ -116,7 +112,7 @@ def _unnamed_time(visits: pd.DataFrame, subject: str) -> str | None:
     distinct = {
         name: visits[name].nunique()
         for name in visits.columns[:_LEADING_COLUMNS]
-        if name != subject and not names_row_number(name) and not _names_score(name)
+        if name != subject and not names_row_number(name) and not names_score(name)
         if _variation(visits, subject, name) > 0.95
     }
     return min(distinct, key=distinct.__getitem__, default=None)
@@ -128,7 +124,7 @@ def _outcome(visits: pd.DataFrame, subject: str | None, time: str | None) -> str
     date_parts = {name for triple in date_triples(visits.columns) for name in triple}
     names = [name for name in visits.columns if name not in {subject, time, *date_parts}]
     names = [name for name in names if not (names_subject(name) or names_row_number(name) or time_rank(name) > 1)]
-    names.sort(key=lambda name: (str(name).lower() not in in_file_name, not _names_score(name)))
+    names.sort(key=lambda name: (str(name).lower() not in in_file_name, not names_score(name)))
     coarse = None
     for name in names:
         numbers = _numbers(visits[name])
@@ -136,14 +132,10 @@ def _outcome(visits: pd.DataFrame, subject: str | None, time: str | None) -> str
             continue
         if subject is not None and time is not None and _variation(visits, subject, name) == 0:
             continue
-        if distinct >= 5 or _names_score(name):
+        if distinct >= 5 or names_score(name):
             return name
         coarse = coarse or name
     return coarse
-
-
-def _names_score(name: str) -> bool:
-    return any(_SCORE_NAME.match(word) for word in words_of(name))
 
 
 def _numbers(column: pd.Series) -> pd.Series | None:

@@ -27,7 +27,7 @@ NO_VALUE = (
     r"(?i)unk(?:nown)?|miss(?:ing)?|refused|declined|absent|not? (?:done|tested|given|available|applicable|answer)"
     r"|don.?t know|n[./]?[adkt]\.?|dk|blq|lod|[-–—?*.]+|\.[a-z]|#[a-z/0]+[!?]"
 )
-_BEYOND_LIMIT = r"[<>≤≥]=? ?-?[0-9.,]+"
+NOT_MEASURED = rf"{NO_VALUE}|[<>≤≥]=? ?-?[0-9.,]+"
 _SPACING = " '’\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _POINT_NUMBER = rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,{_SPACING}][0-9]{{3}})+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
@@ -151,7 +151,7 @@ class _Distinct:
     def mostly(self, fits: pd.Series) -> bool:
         if not fits.any():
             return False
-        against = ~fits & ~self.text.str.fullmatch(f"{NO_VALUE}|{_BEYOND_LIMIT}")
+        against = ~fits & ~self.text.str.fullmatch(NOT_MEASURED)
         return bool(self._counts[fits.to_numpy()].sum() >= self._counts[against.to_numpy()].sum())
 
     def spread(self, values: pd.Series, style: str | None) -> Parsed:

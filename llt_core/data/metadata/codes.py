@@ -15,6 +15,7 @@ from llt_core.errors import InputError
 
 PRESETS = ("NACC", "ADNI")
 
+_FEWEST_TO_JUDGE = 4
 _NEGATIVE = (-9999, -999, -888, -99, -88, -77, -9, -8, -7, -4.4, -4, -1)
 _NEGATIVE_IN = {"NACC": (-4.4, -4), "ADNI": (-4, -1)}
 _TWO_DIGITS = (88, 95, 96, 97, 98, 99)
@@ -43,6 +44,8 @@ def likely_codes(table: pd.DataFrame, columns: Iterable[str], preset: str | None
     labels = Facts.of(table).value_labels
     found = {}
     for name in columns:
+        if preset is None and name not in labels and table[name].count() < _FEWEST_TO_JUDGE:
+            continue
         values = _distinct_numbers(table[name])
         if values.size and not names_subject(name) and (codes := _codes_among(values, name, preset, labels)):
             found[name] = codes

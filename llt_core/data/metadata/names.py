@@ -21,7 +21,9 @@ _PERSON = _vocabulary(
     "vp vpn sujet paciente mrn"
 )
 _NUMBERED = _vocabulary("id no nr num number code name identifier")
-_NOT_PERSON = _vocabulary("site centre center visit row family rater examiner clinic form event session image scan obs")
+_NOT_PERSON = _vocabulary(
+    "site centre center clinic group arm family pair rater examiner visit event session form image scan row obs"
+)
 _ENDS_IN_ID_BY_CHANCE = re.compile(r"(oid|valid|covid|fluid|acid|lipid|rapid|paid|said|grid|mid|morbid|aid|hybrid)$")
 _TIME = _vocabulary("time t zeit temps tiempo fu followup elapsed")
 _VISIT = _vocabulary(
@@ -30,6 +32,11 @@ _VISIT = _vocabulary(
 )
 _FILLER = _vocabulary("since from in of at baseline bl first study follow up rel redcap point entry") | _NUMBERED
 _TIMED_TASK = _vocabulary("reaction response rt trail trails tmt completion sec secs seconds ms sleep education educ")
+_SCORE_NAME = re.compile(
+    r"(?:nacc)?(?:score|outcome|mmse|moca|adas|hamd|bdi|madrs|cdrs|rbans|ravlt|cvlt|sdmt|fluency|memory|recall|cognit)"
+    r"|y$|[pvf]?iq$"
+)
+_GROUPS = _vocabulary("group grp gruppe arm site centre center race ethnicity diagnosis dx condition treatment trt")
 _BIRTH = re.compile(r"birth|dob|geburt|naissance", re.IGNORECASE)
 _DATE_PARTS = {"year": "year|yyyy|yr", "month": "month|mon|mm|mo", "day": "day|dd|dy"}
 
@@ -57,6 +64,14 @@ def names_subject(name: object) -> bool:
     last = words[-1]
     numbered = any(last.removeprefix(person) in _NUMBERED for person in _PERSON if last.startswith(person))
     return numbered or (last.endswith("id") and last[:-2] not in _NOT_PERSON and not _ENDS_IN_ID_BY_CHANCE.search(last))
+
+
+def names_score(name: str) -> bool:
+    return any(_SCORE_NAME.match(word) for word in words_of(name))
+
+
+def names_groups(name: object) -> bool:
+    return bool(_GROUPS.intersection(words_of(name)))
 
 
 def names_age(name: object) -> bool:

@@ -18,13 +18,11 @@ def notes_on(table: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
     """Sentences on what reading and preparing did to these columns, and on what still looks wrong in them."""
     names = [name for name in dict.fromkeys(columns) if name in table.columns]
     recorded = Facts.of(table).notes
-    codes = likely_codes(table, names, preset_for(table))
     notes: list[str] = []
     for name in names:
         notes += recorded.get(name, [])
         notes += _on_text(table[name])
-        if name in codes:
-            notes.append(_on_codes(table[name], codes[name]))
+        notes += codes_left_in(table, name)
     return tuple(dict.fromkeys(notes))
 
 
@@ -72,6 +70,12 @@ def _on_text(column: pd.Series) -> list[str]:
             "kept as a label; mark it as a missing code if it means that there is no value."
         )
     return notes
+
+
+def codes_left_in(table: pd.DataFrame, name: str) -> list[str]:
+    """The warning, if one is due, that the column still has what look like missing codes."""
+    codes = likely_codes(table, [name], preset_for(table)).get(name)
+    return [_on_codes(table[name], codes)] if codes else []
 
 
 def _on_codes(column: pd.Series, codes: tuple[float, ...]) -> str:

@@ -6,13 +6,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from llt_core.data.cohort import text_among_numbers
-from llt_core.data.metadata.names import names_date, names_subject, names_visit
+from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit
 from llt_core.data.metadata.store import Facts
 from llt_core.data.reading.options import Options
 from llt_core.data.values import (
     BLANKS,
     DATE_ORDERS,
     DECIMAL_MARKS,
+    NOT_MEASURED,
     AmbiguousError,
     Parsed,
     dates_from_parts,
@@ -59,7 +60,10 @@ class _Typer:
         if names_subject(column.name):
             return _identifiers(column)
         parsed = _plain_numbers(column) or parse_numbers(column, unclear)
-        return self._dates(column) if parsed is None else self._numbers(column, parsed)
+        if parsed is None:
+            return self._dates(column)
+        # Text would be parsed again without knowing that this file's decimal mark is a comma.
+        return self._numbers(column, parsed, may_stay_text=unclear in ({}, {".": "."}))
 
     def assumed_marks(self) -> dict[str, str]:
         """The decimal mark to assume in `1.234` and in `1,234`, where the rest of the file leaves no real doubt."""
@@ -79,10 +83,10 @@ class _Typer:
             self._facts.detected |= {key: shared.pop() if len(shared) == 1 else None, f"{key}s": styles}
         self._facts.detected["unclear_dates"] = self._unclear_dates
 
-    def _numbers(self, column: pd.Series, parsed: Parsed) -> pd.Series:
+    def _numbers(self, column: pd.Series, parsed: Parsed, may_stay_text: bool) -> pd.Series:
         name, numbers = str(column.name), parsed.values
         whole = _is_whole(numbers)
-        if (whole and _loses_digits(column, numbers)) or self._other_text_matters(name, parsed.other):
+        if (whole and _loses_digits(column, numbers)) or (may_stay_text and self._other_text_matters(parsed)):
             return column
         if parsed.style:
             self._decimals[name] = parsed.style
@@ -95,11 +99,17 @@ class _Typer:
             return dates
         return numbers if numbers.hasnans or numbers.abs().max() > _EXACT_IN_A_FLOAT else numbers.astype(np.int64)
 
-    def _other_text_matters(self, name: str, other: pd.Series) -> bool:
-        """`12b` among subjects and `bl` among visits must survive. If used as a score, the column is still numbers."""
-        if other.empty:
+    def _other_text_matters(self, parsed: Parsed) -> bool:
+        """`12b` among subjects, `bl` among visits and `placebo` among doses must survive.
+
+        Such a column stays text, and still counts as numbers with some missing if it is used as a score.
+        """
+        name, words = parsed.values.name, parsed.other[~parsed.other.str.fullmatch(NOT_MEASURED)]
+        if words.empty:
             return False
-        return name == self._first or names_visit(name) or bool(other.str.fullmatch(_LETTERS_AND_DIGITS).any())
+        common = words.value_counts().max() >= max(3, len(parsed.values) / 10)
+        named = name == self._first or names_visit(name) or names_groups(name)
+        return bool(common or named or words.str.fullmatch(_LETTERS_AND_DIGITS).any())
 
     def _dates(self, column: pd.Series) -> pd.Series:
         name, given = str(column.name), self._options.date_order
@@ -121,6 +131,7 @@ class _Typer:
 def _identifiers(column: pd.Series) -> pd.Series:
     """Numbers only if writing them again gives the same text, so that 007, 1.10 and 1E5 stay who they are."""
     text = pa.array(column)
+    text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(sorted(BLANKS))), None, text)
     try:
         text.slice(0, _GLANCE).cast(pa.int64())
         numbers = text.cast(pa.int64())

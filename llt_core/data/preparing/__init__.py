@@ -1,0 +1,42 @@
+"""Steps that turn a table as it was saved into one with a row per visit, and suggestions of which a table needs."""
+
+from llt_core.data.metadata.codes import PRESETS
+from llt_core.data.preparing.columns import (
+    Centre,
+    FillConstants,
+    FirstVisitValue,
+    MarkAsGroups,
+    MarkMissing,
+    UseAsNumbers,
+)
+from llt_core.data.preparing.history import Account, LeftOut, Preparation
+from llt_core.data.preparing.rows import COMPARISONS, KeepRows, KeepSubjects, MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.step import Step
+from llt_core.data.preparing.suggestions import Suggestion, suggest
+from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
+from llt_core.data.preparing.wide import WideToLong
+
+__all__ = [
+    "COMPARISONS",
+    "PRESETS",
+    "Account",
+    "Centre",
+    "DateFromParts",
+    "FillConstants",
+    "FirstVisitValue",
+    "KeepRows",
+    "KeepSubjects",
+    "LeftOut",
+    "MarkAsGroups",
+    "MarkMissing",
+    "MergeRepeatingRows",
+    "Preparation",
+    "RemoveRows",
+    "Step",
+    "Suggestion",
+    "TimeFromLabels",
+    "TimeSinceFirstVisit",
+    "UseAsNumbers",
+    "WideToLong",
+    "suggest",
+]

@@ -1,0 +1,193 @@
+"""Steps that change or add a column and leave the rows as they are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from llt_core.data.cohort import column_of, text_among_numbers
+from llt_core.data.metadata.codes import PRESETS, likely_codes
+from llt_core.data.metadata.notes import codes_left_in, written
+from llt_core.data.metadata.store import Facts
+from llt_core.data.preparing.step import Step, is_among, labels_in, numbers_in, times_in, with_column
+from llt_core.data.values import as_numbers
+from llt_core.errors import InputError
+from llt_core.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True)
+class MarkMissing(Step):
+    """Blank out the values that stand for no value. `codes` gives them for each column, as numbers or labels."""
+
+    codes: Mapping[str, tuple[float | str, ...]]
+
+    @classmethod
+    def preset(cls, table: pd.DataFrame, study: str) -> "MarkMissing":
+        """The codes of a study in `PRESETS`, for those columns of `table` in which they cannot be real values."""
+        if study not in PRESETS:
+            raise InputError(f"There is no preset called {quoted(study)}; use {listed(PRESETS, last='or')}.")
+        return cls(likely_codes(table, table.columns, study))
+
+    def describe(self) -> str:
+        codes = dict.fromkeys(written(code) for codes in self.codes.values() for code in codes)
+        return f"Take the codes {listed(codes)} as missing in {listed(map(quoted, self.codes), most=3)}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        for name, codes in self.codes.items():
+            column = column_of(table, name)
+            coded = is_among(column, codes if isinstance(codes, tuple) else [codes])
+            if coded.any():
+                kept = column.mask(coded)
+                table[name] = kept.cat.remove_unused_categories() if kept.dtype == "category" else kept
+                found, count = listed(sorted(labels_in(column[coded]).unique())), counted(int(coded.sum()), "value")
+                facts.note(name, f"{quoted(name)} has {count} marked as missing (coded {found}).")
+        return table
+
+
+@dataclass(frozen=True)
+class FillConstants(Step):
+    """Copy a value that is recorded once, such as sex, to the subject's other rows."""
+
+    subject: str
+    columns: tuple[str, ...]
+
+    def describe(self) -> str:
+        return f"Copy each subject's {listed(map(quoted, self.columns), most=4)} to their rows where it is blank."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        subjects = column_of(table, self.subject)
+        for name in self.columns:
+            column = column_of(table, name)
+            by_subject = column.groupby(subjects)
+            distinct = by_subject.transform("nunique")
+            fillable = column.isna() & (distinct == 1)
+            if fillable.any():
+                table[name] = column.mask(fillable, by_subject.transform("first"))
+                count = counted(int(fillable.sum()), "row")
+                facts.note(name, f"{quoted(name)} was copied to {count} from other rows of the same subject.")
+            if (torn := column.isna() & (distinct > 1)).any():
+                who = listed(map(quoted, labels_in(subjects[torn]).unique()))
+                facts.note(name, f"{quoted(name)} differs between the rows of {who}, so their blanks were not filled.")
+        return table
+
+
+@dataclass(frozen=True)
+class MarkAsGroups(Step):
+    """Make a column one of groups. `merge` maps a label to the one that replaces it; `reference` comes first."""
+
+    column: str
+    reference: str | None = None
+    merge: Mapping[str, str] = field(default_factory=dict)
+
+    def describe(self) -> str:
+        merged = listed((f"{quoted(old)} as {quoted(new)}" for old, new in self.merge.items()), most=3)
+        counting = f", counting {merged}" if merged else ""
+        against = "" if self.reference is None else f", with {quoted(written(self.reference))} as the reference"
+        return f"Treat {quoted(self.column)} as groups{counting}{against}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        column = column_of(table, self.column)
+        labels = labels_in(column)
+        levels = list(labels_in(_in_order(column.dropna().drop_duplicates())))
+        merge = {old: written(new) for old, new in self.merge.items()}
+        self._check_known(list(merge), levels)
+        levels = list(dict.fromkeys(merge.get(level, level) for level in sorted(levels, key=merge.__contains__)))
+        if self.reference is not None:
+            reference = written(self.reference)
+            self._check_known([reference], levels)
+            levels.sort(key=lambda level: level != reference)
+        table[self.column] = pd.Categorical(labels.map(merge).fillna(labels) if merge else labels, categories=levels)
+        return table
+
+    def _check_known(self, labels: list[str], levels: list[str]) -> None:
+        if unknown := [label for label in labels if label not in levels]:
+            known = listed(map(quoted, levels), last="or")
+            raise InputError(f"{quoted(self.column)} has no group called {quoted(unknown[0])}; choose {known}.")
+
+
+def _in_order(distinct: pd.Series) -> pd.Series:
+    return distinct.sort_values(key=labels_in if distinct.dtype == object else None)
+
+
+@dataclass(frozen=True)
+class UseAsNumbers(Step):
+    """Use the codes behind a labelled column, such as a rating from 0 to 3, or the numbers that its labels spell."""
+
+    column: str
+
+    def describe(self) -> str:
+        return f"Treat {quoted(self.column)} as numbers."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        labels = labels_in(column_of(table, self.column))
+        codes = facts.value_labels.get(self.column, {})
+        if labels.dropna().isin(list(codes)).all():
+            table[self.column] = labels.map(codes).astype(np.float64)
+        elif (parsed := as_numbers(labels)) is not None:
+            table[self.column] = parsed[0]
+            facts.note(self.column, *text_among_numbers(self.column, parsed[1]))
+        else:
+            raise InputError(f"The labels of {quoted(self.column)} have no numbers behind them; use it as groups.")
+        return table
+
+
+@dataclass(frozen=True)
+class Centre(Step):
+    """Add `column` less `at`, by default its mean. With `subject`, each subject counts once in that mean."""
+
+    column: str
+    at: float | None = None
+    subject: str | None = None
+    name: str | None = None
+
+    @property
+    def _name(self) -> str:
+        return self.name or f"{self.column}_centred"
+
+    def describe(self) -> str:
+        mean = "its mean over rows" if self.subject is None else "its mean over subjects"
+        return f"Add {quoted(self._name)}: {quoted(self.column)} less {mean if self.at is None else written(self.at)}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        numbers = numbers_in(table, self.column, facts, self._name)
+        means = numbers if self.subject is None else numbers.groupby(column_of(table, self.subject)).mean()
+        at = means.mean() if self.at is None else self.at
+        if not np.isfinite(at):
+            raise InputError(
+                f"{quoted(self.column)} has no finite mean to centre on; choose another column or a value."
+            )
+        facts.note(self._name, f"{quoted(self._name)} is {quoted(self.column)} less {at:.6g}.")
+        facts.note(self._name, *codes_left_in(table, self.column))
+        return with_column(table, self._name, numbers - at)
+
+
+@dataclass(frozen=True)
+class FirstVisitValue(Step):
+    """Add each subject's value of `column` at their earliest time. A later value never stands in for a blank."""
+
+    subject: str
+    time: str
+    column: str
+    name: str | None = None
+
+    @property
+    def _name(self) -> str:
+        return self.name or f"{self.column}_first"
+
+    def describe(self) -> str:
+        return f"Add {quoted(self._name)}: each subject's {quoted(self.column)} at their first visit."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        subjects, times = column_of(table, self.subject), times_in(table, self.time)
+        at_first = column_of(table, self.column).where(times == times.groupby(subjects).transform("min"))
+        by_subject = at_first.groupby(subjects)
+        values = by_subject.transform("first").where(by_subject.transform("nunique") == 1)
+        facts.note(self._name, *facts.notes.get(self.column, []))
+        if lacking := subjects[values.isna()].nunique():
+            facts.note(
+                self._name,
+                f"{quoted(self._name)} is blank for {counted(lacking, 'subject')} whose first visit has no "
+                f"{quoted(self.column)}, or two that differ.",
+            )
+        return with_column(table, self._name, values)

@@ -1,0 +1,230 @@
+"""Which steps a table calls for. A clean table calls for none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from llt_core.data.metadata.codes import likely_codes, preset_for
+from llt_core.data.metadata.names import date_triples, names_birth, names_groups, names_subject, time_rank
+from llt_core.data.metadata.notes import near_twins
+from llt_core.data.metadata.store import Facts
+from llt_core.data.preparing.columns import FillConstants, MarkAsGroups, MarkMissing, UseAsNumbers
+from llt_core.data.preparing.labels import Schedule, repeated_measures, schedule_of
+from llt_core.data.preparing.rows import MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.step import Step, free_name, labels_in, numbered, times_in
+from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
+from llt_core.data.preparing.wide import WideToLong
+from llt_core.data.roles import Roles, guess_roles
+from llt_core.data.values import AmbiguousError, as_numbers, parse_dates, suitable_unit
+from llt_core.errors import InputError
+from llt_core.wording import counted, listed, quoted
+
+_MOST_LABELS = 200
+_ONLY_AN_ORDER = "the proposed times only number the visits, so enter the real ones if you know them"
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A step that is ready to take, why, and the roles that suit the table after it."""
+
+    step: Step
+    why: str
+    roles: Roles
+
+
+def suggest(table: pd.DataFrame, roles: Roles) -> tuple[Suggestion, ...]:
+    """Steps in the order in which they are best taken. Ask again after each: one step can reveal or settle another."""
+    table = numbered(table)
+    known = {role: name for role in ("subject", "time", "outcome") if (name := getattr(roles, role)) in table.columns}
+    roles = Roles(**known, unit=roles.unit)
+    finders = (_copies, _codes, _wide, _repeating_forms, _date_parts, _visit_labels, _constants, _groups, _rating)
+    return tuple(suggestion for finder in finders for suggestion in finder(table, roles))
+
+
+def _copies(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None:
+        return
+    keys = [name for name in (roles.subject, roles.time) if name is not None]
+    suspects = table[table.duplicated(keys, keep=False) & table[keys].notna().all(axis=1)]
+    if rows := tuple(suspects.index[suspects.duplicated()] + 1):
+        why = f"The table has {counted(len(rows), 'row')} repeating an earlier row in every column."
+        yield Suggestion(RemoveRows(rows, "the same as an earlier row"), why, roles)
+
+
+def _codes(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    preset = preset_for(table)
+    if codes := likely_codes(table, [name for name in table.columns if name != roles.subject], preset):
+        kind = f"{preset}'s codes" if preset else "codes"
+        why = f"Values in {counted(len(codes), 'column')} look like {kind} for missing, but count as real until marked."
+        yield Suggestion(MarkMissing(codes), why, roles)
+
+
+def _wide(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    subject = roles.subject
+    if subject is not None and table[subject].nunique() < 0.9 * table[subject].count():
+        if roles.time is not None or names_subject(subject):
+            return
+        subject = None
+    families = repeated_measures(name for name in table.columns if name != subject)
+    labels = list(dict.fromkeys(label for columns in families.values() for label in columns))
+    if not labels:
+        return
+    schedule = schedule_of(labels)
+    if schedule is None or len(set(schedule.times.values()) - {None}) < len(labels):
+        schedule = Schedule({label: float(at) for at, label in enumerate(labels)}, None)
+    taken = set(table.columns) - {name for columns in families.values() for name in columns.values()}
+    measures = {}
+    for stem, columns in families.items():
+        measures[name := free_name(stem or "score", taken)] = tuple(map(columns.get, schedule.times))
+        taken.add(name)
+    times = tuple(time or 0.0 for time in schedule.times.values())
+    step = WideToLong(measures, times, free_name(schedule.unit or "visit", taken), subject)
+    example = listed(map(quoted, next(iter(families.values())).values()), most=3)
+    why = f"Each subject has one row, and {example} look like one test at several visits"
+    yield Suggestion(
+        step, f"{why}." if schedule.unit else f"{why}; {_ONLY_AN_ORDER}.", _roles_after(step, table, schedule)
+    )
+
+
+def _roles_after(step: WideToLong, table: pd.DataFrame, schedule: Schedule) -> Roles:
+    """Judged on a preview. Dates of visits say more than their labels do."""
+    preview = step.apply((table if step.subject is None else table.drop_duplicates(step.subject)).head(500))
+    subject = step.subject or preview.columns[0]
+    dated = [name for name in step.measures if preview[name].dtype.kind == "M" or time_rank(name) >= 4]
+    outcome = guess_roles(preview[[subject, step.time, *step.measures]]).outcome
+    return Roles(subject, dated[0], outcome) if dated else Roles(subject, step.time, outcome, schedule.unit)
+
+
+def _repeating_forms(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None:
+        return
+    step = MergeRepeatingRows(roles.subject, "redcap_event_name" if "redcap_event_name" in table.columns else None)
+    if step.instance in table.columns and step.instrument in table.columns and table[step.instrument].count():
+        why = "REDCap put each repeating form on a row of its own, apart from the rest of its visit."
+        yield Suggestion(step, why, roles)
+
+
+def _date_parts(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None or (roles.time is not None and table[roles.time].dtype.kind == "M"):
+        return
+    for triple in date_triples(table.columns):
+        already_timed = roles.time is not None and roles.time not in triple and time_rank(roles.time) > 4
+        if not already_timed and not names_birth(triple[0]) and _makes_dates(step := DateFromParts(*triple), table):
+            why = f"The date of each visit is spread over {listed(map(quoted, triple))}."
+            yield Suggestion(step, why, replace(roles, time=step.name, unit=None))
+            return
+
+
+def _makes_dates(step: DateFromParts, table: pd.DataFrame) -> bool:
+    try:
+        return bool(step.apply(table)[step.name].count() > len(table) / 2)
+    except InputError:  # years, months and days since baseline; or the step has been taken
+        return False
+
+
+def _visit_labels(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None or roles.time is None or table[roles.time].dtype.kind in "fiumM":
+        return
+    column = table[roles.time]
+    labels = labels_in(column)
+    try:
+        parsed = as_numbers(labels)
+        if (parsed is not None and parsed[1].empty) or parse_dates(labels) is not None:
+            return
+    except AmbiguousError as question:
+        if question.option == "date_order":
+            yield from _date_orders(table, roles.subject, column, roles, question)
+        return
+    if labels.nunique() <= _MOST_LABELS:
+        schedule = schedule_of(list(labels.dropna().unique())) or _order_of_visits(table, roles.subject, labels)
+        name = free_name(schedule.unit or "time", table.columns)
+        why = f"{quoted(roles.time)} holds labels, and a model needs the time of each"
+        why = f"{why}; check the proposed {schedule.unit}." if schedule.unit else f"{why}; {_ONLY_AN_ORDER}."
+        yield Suggestion(
+            TimeFromLabels(roles.time, schedule.times, name), why, replace(roles, time=name, unit=schedule.unit)
+        )
+
+
+def _order_of_visits(table: pd.DataFrame, subject: str, labels: pd.Series) -> Schedule:
+    """Labels that say nothing of time are placed by their codes, or else by where they come in a subject's rows."""
+    codes = Facts.of(table).value_labels.get(str(labels.name), {})
+    if labels.dropna().isin(list(codes)).all():
+        places = labels.map(codes)
+    else:
+        places = labels.groupby(table[subject]).transform(lambda visits: pd.factorize(visits)[0])
+    return Schedule(places.groupby(labels).max().astype(float).sort_values(kind="stable").to_dict(), None)
+
+
+def _date_orders(
+    table: pd.DataFrame, subject: str, column: pd.Series, roles: Roles, question: AmbiguousError
+) -> Iterator[Suggestion]:
+    """One suggestion for each way to read the dates, since only the user can choose."""
+    for order, reading in question.choices.items():
+        if (dates := parse_dates(column, order)) is not None:
+            by_subject = dates.values.groupby(table[subject])
+            unit = suitable_unit((by_subject.max() - by_subject.min()) / pd.Timedelta(days=1))
+            name = free_name(unit, table.columns)
+            step = TimeSinceFirstVisit(subject, str(column.name), unit, name, date_order=order)
+            why = f"The dates in {quoted(column.name)} can be read in several ways; this one is {quoted(reading)}."
+            yield Suggestion(step, why, replace(roles, time=name, unit=unit))
+
+
+def _constants(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None or roles.time is None:
+        return
+    subjects = pd.Series(pd.factorize(table[roles.subject])[0], table.index).where(table[roles.subject].notna())
+    first = _at_first_visit(table, subjects, roles.time)
+    others = [name for name in table.columns if name not in (roles.subject, roles.time, roles.outcome)]
+    if columns := [name for name in others if _recorded_once(table[name], subjects, first)]:
+        why = (
+            f"Only the first row of each subject has {listed(map(quoted, columns), most=3)}, "
+            "so a model that uses them would lose the follow-up visits."
+        )
+        yield Suggestion(FillConstants(roles.subject, tuple(columns)), why, roles)
+
+
+def _at_first_visit(table: pd.DataFrame, subjects: pd.Series, time: str) -> pd.Series:
+    """Each subject's earliest rows, and those without a time, such as an enrolment form."""
+    try:
+        times = times_in(table, time)
+    except InputError:
+        return ~subjects.duplicated()
+    return times.isna() | (times == times.groupby(subjects).transform("min"))
+
+
+def _recorded_once(column: pd.Series, subjects: pd.Series, first: pd.Series) -> bool:
+    filled = column.notna()
+    if not filled.any() or filled[~first].sum() > 0.1 * filled.sum():
+        return False
+    distinct = column.groupby(subjects).transform("nunique")
+    return bool(distinct.max() == 1 and (~filled & (distinct == 1)).any())
+
+
+def _groups(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    for name, column in table.items():
+        if name in (roles.subject, roles.time, roles.outcome):
+            continue
+        if twins := near_twins(column):
+            if column.nunique() <= _MOST_LABELS:
+                merge = {label: labels[0] for labels in twins for label in labels[1:]}
+                why = f"In {quoted(name)}, {listed(map(quoted, twins[0]))} differ only in capitals or spaces."
+                yield Suggestion(MarkAsGroups(name, merge=merge), why, roles)
+        elif names_groups(name) and 2 < column.nunique() <= 12 and _passes_for_whole_numbers(column):
+            why = f"{quoted(name)} looks like groups coded as numbers, which a model would take as amounts."
+            yield Suggestion(MarkAsGroups(name), why, roles)
+
+
+def _passes_for_whole_numbers(column: pd.Series) -> bool:
+    try:
+        parsed = as_numbers(column)
+    except AmbiguousError:
+        return False
+    return parsed is not None and not (parsed[0] % 1).any()
+
+
+def _rating(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    name = roles.outcome
+    if name is not None and table[name].dtype == "category" and Facts.of(table).value_labels.get(name):
+        why = f"Every value of {quoted(name)} has a label, so it was read as groups, but an outcome must be numbers."
+        yield Suggestion(UseAsNumbers(name), why, roles)

@@ -1,0 +1,114 @@
+"""Steps that make a column of times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from llt_core.data.cohort import column_of
+from llt_core.data.metadata.notes import codes_left_in, written
+from llt_core.data.metadata.store import Facts
+from llt_core.data.preparing.step import Step, labels_in, numbers_in, times_in, with_column
+from llt_core.data.values import DATE_ORDERS, DAYS_IN, MONTHS, dates_from_parts, parse_dates
+from llt_core.errors import InputError
+from llt_core.wording import listed, named_rows, quoted
+
+
+@dataclass(frozen=True)
+class DateFromParts(Step):
+    """Add a date made of three columns. Months may be numbers or names."""
+
+    year: str
+    month: str
+    day: str
+    name: str = "visit_date"
+
+    def describe(self) -> str:
+        return f"Add {quoted(self.name)}: the date in {listed(map(quoted, (self.year, self.month, self.day)))}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        year, day = (numbers_in(table, part, facts, self.name) for part in (self.year, self.day))
+        names = labels_in(column_of(table, self.month)).str.lower()
+        dates = dates_from_parts(year, pd.to_numeric(names, errors="coerce").fillna(names.map(MONTHS)), day)
+        if not dates.count():
+            raise InputError(
+                f"No row has a date in {listed(map(quoted, (self.year, self.month, self.day)))}; "
+                "choose the columns of the four-digit year, the month and the day, in that order."
+            )
+        if (unreal := dates.isna() & (year.notna() | names.notna() | day.notna())).any():
+            rows = named_rows(table.index[unreal] + 1)
+            facts.note(self.name, f"{quoted(self.name)} is blank where year, month and day make no date ({rows}).")
+        return with_column(table, self.name, dates)
+
+
+@dataclass(frozen=True)
+class TimeFromLabels(Step):
+    """Add a time for each visit label. Every label must be listed; None leaves its rows without a time."""
+
+    column: str
+    times: Mapping[str, float | None]
+    name: str = "time"
+
+    def describe(self) -> str:
+        pairs = (f"{quoted(label)} is {'blank' if at is None else written(at)}" for label, at in self.times.items())
+        return f"Add {quoted(self.name)} from {quoted(self.column)}: {listed(pairs, most=4)}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        labels = labels_in(column_of(table, self.column))
+        found = list(labels.dropna().unique())
+        if unlisted := [label for label in found if label not in self.times]:
+            raise InputError(
+                f"No time is given for {listed(map(quoted, unlisted))}; give each label a time or a blank."
+            )
+        check_times([at for at in self.times.values() if at is not None])
+        if blank := [label for label in found if self.times[label] is None]:
+            facts.note(self.name, f"{quoted(self.name)} is blank for visits labelled {listed(map(quoted, blank))}.")
+        return with_column(table, self.name, labels.map(self.times).astype(np.float64))
+
+
+@dataclass(frozen=True)
+class TimeSinceFirstVisit(Step):
+    """Add the time since each subject's first visit, in `unit`, from dates or from numbers such as ages.
+
+    Numbers are in `column_unit`, by default `unit` itself. `date_order` is for dates that are still text.
+    """
+
+    subject: str
+    column: str
+    unit: str = "years"
+    name: str | None = None
+    column_unit: str | None = None
+    date_order: str | None = None
+
+    @property
+    def _name(self) -> str:
+        return self.name or self.unit
+
+    def describe(self) -> str:
+        order = f", read as {DATE_ORDERS[self.date_order].lower()}" if self.date_order in DATE_ORDERS else ""
+        return f"Add {quoted(self._name)}: {self.unit} since each subject's first {quoted(self.column)}{order}."
+
+    def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        for value, known in ((self.unit, DAYS_IN), (self.column_unit, DAYS_IN), (self.date_order, DATE_ORDERS)):
+            if value is not None and value not in known:
+                raise InputError(f"{quoted(value)} is not known here; use {listed(known, last='or')}.")
+        column = column_of(table, self.column)
+        dates = parse_dates(column, self.date_order) if self.date_order and column.dtype == "str" else None
+        times = times_in(table, self.column) if dates is None else dates.values
+        if dates is None:
+            facts.note(self._name, *facts.notes.get(self.column, []))
+        if (lost := times.isna() & column.notna()).any():
+            rows = named_rows(table.index[lost] + 1)
+            facts.note(self._name, f"{quoted(self._name)} is blank where {quoted(self.column)} is no time ({rows}).")
+        elapsed = times - times.groupby(column_of(table, self.subject)).transform("min")
+        if elapsed.dtype.kind == "m":
+            return with_column(table, self._name, elapsed / pd.Timedelta(days=1) / DAYS_IN[self.unit])
+        facts.note(self._name, *codes_left_in(table, self.column))
+        return with_column(table, self._name, elapsed * (DAYS_IN[self.column_unit or self.unit] / DAYS_IN[self.unit]))
+
+
+def check_times(times: list[float]) -> None:
+    for time in times:
+        if not isinstance(time, int | float) or not np.isfinite(time):
+            raise InputError(f"{quoted('blank' if time is None else time)} is not a time; give each visit a number.")

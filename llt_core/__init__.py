@@ -1,6 +1,22 @@
-"""State space models for longitudinal cognitive data."""
+"""State space models for longitudinal cognitive data. The names listed here are the public interface."""
 
 from llt_core.data.cohort import Cohort
-from llt_core.errors import InputError
+from llt_core.data.reading import read_table
+from llt_core.errors import InputError, Stopped
+from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
+from llt_core.inference.progress import Monitor
+from llt_core.models.specifications import LLT, LMEM, MESSM
 
-__all__ = ["Cohort", "InputError"]
+__all__ = [
+    "LLT",
+    "LMEM",
+    "MESSM",
+    "Cohort",
+    "HalfNormal",
+    "InputError",
+    "InverseGamma",
+    "Monitor",
+    "Normal",
+    "Stopped",
+    "read_table",
+]

@@ -1,0 +1,111 @@
+"""A cohort and a formula, checked once and turned into arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data import checks
+from llt_core.data.cohort import Cohort
+from llt_core.data.encoding import Encoder, encode, values_of
+from llt_core.data.formula import Formula
+from llt_core.data.usable import usable_rows
+from llt_core.data.visits import Visits, starts_of
+from llt_core.errors import InputError
+
+_CLOCK_FIT = 0.9  # whole years of age, recorded at yearly visits, still pass
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The design matrix X is held as an orthogonal basis, so that no result depends on the terms' units or origins.
+
+    X @ `to_terms` is the basis, and the coefficients are β = `least_squares` + `to_terms` @ γ.
+    """
+
+    cohort: Cohort
+    encoder: Encoder
+    frame: pd.DataFrame  # the columns in use, one row for each row of `visits`
+    subjects: pd.Index
+    observed: Floats
+    visits: Visits
+    least_squares: Floats
+    to_terms: Floats
+    notes: tuple[str, ...]
+
+    @property
+    def formula(self) -> Formula:
+        return self.encoder.formula
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.encoder.names
+
+    @property
+    def row_numbers(self) -> Ints:
+        return self.frame.index.to_numpy(np.int64) + 1
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether the terms include an intercept, or add up to one."""
+        return bool(np.sum(self.visits.basis.mean(axis=0) ** 2) > 1 - 1e-9)
+
+    @cached_property
+    def clocks(self) -> dict[str, float]:
+        """The covariates that advance with time, such as age, and their rates."""
+        names = [name for name in self.formula.covariates if self.frame[name].dtype == np.float64]
+        time, *others = self.visits.within_subjects(self.frame[[self.cohort.time, *names]].to_numpy()).T
+        return {
+            name: float(time @ values / (time @ time))
+            for name, values in zip(names, others, strict=True)
+            if (time @ values) ** 2 > _CLOCK_FIT * (time @ time) * (values @ values)
+        }
+
+    def matrix_at(self, rows: Ints, times: Floats) -> Floats:
+        """X for these rows moved to other times: clocks advance, and other covariates keep their values."""
+        frame = self.frame.iloc[rows].copy()
+        for name, rate in self.clocks.items():
+            frame[name] += rate * (times - self.visits.times[rows])
+        frame[self.cohort.time] = times
+        return self.encoder.matrix(frame)
+
+    def future(self, subjects: Ints, ahead: Floats) -> Visits:
+        """Unscored visits at each of the times `ahead` after these subjects' last."""
+        rows = np.repeat(self.visits.last[subjects], len(ahead))
+        times = self.visits.times[rows] + np.tile(ahead, len(subjects))
+        matrix = self.matrix_at(rows, times)
+        columns = np.column_stack([matrix @ self.to_terms, np.full(len(rows), np.nan)])
+        return Visits(starts_of(np.full(len(subjects), len(ahead))), times, matrix @ self.least_squares, columns)
+
+
+def build_design(cohort: Cohort, formula: Formula) -> Design:
+    if not isinstance(cohort, Cohort):
+        raise InputError("A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…).")
+    frame, codes, notes = usable_rows(cohort, formula)
+    present, counts = np.unique(codes, return_counts=True)
+    times, observed = frame[cohort.time].to_numpy(), values_of(formula.outcome, frame).to_numpy()
+    checks.require_repeated_visits(cohort, formula, codes, times)
+    checks.require_varying_outcome(formula, observed)
+    encoder, matrix = encode(formula, frame)
+    columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
+    visits = Visits(starts_of(counts), times, observed - columns[:, -1], columns)
+    checks.require_unexplained_change(formula, visits, observed)
+    notes += checks.overlapping_covariates(encoder, matrix)
+    subjects = cohort.subjects[present]
+    return Design(cohort, encoder, frame, subjects, observed, visits, least_squares, to_terms, notes)
+
+
+def _orthogonalised(matrix: Floats, observed: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+    rows, terms = matrix.shape
+    checks.require_more_rows_than_terms(rows, terms)
+    orthonormal, triangle = linalg.qr(matrix, mode="economic", check_finite=False)
+    checks.require_independent_terms(triangle, names)
+    inverse = linalg.solve_triangular(triangle, np.eye(terms))
+    projection = orthonormal.T @ observed
+    columns = np.empty((rows, terms + 1))
+    columns[:, :-1] = orthonormal * np.sqrt(rows)
+    columns[:, -1] = observed - orthonormal @ projection
+    return columns, inverse @ projection, inverse * np.sqrt(rows)

@@ -1,0 +1,89 @@
+"""Which rows of a cohort a formula can use, in what order, and why the others are left out."""
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from llt_core.arrays import Flags, Ints
+from llt_core.data.cohort import Cohort
+from llt_core.data.formula import Formula
+from llt_core.data.metadata import notes_on
+from llt_core.data.values import as_numbers
+from llt_core.errors import InputError
+from llt_core.wording import counted, listed, named_rows, quoted
+
+
+def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, tuple[str, ...]]:
+    """The complete rows as floats and categoricals, sorted by subject and time; their subject codes; and notes."""
+    _check_roles(cohort, formula)
+    names = list(dict.fromkeys([cohort.time, *formula.outcome.columns, *formula.covariates]))
+    frame = pd.DataFrame({name: _typed(cohort.column(name), name in formula.outcome.columns) for name in names})
+    frame.attrs = {}
+    missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
+    missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}
+    kept, dropped = _account(cohort, missing)
+    frame, codes = frame[kept], cohort.subject_codes[kept]
+    order = _order(frame, codes, cohort.time)
+    notes = (*cohort.notes, *notes_on(cohort.table, names), *dropped)
+    return frame.iloc[order], codes[order], tuple(dict.fromkeys(notes))
+
+
+def _check_roles(cohort: Cohort, formula: Formula) -> None:
+    for name in formula.outcome.columns:
+        if name in (cohort.subject, cohort.time):
+            role = "subject" if name == cohort.subject else "time"
+            raise InputError(f"{quoted(name)} is the {role} column, so it cannot be the outcome; choose a score.")
+    if formula.outcome in formula.factors:
+        raise InputError(f"{quoted(formula.outcome.label)} is both the outcome and a term; remove it from the terms.")
+    if cohort.subject in formula.covariates:
+        raise InputError(
+            f"{quoted(cohort.subject)} identifies the subjects, and the model already gives each a level of their own; "
+            "remove it from the terms."
+        )
+
+
+def _typed(column: pd.Series, is_outcome: bool) -> pd.Series:
+    name = quoted(column.name)
+    if column.isna().all():
+        raise InputError(f"{name} is empty in every row; choose another column.")
+    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+        raise InputError(f"{name} holds dates, which only the time column may; use a column of numbers in its place.")
+    if is_outcome and isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if (parsed := as_numbers(column)) is not None:
+        return parsed[0]
+    if is_outcome:
+        raise InputError(
+            f"The outcome {name} holds text such as {quoted(column.dropna().min())}, not scores; "
+            "choose a column of numbers."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    text = column.astype("str")
+    return text.mask(text.str.strip() == "").astype("category")
+
+
+def _account(cohort: Cohort, missing: dict[str, Flags]) -> tuple[Flags, list[str]]:
+    """Each row left out is counted once, under the first value that it lacks."""
+    kept, notes = np.ones(len(cohort.table), dtype=bool), []
+    for name, absent in missing.items():
+        if (lost := kept & absent).any():
+            rows = named_rows(cohort.row_numbers[lost].tolist())
+            notes.append(f"Left out {counted(lost.sum(), 'row')} with {quoted(name)} missing ({rows}).")
+        kept &= ~absent
+    if not kept.any():
+        names = listed(quoted(name) for name, absent in missing.items() if absent.any())
+        raise InputError(f"No row has all of {names}; remove a column with many blanks from the terms.")
+    if gone := cohort.n_subjects - len(np.unique(cohort.subject_codes[kept])):
+        notes.append(f"That leaves {counted(gone, 'subject')} with no usable visit.")
+    return kept, notes
+
+
+def _order(frame: pd.DataFrame, codes: Ints, time: str) -> Ints:
+    times = frame[time].to_numpy()
+    order = np.lexsort((times, codes))
+    if not ((np.diff(codes[order]) == 0) & (np.diff(times[order]) == 0)).any():
+        return order
+    # Rows at one time are ordered by their contents, so that the file's order cannot show in any result.
+    contents = [column.cat.codes if column.dtype == "category" else column for _, column in frame.items()]
+    return np.lexsort((*reversed(contents), codes))

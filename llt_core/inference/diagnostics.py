@@ -1,0 +1,76 @@
+"""Whether chains can be trusted, by the measures and limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats
+from llt_core.inference.mixture import TAIL
+from llt_core.wording import listed, quoted
+
+RHAT_LIMIT = 1.01
+ESS_LIMIT = 400
+
+
+class Verdict(NamedTuple):
+    good: bool
+    sentence: str
+
+
+def summarise_draws(draws: Mapping[str, Floats], brief: bool = False) -> pd.DataFrame:
+    """By name: the posterior mean, sd and interval, with rank-normalised R-hat and, unless `brief`, ESS and MCSE."""
+    stats, stacked = _arviz(), np.stack(list(draws.values()))
+    lower, upper = np.quantile(stacked, [TAIL, 1 - TAIL], axis=(1, 2))
+    columns = {"estimate": stacked.mean(axis=(1, 2)), "se": stacked.std(axis=(1, 2), ddof=1)}
+    with np.errstate(all="ignore"):
+        standard, half = _standardised(stacked), stacked.shape[2] // 2
+        # One chain is set against itself: its two halves stand in for two chains.
+        compared = standard if stacked.shape[1] > 1 else standard[:, 0, : 2 * half].reshape(-1, 2, half)
+        columns |= {"lower": lower, "upper": upper, "rhat": stats.rhat(compared)}
+        if not brief:
+            columns["ess"] = stats.ess(standard)
+            columns["ess_tail"] = stats.ess(standard, method="tail", prob=(0.05, 0.95))
+            columns["mcse"] = columns["se"] * stats.mcse(standard)
+    return pd.DataFrame(columns, index=list(draws))
+
+
+def judge(summary: pd.DataFrame) -> Verdict:
+    apart = summary.index[~(summary["rhat"] < RHAT_LIMIT)]
+    effective = summary[["ess", "ess_tail"]].min(axis=1, skipna=False)
+    sparse = summary.index[~(effective >= ESS_LIMIT)]
+    if len(apart):
+        return Verdict(
+            False,
+            f"The chains still disagree on {listed(map(quoted, apart), 3)} (R-hat up to {summary['rhat'].max():.3f}, "
+            f"and it should be below {RHAT_LIMIT}); add more draws before using these estimates.",
+        )
+    if len(sparse):
+        return Verdict(
+            False,
+            f"The chains agree, but hold only {effective.min():,.0f} effective draws of {quoted(effective.idxmin())} "
+            f"and should hold {ESS_LIMIT}; add more draws to steady the intervals.",
+        )
+    return Verdict(
+        True,
+        f"The chains agree (R-hat at most {summary['rhat'].max():.3f}) and hold at least {effective.min():,.0f} "
+        "effective draws of every quantity, which is enough for the estimates and their intervals.",
+    )
+
+
+def chain_autocorrelation(draws: Floats, lags: int) -> Floats:
+    """(chain, lag), from lag 0."""
+    with np.errstate(all="ignore"):
+        return _arviz().autocorr(_standardised(draws))[:, : lags + 1]
+
+
+def _standardised(draws: Floats) -> Floats:
+    """arviz takes draws whose range is below a fixed size to be constant, and a variance per second can be that small."""
+    return (draws - draws.mean(axis=(-2, -1), keepdims=True)) / draws.std(axis=(-2, -1), ddof=1, keepdims=True)
+
+
+def _arviz() -> Any:
+    from arviz_stats.base import array_stats  # a second to import, and only samplers need it
+
+    return array_stats

@@ -1,0 +1,39 @@
+"""Summaries of mixtures of normals, which is what averaging over posterior draws or over θᵢ produces."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.visits import starts_of
+from llt_core.kernels.mixture import mixture_quantiles
+
+TAIL = 0.025  # every interval is a central 95% one
+Z = float(special.ndtri(1 - TAIL))
+
+
+class Components(NamedTuple):
+    """Flat arrays; `target` says which mixture each component belongs to."""
+
+    target: Ints
+    weight: Floats
+    mean: Floats
+    variance: Floats
+
+
+def summarise(parts: Sequence[Components]) -> dict[str, Floats]:
+    """The mean, sd, lower and upper of each target. Each part's weights add to 1 a target; parts count equally."""
+    target, weight, mean, variance = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    kept = np.flatnonzero((weight > 1e-14) & np.isfinite(mean) & np.isfinite(variance))
+    order = kept[np.argsort(target[kept], kind="stable")]
+    starts = starts_of(np.bincount(target[kept], minlength=target.max() + 1))
+    target, mean, variance = target[order], mean[order], variance[order]
+    weight = weight[order] / np.bincount(target, weight[order])[target]
+    centre = np.bincount(target, weight * mean)
+    spread = np.bincount(target, weight * (variance + (mean - centre[target]) ** 2))
+    lower, upper = (
+        mixture_quantiles(starts, weight, mean, np.sqrt(variance), share, z) for share, z in ((TAIL, -Z), (1 - TAIL, Z))
+    )
+    return {"mean": centre, "sd": np.sqrt(spread), "lower": lower, "upper": upper}

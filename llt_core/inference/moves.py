@@ -1,0 +1,79 @@
+"""Markov moves that leave a density unchanged, for samplers to combine."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from llt_core.arrays import Floats
+from llt_core.inference.parameters import Space
+
+LogDensity = Callable[[Floats], float]
+_DEGREES = 4  # the proposal's tails must be heavier than the posterior's
+_SLICE_WIDTH = 7.0  # in standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A rough picture of a posterior: its centre, and a root of its covariance."""
+
+    centre: Floats
+    root: Floats
+
+    def refitted(self, history: Floats) -> "Shape":
+        """To draws (chain, step, coordinate). The old shape counts as a few draws, so a short history does no harm."""
+        draws = history[..., : len(self.centre)].reshape(-1, len(self.centre))
+        share = len(draws) / (len(draws) + 10 * len(self.centre))
+        centre = share * draws.mean(axis=0) + (1 - share) * self.centre
+        covariance = share * (draws - centre).T @ (draws - centre) / len(draws) + (1 - share) * self.root @ self.root.T
+        return Shape(centre, np.linalg.cholesky(covariance))
+
+    def spread_out(self, space: Space, log_density: LogDensity, rng: np.random.Generator) -> Floats:
+        """A start about twice as scattered as the posterior, so that agreement between chains means something."""
+        for attempt in range(1000):
+            x = space.folded(self.centre + 2 * 0.98**attempt * self.root @ rng.standard_normal(len(self.centre)))
+            if math.isfinite(log_density(x)):
+                break
+        return x
+
+    def propose(self, rng: np.random.Generator) -> Floats:
+        scale = math.sqrt(_DEGREES / rng.chisquare(_DEGREES))
+        return self.centre + scale * (self.root @ rng.standard_normal(len(self.centre)))
+
+    def log_proposal(self, x: Floats) -> float:
+        standard = self._inverse @ (x - self.centre)
+        return -(_DEGREES + len(x)) / 2 * math.log1p(standard @ standard / _DEGREES)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.linalg.inv(self.root)
+
+
+def independence_move(
+    log_density: LogDensity, x: Floats, current: float, shape: Shape, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Metropolis-Hastings with a multivariate t proposal. Returns the point and its log density; `x` itself if refused."""
+    proposal = shape.propose(rng)
+    proposed = log_density(proposal)
+    log_ratio = proposed - current + shape.log_proposal(x) - shape.log_proposal(proposal)
+    return (proposal, proposed) if log_ratio > -rng.standard_exponential() else (x, current)
+
+
+def slice_moves(
+    log_density: LogDensity, x: Floats, current: float, root: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """A shrinking slice (Neal, 2003) along each column of `root`. It adapts to any local scale, at a few evaluations."""
+    for direction in root.T:
+        floor = current - rng.standard_exponential()
+        low = -_SLICE_WIDTH * rng.random()
+        high = low + _SLICE_WIDTH
+        while high - low > 1e-12:
+            distance = low + (high - low) * rng.random()
+            trial = x + distance * direction
+            if (density := log_density(trial)) > floor:
+                x, current = trial, density
+                break
+            low, high = (distance, high) if distance < 0 else (low, distance)
+    return x, current

@@ -1,0 +1,136 @@
+"""Minimising a negative log-likelihood or log-posterior, and judging the result."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+from statsmodels.tools import numdiff
+
+from llt_core.arrays import Floats
+from llt_core.inference.parameters import Space
+from llt_core.inference.progress import stop_if_asked
+
+_TOLERANCE = 1e-6  # of the log-likelihood: a loss this small is no loss
+_FLAT = 1e-2  # curvature below this means a standard error above 10, in coordinates of size 1
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`value` may be infinite. `value_and_gradient` is given where exact derivatives exist."""
+
+    value: Callable[[Floats], float]
+    size: int  # the number of scores, to which the curvature is roughly proportional
+    value_and_gradient: Callable[[Floats], tuple[float, Floats]] | None = None
+
+    def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+        stop_if_asked()
+        if self.value_and_gradient is not None:
+            value, gradient = self.value_and_gradient(x)
+        else:
+            value, gradient = self.value(x), derivative(self.value, x, 1e-5)
+        return (value, gradient) if np.isfinite(value + gradient.sum()) else (math.inf, np.zeros_like(x))
+
+    def hessian(self, x: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            if self.value_and_gradient is None:
+                hessian = numdiff.approx_hess3(x, self.value, epsilon=_steps(x, 1e-3))
+            else:
+                hessian = derivative(lambda point: self.with_gradient(point)[1], x, 1e-3)
+        return np.nan_to_num((hessian + hessian.T) / 2, nan=0, posinf=0, neginf=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    x: Floats
+    value: float
+    hessian: Floats
+    converged: bool
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The inverse of the Hessian, less the directions in which it is flat."""
+        curvature, directions = np.linalg.eigh(self.hessian)
+        firm = curvature > _FLAT
+        return directions[:, firm] / curvature[firm] @ directions[:, firm].T
+
+    def flat_among(self, free: Sequence[int]) -> list[int]:
+        """Those of the coordinates `free` that can move together without changing the objective."""
+        curvature, directions = np.linalg.eigh(self.hessian[np.ix_(free, free)])
+        share = (directions[:, curvature <= _FLAT] ** 2).sum(axis=1)
+        return [index for index, part in zip(free, share, strict=True) if part > 0.01]
+
+
+def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Optimum:
+    """Quasi-Newton from each start; then, from the best, Newton steps until nothing is left to gain."""
+    root = np.eye(len(starts[0])) / math.sqrt(objective.size)
+    x, _ = min((descend(objective, start, root, 2e-3) for start in starts), key=lambda result: result[1])
+    for _ in range(6):
+        x = _onto_edges(objective, space, space.folded(x))
+        (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
+        root = inverse_root(hessian, _FLAT)
+        curvature, directions = np.linalg.eigh(hessian)
+        # A variance near zero has no slope even where it should grow; only the curvature shows that.
+        nudged = [x + sign * size * directions[:, 0] for size in (0.3, 0.03) for sign in (1, -1) if curvature[0] < -_FLAT]
+        better = [point for point in nudged if objective.value(point) < value - _TOLERANCE]
+        if not better and np.sum((gradient @ root) ** 2) < 2 * _TOLERANCE:
+            return _after_last_step(objective, space, Optimum(x, value, hessian, math.isfinite(value)), gradient)
+        x, improved = descend(objective, better[0] if better else x, root, 1e-4)
+        if value - improved < _TOLERANCE:
+            break
+    x = _onto_edges(objective, space, space.folded(x))
+    (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
+    return Optimum(x, value, hessian, bool(np.sum((gradient @ inverse_root(hessian, _FLAT)) ** 2) < 1e-3))
+
+
+def descend(objective: Objective, start: Floats, root: Floats, slope: float) -> tuple[Floats, float]:
+    """BFGS until the gradient is below `slope`, in coordinates where `root @ root.T` is the first guess at a covariance."""
+
+    def rescaled(step: Floats) -> tuple[float, Floats]:
+        value, gradient = objective.with_gradient(start + root @ step)
+        return min(value, 1e100), gradient @ root
+
+    with np.errstate(all="ignore"):
+        options = {"gtol": slope, "maxiter": 200}
+        result = optimize.minimize(rescaled, np.zeros(len(start)), jac=True, method="BFGS", options=options)
+    return start + root @ result.x, float(result.fun)
+
+
+def inverse_root(hessian: Floats, least_curvature: float) -> Floats:
+    """A matrix L with L @ L.T the inverse Hessian, after raising flat and negative curvature to a floor."""
+    curvature, directions = np.linalg.eigh(hessian)
+    # The symmetric root does not depend on the signs that the eigenvectors happen to get.
+    return directions / np.sqrt(np.maximum(np.abs(curvature), least_curvature)) @ directions.T
+
+
+def derivative(function: Callable[[Floats], Floats | float], x: Floats, step: float) -> Floats:
+    """Central differences; the first axis runs over the coordinates."""
+    with np.errstate(invalid="ignore"):
+        moves = np.diag(_steps(x, step))
+        return np.array([(function(x + move) - function(x - move)) / (2 * move.sum()) for move in moves])
+
+
+def _after_last_step(objective: Objective, space: Space, optimum: Optimum, gradient: Floats) -> Optimum:
+    """One more Newton step gains nothing in likelihood, but doubles the digits that do not depend on the route."""
+    step = optimum.covariance @ gradient
+    step[[space.names.index(name) for name in space.at_edge(optimum.x)]] = 0
+    x = space.folded(optimum.x - step)
+    value = objective.value(x)
+    return replace(optimum, x=x, value=value) if value <= optimum.value else optimum
+
+
+def _steps(x: Floats, relative: float) -> Floats:
+    return relative * np.clip(np.abs(x), 0.1, 10)
+
+
+def _onto_edges(objective: Objective, space: Space, x: Floats) -> Floats:
+    """Moves each parameter to the nearer end of its range if that costs nothing."""
+    value = objective.value(x)
+    for i, parameter in enumerate(space):
+        trial = x.copy()
+        trial[i] = min(parameter.edges, key=lambda edge: abs(edge - x[i]))
+        if math.isfinite(trial[i]) and objective.value(trial) < value + _TOLERANCE:
+            x = trial
+    return x

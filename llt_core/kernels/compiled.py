@@ -1,0 +1,13 @@
+"""How every kernel is compiled.
+
+Kernels are serial and release the GIL, so ordinary threads can run them at once; numba's own parallel mode aborts when
+two threads enter it under the workqueue layer. Division by zero gives infinity, as in numpy, and callers check for it.
+"""
+
+from typing import Any
+
+from numba import njit
+
+kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+# Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
+summing_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

@@ -1,0 +1,95 @@
+"""The blocked Gibbs sampler of the Gaussian models.
+
+1. The variances, with β and the states integrated out by the filter. This is a Metropolis step whose proposal is fitted
+   at the mode and refitted in warm-up. Where few proposals are accepted, as in a small cohort, slice moves are added.
+2. β given the variances, exactly.
+
+The states are never drawn or stored: their distribution given the variances is known, and is computed when asked for.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from llt_core.arrays import Floats
+from llt_core.inference.moves import Shape, independence_move, slice_moves
+from llt_core.inference.optimise import Objective, inverse_root, minimise
+from llt_core.inference.priors import Priors
+from llt_core.models.process import Regression
+
+if TYPE_CHECKING:
+    from llt_core.models.gaussian import GaussianProcess
+
+_PROPOSALS = 3
+_LOW_ACCEPTANCE = 0.55
+
+
+class _State(NamedTuple):
+    record: Floats  # x, γ, and the share of this step's proposals that were accepted
+    x: Floats
+    log_density: float
+    regression: Regression | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Posterior:
+    process: "GaussianProcess"
+    priors: Priors
+    prior_products: Floats
+
+    def evaluate(self, x: Floats) -> tuple[float, Regression | None]:
+        regression, log_det = self.process.regression(x, self.prior_products)
+        if regression is None:
+            return -math.inf, None
+        deviance = log_det + regression.log_det + regression.squares
+        return self.process.space.log_prior(x, self.priors) - deviance / 2, regression
+
+    def __call__(self, x: Floats) -> float:
+        return self.evaluate(x)[0] if self.process.space.contains(x) else -math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class BlockedSampler:
+    posterior: _Posterior
+    shape: Shape
+    slicing: bool = False
+
+    @property
+    def rows(self) -> int:
+        return self.posterior.process.visits.n_rows
+
+    def start(self, rng: np.random.Generator) -> _State:
+        x = self.shape.spread_out(self.posterior.process.space, self.posterior, rng)
+        return self._with_coefficients(x, *self.posterior.evaluate(x), 0.0, rng)
+
+    def step(self, state: _State, rng: np.random.Generator) -> _State:
+        x, density, accepted = state.x, state.log_density, 0
+        for _ in range(_PROPOSALS):
+            moved, density = independence_move(self.posterior, x, density, self.shape, rng)
+            x, accepted = moved, accepted + (moved is not x)
+        if self.slicing:
+            x, density = slice_moves(self.posterior, x, density, self.shape.root, rng)
+        regression = state.regression if x is state.x else self.posterior.evaluate(x)[1]
+        return self._with_coefficients(x, density, regression, accepted / _PROPOSALS, rng)
+
+    def tuned(self, history: Floats) -> "BlockedSampler":
+        return replace(self, shape=self.shape.refitted(history), slicing=history[..., -1].mean() < _LOW_ACCEPTANCE)
+
+    def named(self, records: Floats) -> dict[str, Floats]:
+        return self.posterior.process.named(records)
+
+    def _with_coefficients(
+        self, x: Floats, density: float, regression: Regression | None, accepted: float, rng: np.random.Generator
+    ) -> _State:
+        assert regression is not None
+        coefficients = regression.coefficients(rng.standard_normal(self.posterior.process.n_linear))
+        return _State(np.concatenate([x, coefficients, [accepted]]), x, density, regression)
+
+
+def blocked_sampler(process: "GaussianProcess", priors: Priors) -> BlockedSampler:
+    posterior = _Posterior(process, priors, process.prior_products(priors))
+    objective = Objective(lambda x: -posterior.evaluate(x)[0], process.visits.n_rows)
+    mode = minimise(objective, process.space, process.starts())
+    return BlockedSampler(posterior, Shape(mode.x, inverse_root(mode.hessian, 1.0)))

@@ -1,0 +1,212 @@
+"""What every fit offers, however it was estimated."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.cohort import Cohort
+from llt_core.data.visits import Visits
+from llt_core.errors import InputError
+from llt_core.inference.mixture import summarise
+from llt_core.inference.progress import Progress, report
+from llt_core.kernels.smoother import KINDS
+from llt_core.models.process import Member, Process
+from llt_core.wording import listed, quoted
+
+if TYPE_CHECKING:
+    from llt_core.models.base import Model
+
+_ROWS_AT_ONCE = 20_000  # times the members; a MESSM expands each to some fifty nodes
+
+
+class Summary(NamedTuple):
+    coefficients: pd.DataFrame
+    converged: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """Made by a model's `fit`. Tables are computed when first asked for, and handed out as copies."""
+
+    model: "Model"
+    method: str
+    _process: Process
+
+    @property
+    def cohort(self) -> Cohort:
+        return self._process.design.cohort
+
+    @property
+    def n_obs(self) -> int:
+        return self._process.visits.n_rows
+
+    @property
+    def n_subjects(self) -> int:
+        return self._process.visits.n_subjects
+
+    @property
+    def subjects(self) -> pd.Index:
+        """Those with a usable visit, sorted."""
+        return self._process.design.subjects
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        return self._summary.coefficients.rename_axis("term").copy()
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self._parameters.rename_axis("parameter").copy()
+
+    @property
+    def converged(self) -> bool:
+        return self._summary.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self._summary.notes, *self._process.design.notes, *self._process.notes)
+
+    @property
+    def loglik(self) -> float:
+        """NaN for a posterior, which has no maximum to report."""
+        return math.nan
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self._n_parameters
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + math.log(self.n_obs) * self._n_parameters
+
+    @property
+    def step(self) -> float | None:
+        """The spacing of the grid on which the state moves; None in continuous time."""
+        return getattr(self._process, "step", None)
+
+    def trajectories(
+        self, kind: str = "smoothed", *, target: str = "level", subjects: Iterable[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """One row for each visit used, with a 95% band for the true `"level"` or for a `"score"` taken then.
+
+        `"predicted"` uses the subject's earlier visits, `"filtered"` also this one, and `"smoothed"` all of them.
+        """
+        require_choice("kind of trajectory", kind, KINDS)
+        design = self._process.design
+
+        def table(chosen: Ints) -> pd.DataFrame:
+            visits = design.visits.take(chosen)
+            return self._levels(visits, chosen, design.observed[design.visits.rows_of(chosen)], kind, target)
+
+        return self._by_subjects(table, subjects)
+
+    def forecast(
+        self, horizon: float, *, points: int = 1, target: str = "level", subjects: Iterable[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """For each subject, `points` evenly spaced times that end `horizon` after their last visit."""
+        if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
+            raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")
+        if not (isinstance(points, numbers.Integral) and 1 <= points <= 1000):
+            raise InputError(f"The number of points is {points!r}; give a whole number from 1 to 1,000.")
+        design, ahead = self._process.design, horizon * np.arange(1, points + 1) / points
+
+        def table(chosen: Ints) -> pd.DataFrame:
+            visits = design.visits.take(chosen).followed_by(design.future(chosen, ahead))
+            return self._levels(visits, chosen, np.nan, "filtered", target)[np.isnan(visits.residual)]
+
+        return self._by_subjects(table, subjects, points)
+
+    def subject_parameters(self, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
+        """Each subject's own value of the parameters that vary by subject: a MESSM's θᵢ. Empty for other models."""
+
+        def table(chosen: Ints) -> pd.DataFrame:
+            visits, process = self._process.visits.take(chosen), self._process
+            parts = [process.subject_parameters(member, visits, self._x_covariance) for member in self._members]
+            frames = [
+                pd.DataFrame({"subject": self.subjects[chosen], "parameter": name, **summarise([p[name] for p in parts])})
+                for name in parts[0]
+            ]
+            columns = ["subject", "parameter", "mean", "sd", "lower", "upper"]
+            return pd.concat(frames) if frames else pd.DataFrame(columns=columns)
+
+        return self._by_subjects(table, subjects).rename(columns={"mean": "estimate"})
+
+    def __repr__(self) -> str:
+        return f"<{self.model!r} by {self.method}: {self.n_obs:,} visits of {self.n_subjects:,} subjects>"
+
+    @property
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @property
+    @abstractmethod
+    def _parameters(self) -> pd.DataFrame: ...
+
+    @property
+    @abstractmethod
+    def _members(self) -> tuple[Member, ...]:
+        """The parameter sets that trajectories are averaged over."""
+
+    @property
+    @abstractmethod
+    def _centre(self) -> Member:
+        """The point estimate."""
+
+    @abstractmethod
+    def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
+        """Intervals for quantities that equal `estimate` at `_centre` and have slopes `weights` in (x, linear)."""
+
+    @property
+    def _x_covariance(self) -> Floats | None:
+        return None
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self._process.space) + self._process.n_linear
+
+    def _levels(self, visits: Visits, chosen: Ints, observed: Floats | float, kind: str, target: str) -> pd.DataFrame:
+        require_choice("target", target, ("level", "score"))
+        parts = []
+        for member in self._members:
+            part = self._process.levels(member, visits, kind)
+            noise = self._process.noise_var(member.x) if target == "score" else 0.0
+            parts.append(part._replace(variance=part.variance + noise))
+        subjects = self.subjects[chosen[visits.owner]]
+        return pd.DataFrame({"subject": subjects, "time": visits.times, "observed": observed, **summarise(parts)})
+
+    def _by_subjects(
+        self, table: Callable[[Ints], pd.DataFrame], subjects: Iterable[Hashable] | None, extra_rows: int = 0
+    ) -> pd.DataFrame:
+        return pd.concat(map(table, self._batches(self._positions(subjects), extra_rows)), ignore_index=True)
+
+    def _batches(self, positions: Ints, extra_rows: int) -> Iterator[Ints]:
+        """Few enough subjects at a time that memory does not grow as members × rows."""
+        rows = np.cumsum(np.diff(self._process.visits.starts)[positions] + extra_rows)
+        batches = np.split(positions, np.flatnonzero(np.diff(rows * len(self._members) // _ROWS_AT_ONCE)) + 1)
+        for done, batch in enumerate(batches):
+            report(Progress("Following each subject", done / len(batches)))
+            yield batch
+
+    def _positions(self, subjects: Iterable[Hashable] | None) -> Ints:
+        if subjects is None:
+            return np.arange(self.n_subjects)
+        wanted = [subjects] if isinstance(subjects, str) or not isinstance(subjects, Iterable) else list(subjects)
+        positions = self.subjects.get_indexer(wanted)
+        if not wanted:
+            raise InputError("The list of subjects is empty; name at least one, or leave it out for all.")
+        if (positions < 0).any():
+            unknown = quoted(wanted[int(np.argmin(positions))])
+            raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
+        return positions
+
+
+def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{quoted(value)} is not a {what}; use {listed(map(quoted, choices), last='or')}.")

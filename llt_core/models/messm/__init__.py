@@ -1,0 +1,1 @@
+"""The mixed-effects state space model."""

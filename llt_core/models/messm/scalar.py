@@ -1,0 +1,196 @@
+"""The scalar mixed-effects state space model.
+
+    y = x'β + X + N(0, R),    X[t + 1] = θᵢ X[t] + N(0, Q),    X[first visit] ~ N(τ, A),    θᵢ ~ N(θ, D)
+
+The coordinates are those of (θ, D, Q, R, A). The linear parameters are γ and then τ, where it is estimated.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.visits import Visits, starts_of
+from llt_core.inference.chains import Sampler
+from llt_core.inference.mixture import Components
+from llt_core.inference.parameters import Location, Space, Variance
+from llt_core.inference.priors import HalfNormal, Normal, Priors
+from llt_core.kernels.persistence import dynamics, node_logliks
+from llt_core.kernels.quadrature import resolving_grids
+from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth
+from llt_core.kernels.whitening import cross_products
+from llt_core.models.messm import grid
+from llt_core.models.messm.collapsed import collapsed_sampler
+from llt_core.models.messm.integrated import maximise_integrated
+from llt_core.models.process import Maximum, Member, Process, Regression, columns_to_smooth, level_moments
+
+_MOST_NODES = 2_000  # on each side of zero
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarMESSM(Process):
+    step: float
+    initial_mean: float | None  # None where it is estimated
+
+    @cached_property
+    def space(self) -> Space:
+        # θ compounds over a gap, so its natural scale shrinks as the steps get finer.
+        per_gap = float(self.steps[self.steps > 0].mean())
+        return Space(
+            (
+                Location("theta", 1.0, 1 / per_gap, Normal(0.5, 1.0)),
+                Variance("theta_var", (0.25 / per_gap) ** 2, HalfNormal(0.25)),
+                Variance("state_var", self.change_var / per_gap, self.weak_prior()),
+                Variance("noise_var", self.change_var, self.weak_prior()),
+                Variance("initial_var", self.total_var, self.weak_prior()),
+            )
+        )
+
+    @cached_property
+    def total_var(self) -> float:
+        residual = self.visits.residual
+        return float(np.mean((residual - (residual.mean() if self.initial_mean is None else self.initial_mean)) ** 2))
+
+    @cached_property
+    def steps(self) -> Ints:
+        return grid.steps_between(self.visits, self.step)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (grid.describe(self.design, self.step),)
+
+    @property
+    def linear_names(self) -> tuple[str, ...]:
+        return ("initial_mean",) if self.initial_mean is None else ()
+
+    def unpack(self, x: Floats, linear: Floats) -> tuple[float, float, Floats]:
+        """θ, the signed root of D, and the kernels' (Q, R, A, τ)."""
+        theta, *variances = (self._units * x[:5]).tolist()
+        tau = linear[-1] if self.initial_mean is None else self.initial_mean
+        return 1 + theta, variances[0], np.array([variances[1] ** 2, variances[2] ** 2, variances[3] ** 2, tau])
+
+    def chain_rule(self, x: Floats, by_parameter: Floats, by_residual: Floats) -> tuple[Floats, Floats]:
+        """From the kernel's derivatives to those by x and by the linear parameters."""
+        by_x = by_parameter[:5] * self._units * np.concatenate([[1, 1], 2 * self._units[2:] * x[2:5]])
+        return by_x, np.concatenate([-by_residual @ self.visits.basis, by_parameter[5:][: len(self.linear_names)]])
+
+    def residual_at(self, linear: Floats, visits: Visits) -> Floats:
+        return visits.residual - visits.basis @ linear[: visits.basis.shape[1]]
+
+    def regression(self, thetas: Floats, shared: Floats, prior: Floats) -> Regression | None:
+        """Of the linear parameters, given each subject's θᵢ."""
+        decay, drive, remaining = dynamics(self.steps, self.visits.starts, thetas, shared)
+        columns, none = self.visits.columns, np.empty(0)
+        if self.initial_mean != 0:
+            columns = np.column_stack(self._regressors_and_residual(self.visits, remaining))
+        products, log_det = cross_products(columns, self.visits.starts, shared[1], np.zeros(3), none, none, decay, drive)
+        return Regression.of(products + prior) if math.isfinite(log_det) else None
+
+    def maximise(self, restricted: bool) -> Maximum:
+        return maximise_integrated(self)
+
+    def sampler(self, priors: Priors) -> Sampler:
+        return collapsed_sampler(self, priors)
+
+    def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
+        assert maximum.joint_covariance is not None
+        return np.einsum("ja,ja->j", weights @ maximum.joint_covariance, weights), np.full(len(weights), np.inf)
+
+    def levels(self, member: Member, visits: Visits, kind: str) -> Components:
+        """A mixture over θᵢ, weighted by only the scores that the estimate may use."""
+        subjects, deviations, _ = self._nodes(member, visits, 1)
+        copies, rows = visits.take(subjects), visits.rows_of(subjects)
+        signal, regressors, remaining = self._smooth(member, copies, deviations)
+        with np.errstate(all="ignore"):
+            mean, variance, source = level_moments(signal, copies, regressors, member, kind)
+            mean += (self.initial_mean or 0.0) * remaining
+        if kind == "predicted":
+            known = np.roll(signal.loglik, 1)
+            known[copies.first] = 0
+            evidence = known[source]
+        else:
+            evidence = signal.loglik[source if kind == "filtered" else copies.last[copies.owner]]
+        return Components(rows, _normalised(evidence - deviations[copies.owner] ** 2 / 2, rows), mean, variance)
+
+    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
+        # One member's nodes would show as lumps in a quantile; many members' smooth each other out.
+        refinement = 1 if covariance is None else 4
+        subjects, deviations, spacing = self._nodes(member, visits, refinement)
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        thetas = theta + sd * deviations
+        scored = self.residual_at(member.linear, visits), grid.steps_between(visits, self.step), visits.starts
+        weight = _normalised(node_logliks(*scored, subjects, thetas, shared) - deviations**2 / 2, subjects)
+        variance = (sd * spacing * refinement / 4) ** 2 / 12
+        if covariance is not None:
+            # θᵢ's posterior mean follows an error in θ in proportion to the share of D that the data leave unresolved.
+            centred = deviations - np.bincount(subjects, weight * deviations)[subjects]
+            unresolved = np.bincount(subjects, weight * centred**2)[subjects] if sd else 1.0
+            variance = variance + unresolved**2 * covariance[0, 0] * self._units[0] ** 2
+        return {"theta": Components(subjects, weight, thetas, variance)}
+
+    def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
+        system, remaining = self._system(member, visits, rng.standard_normal(visits.n_subjects))
+        start = self.unpack(member.x, member.linear)[2][3]
+        terms = visits.residual - self.residual_at(member.linear, visits)
+        return terms + start * remaining + simulate_signal(system, visits.starts, rng)
+
+    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
+        theta, _, shared = self.unpack(member.x, member.linear)
+        steps = np.maximum(elapsed, 0) / self.step if theta > 0 else grid.cells(np.maximum(elapsed, 0), self.step)
+        slopes = np.zeros((len(elapsed), len(self.space) + self.n_linear))
+        if self.initial_mean == 0:
+            return np.zeros(len(elapsed)), slopes
+        slopes[:, 0] = shared[3] * steps * theta ** (steps - 1) * self._units[0]
+        if self.initial_mean is None:
+            slopes[:, -1] = theta**steps
+        return shared[3] * theta**steps, slopes
+
+    @cached_property
+    def _units(self) -> Floats:
+        """Of θ − 1, and of the roots of the four variances."""
+        theta, *variances = self.space.values(np.ones(5)).values()
+        return np.array([theta - 1, *np.sqrt(variances)])
+
+    def _nodes(self, member: Member, visits: Visits, refinement: int) -> tuple[Ints, Floats, Floats]:
+        """An even grid of z for each subject, which serves the prior and every posterior on the way to the last."""
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        if sd == 0:
+            return np.arange(visits.n_subjects), np.zeros(visits.n_subjects), np.zeros(visits.n_subjects)
+        scored = ~np.isnan(visits.residual)
+        residual, steps = self.residual_at(member.linear, visits)[scored], grid.steps_between(visits, self.step)[scored]
+        starts = starts_of(np.bincount(visits.owner[scored]))
+        spacing, reach = resolving_grids(residual, steps, starts, theta, sd, shared).T
+        spacing = np.maximum(np.minimum(spacing, 0.5) / refinement, reach / _MOST_NODES)
+        half = np.ceil(reach / spacing).astype(np.int64)
+        subjects = np.repeat(np.arange(visits.n_subjects), 2 * half + 1)
+        places = np.arange(len(subjects)) - (starts_of(2 * half + 1)[:-1] + half)[subjects]
+        return subjects, places * spacing[subjects], spacing[subjects]
+
+    def _system(self, member: Member, visits: Visits, deviations: Floats) -> tuple[System, Floats]:
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        steps = grid.steps_between(visits, self.step)
+        decay, drive, remaining = dynamics(steps, visits.starts, theta + sd * deviations, shared)
+        system = System(np.ones((visits.n_rows, 1)), decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1), shared[1])
+        return system, remaining
+
+    def _smooth(self, member: Member, visits: Visits, deviations: Floats) -> tuple[Signal, Floats, Floats]:
+        system, remaining = self._system(member, visits, deviations)
+        with np.errstate(all="ignore"):
+            regressors, residual = self._regressors_and_residual(visits, remaining)
+            return smooth(system, visits.starts, columns_to_smooth(regressors, residual, member)), regressors, remaining
+
+    def _regressors_and_residual(self, visits: Visits, remaining: Floats) -> tuple[Floats, Floats]:
+        """τ enters the mean as τ · θᵢᵗ: one more regressor, or a known part of the score."""
+        if self.initial_mean is None:
+            return np.column_stack([visits.basis, remaining]), visits.residual
+        return visits.basis, visits.residual - self.initial_mean * remaining
+
+
+def _normalised(log_weight: Floats, groups: Ints) -> Floats:
+    log_weight = np.where(np.isfinite(log_weight), log_weight, -np.inf)
+    top = np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(top, groups, log_weight)
+    weight = np.exp(log_weight - top[groups])
+    return weight / np.bincount(groups, weight)[groups]

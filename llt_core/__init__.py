@@ -5,7 +5,7 @@ from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
 from llt_core.inference.progress import Monitor
-from llt_core.models.specifications import LLT, LMEM, MESSM
+from llt_core.models.registry import LLT, LMEM, MESSM
 
 __all__ = [
     "LLT",

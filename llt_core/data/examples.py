@@ -45,7 +45,11 @@ def simulated_clinic(subjects: int = 600, seed: int = 2) -> pd.DataFrame:
     def drift() -> np.ndarray:
         return accumulated(np.sqrt(gaps) * rng.standard_normal(len(who)))
 
-    years, carrier, female = accumulated(gaps).round(2), rng.random(subjects)[who] < 0.35, rng.random(subjects)[who] < 0.55
+    years, carrier, female = (
+        accumulated(gaps).round(2),
+        rng.random(subjects)[who] < 0.35,
+        rng.random(subjects)[who] < 0.55,
+    )
     age, education = rng.normal(73, 7, subjects).round()[who], rng.normal(15, 3, subjects).clip(6, 20).round()[who]
     shared_start, shared_drift = rng.standard_normal(subjects)[who], drift()
 

@@ -221,7 +221,9 @@ class _Parser:
     def whole_number(self, least: int) -> int:
         value = self.number()
         if not (least <= value <= _LARGEST_BASIS and value.is_integer()):
-            raise InputError(f"The formula has a size of {value:g}; use a whole number from {least} to {_LARGEST_BASIS}.")
+            raise InputError(
+                f"The formula has a size of {value:g}; use a whole number from {least} to {_LARGEST_BASIS}."
+            )
         return int(value)
 
     def with_columns(self, factor: Factor) -> Factor:

@@ -1,5 +1,7 @@
 """Two scores that measure one state: replicates where a model has noise, and a fault where it has none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from llt_core.arrays import Ints
@@ -8,8 +10,12 @@ from llt_core.errors import CopiedRowsError, InputError
 from llt_core.wording import counted, named_rows, quoted
 
 
-def check_replicates(design: Design, has_noise: bool) -> tuple[str, ...]:
-    """Refuse what cannot be fitted; return notes on the rest."""
+def with_replicates(design: Design, has_noise: bool) -> Design:
+    """Refuses what cannot be fitted, and adds notes on the rest."""
+    return replace(design, notes=design.notes + _checked(design, has_noise))
+
+
+def _checked(design: Design, has_noise: bool) -> tuple[str, ...]:
     visits = design.visits
     repeats = visits.follows[visits.gaps[visits.follows] == 0]
     if not repeats.size:

@@ -98,7 +98,9 @@ class Visits:
     def followed_by(self, later: "Visits") -> "Visits":
         """Each subject's rows, then that subject's rows of `later`."""
         order = np.argsort(np.concatenate([self.owner, later.owner]), kind="stable")
-        joined = [np.concatenate([getattr(v, name) for v in (self, later)]) for name in ("times", "baseline", "columns")]
+        joined = [
+            np.concatenate([getattr(v, name) for v in (self, later)]) for name in ("times", "baseline", "columns")
+        ]
         return Visits(self.starts + later.starts, *(values[order] for values in joined))
 
 

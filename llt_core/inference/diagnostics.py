@@ -1,4 +1,4 @@
-"""Whether chains can be trusted, by the measures and limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+"""Whether chains can be trusted, by the measures and limits of Vehtari and others (2021)."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -66,7 +66,7 @@ def chain_autocorrelation(draws: Floats, lags: int) -> Floats:
 
 
 def _standardised(draws: Floats) -> Floats:
-    """arviz takes draws whose range is below a fixed size to be constant, and a variance per second can be that small."""
+    """arviz takes draws with a tiny range to be constant, and a variance per second can be that small."""
     return (draws - draws.mean(axis=(-2, -1), keepdims=True)) / draws.std(axis=(-2, -1), ddof=1, keepdims=True)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from llt_core.arrays import Floats
 from llt_core.inference.parameters import Space
@@ -48,13 +49,13 @@ class Shape:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.inv(self.root)
+        return linalg.inv(self.root)
 
 
 def independence_move(
     log_density: LogDensity, x: Floats, current: float, shape: Shape, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """Metropolis-Hastings with a multivariate t proposal. Returns the point and its log density; `x` itself if refused."""
+    """Metropolis-Hastings with a t proposal. Returns the point and its log density; `x` itself if refused."""
     proposal = shape.propose(rng)
     proposed = log_density(proposal)
     log_ratio = proposed - current + shape.log_proposal(x) - shape.log_proposal(proposal)
@@ -64,7 +65,7 @@ def independence_move(
 def slice_moves(
     log_density: LogDensity, x: Floats, current: float, root: Floats, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """A shrinking slice (Neal, 2003) along each column of `root`. It adapts to any local scale, at a few evaluations."""
+    """A shrinking slice (Neal, 2003) along each column of `root`. It adapts to any local scale."""
     for direction in root.T:
         floor = current - rng.standard_exponential()
         low = -_SLICE_WIDTH * rng.random()

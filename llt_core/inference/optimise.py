@@ -73,7 +73,9 @@ def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Op
         root = inverse_root(hessian, _FLAT)
         curvature, directions = np.linalg.eigh(hessian)
         # A variance near zero has no slope even where it should grow; only the curvature shows that.
-        nudged = [x + sign * size * directions[:, 0] for size in (0.3, 0.03) for sign in (1, -1) if curvature[0] < -_FLAT]
+        nudged = [
+            x + sign * size * directions[:, 0] for size in (0.3, 0.03) for sign in (1, -1) if curvature[0] < -_FLAT
+        ]
         better = [point for point in nudged if objective.value(point) < value - _TOLERANCE]
         if not better and np.sum((gradient @ root) ** 2) < 2 * _TOLERANCE:
             return _after_last_step(objective, space, Optimum(x, value, hessian, math.isfinite(value)), gradient)
@@ -86,7 +88,7 @@ def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Op
 
 
 def descend(objective: Objective, start: Floats, root: Floats, slope: float) -> tuple[Floats, float]:
-    """BFGS until the gradient is below `slope`, in coordinates where `root @ root.T` is the first guess at a covariance."""
+    """BFGS until the gradient is below `slope`; `root @ root.T` is the first guess at a covariance."""
 
     def rescaled(step: Floats) -> tuple[float, Floats]:
         value, gradient = objective.with_gradient(start + root @ step)

@@ -50,13 +50,21 @@ class _Profile:
             else:
                 outside = (distance, height)
             distance = min(_next_distance(inside, outside), room)
-        return float(self.parameter.value(self.with_coordinate(self.optimum.x, edge), self.index)) if math.isfinite(edge) else edge
+        return (
+            float(self.parameter.value(self.with_coordinate(self.optimum.x, edge), self.index))
+            if math.isfinite(edge)
+            else edge
+        )
 
     def best_at(self, target: float, start: Floats) -> tuple[Floats, float]:
         start = self.off_zero(start)
         predicted = start + self.root @ (self.normal @ self.root) * (target - self.quantity(start)) / self.se**2
         candidates = [predicted] if self.is_product else [self.with_coordinate(p, target) for p in (predicted, start)]
-        x = self.held_by_penalty(target, start) if self.is_product else self.held(min(candidates, key=self.objective.value))
+        x = (
+            self.held_by_penalty(target, start)
+            if self.is_product
+            else self.held(min(candidates, key=self.objective.value))
+        )
         return x, math.sqrt(max(2 * (self.objective.value(x) - self.optimum.value), 0))
 
     def held(self, start: Floats) -> Floats:

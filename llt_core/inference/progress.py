@@ -1,7 +1,7 @@
 """The one way in which long work reports progress and is stopped.
 
-    with llt.Monitor(print) as monitor:   # monitor.stop() may be called from the callback or from any thread
-        fit = model.fit(cohort)
+with llt.Monitor(print) as monitor:   # monitor.stop() may be called from the callback or from any thread
+    fit = model.fit(cohort)
 """
 
 import threading

@@ -112,7 +112,14 @@ def expected_deviations(theta: float, sd: float, guide: Floats) -> tuple[Floats,
 
 @kernel
 def guided_log_density(
-    residual: Floats, steps: Ints, starts: Ints, theta: float, sd: float, shared: Floats, guide: Floats, standard: Floats
+    residual: Floats,
+    steps: Ints,
+    starts: Ints,
+    theta: float,
+    sd: float,
+    shared: Floats,
+    guide: Floats,
+    standard: Floats,
 ) -> float:
     """The joint density of the scores and of `standard`, each zᵢ standardised by `expected_deviations`."""
     centre, spread = expected_deviations(theta, sd, guide)
@@ -126,7 +133,7 @@ def guided_log_density(
 
 @kernel
 def dynamics(steps: Ints, starts: Ints, thetas: Floats, shared: Floats) -> tuple[Floats, Floats, Floats]:
-    """By row: the decay since the row before, the variance added (A at the first row), and the decay since the first."""
+    """By row: the decay since the row before, the variance added (A at first), and the decay since the first."""
     decay, drive, remaining = np.empty(steps.size), np.empty(steps.size), np.empty(steps.size)
     for i in range(thetas.size):
         left = 1.0

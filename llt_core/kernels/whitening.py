@@ -2,8 +2,8 @@
 
     y = level + slope · clock + serial + noise
 
-`level` is a random walk, `slope` is constant, and `serial` follows e' = decay · e + N(0, drive). The gains do not depend
-on the data, so every column shares them, and the standardised one-step errors of the columns are V^(−1/2)[X y].
+`level` is a random walk, `slope` is constant, and `serial` follows e' = decay · e + N(0, drive). The gains do not
+depend on the data, so every column shares them, and the standardised one-step errors are V^(−1/2)[X y].
 """
 
 import math

@@ -10,17 +10,14 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design, build_design
 from llt_core.data.formula import parse_formula
 from llt_core.errors import InputError
-from llt_core.inference.chains import advance, begin, check_settings
+from llt_core.inference.chains import check_settings
 from llt_core.inference.parameters import check_priors
 from llt_core.inference.priors import Priors
 from llt_core.inference.progress import Progress, report
-from llt_core.models.fit import Fit
-from llt_core.models.maximum import LikelihoodFit
-from llt_core.models.posterior import Posterior
+from llt_core.models.fit import Fit, require_choice
+from llt_core.models.methods import Method, Settings
 from llt_core.models.process import Process
 from llt_core.wording import listed, quoted
-
-METHOD_NAMES = {"reml": "REML", "ml": "maximum likelihood", "gibbs": "Gibbs sampling"}
 
 
 @dataclass(frozen=True)
@@ -31,8 +28,16 @@ class About:
     title: str
     summary: str
     equations: str  # LaTeX
-    methods: tuple[str, ...]  # the default first
+    methods: tuple[Method, ...]  # the default first
+    samplers: Mapping[str, str]  # from key to words, the default first
     illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
+
+    def method(self, key: str | None) -> Method:
+        for method in self.methods:
+            if key in (None, method.key):
+                return method
+        choices = listed((quoted(method.key) for method in self.methods), last="or")
+        raise InputError(f"The {self.name} cannot be fitted by {quoted(key)}; use {choices}.")
 
 
 def option(default: Any, label: str, help: str, choices: Mapping[Any, str] | None = None) -> Any:
@@ -62,25 +67,28 @@ class Model(ABC):
         chains: int = 4,
         seed: int | None = None,
         priors: Priors | None = None,
+        sampler: str | None = None,
+        partitions: int | None = None,
     ) -> Fit:
-        """The settings after `method` are for `"gibbs"`. Without a `seed`, one is chosen and kept as `fit.seed`."""
-        method = self.about.methods[0] if method is None else method
-        if method not in self.about.methods:
-            choices = listed(map(quoted, self.about.methods), last="or")
-            raise InputError(f"The {self.about.name} cannot be fitted by {quoted(method)}; use {choices}.")
-        if priors and method != "gibbs":
-            raise InputError(f"A fit by {METHOD_NAMES[method]} uses no priors; leave them out, or use method “gibbs”.")
+        """Each method reads only its own settings. Without a `seed`, one is chosen and kept as `fit.seed`."""
+        chosen = self.about.method(method)
+        for name, value in {"priors": priors or None, "sampler": sampler, "partitions": partitions}.items():
+            if value is not None and name not in chosen.settings:
+                raise InputError(f"A fit by {chosen.name} uses no {name}; leave that out, or choose another method.")
         check_settings(draws, warmup, chains, seed)
+        sampler = sampler or next(iter(self.about.samplers))
+        require_choice(f"sampler of the {self.about.name}", sampler, tuple(self.about.samplers))
         report(Progress("Checking the data"))
-        process = self._bind(build_design(cohort, parse_formula(self.formula)))
-        _check_names(process)
+        process = self._process_for(cohort)
         check_priors(priors or {}, process.prior_kinds())
         report(Progress("Finding the best fit"))
-        if method != "gibbs":
-            return LikelihoodFit(self, method, process, process.maximise(restricted=method == "reml"))
-        seed, priors = secrets.randbelow(2**31) if seed is None else int(seed), dict(priors or {})
-        run = advance(begin(process.sampler(priors), chains, warmup, seed), draws)
-        return Posterior(self, method, process, seed, priors, run)
+        seed = secrets.randbelow(2**31) if seed is None else int(seed)
+        return chosen.run(self, process, Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions))
+
+    def _process_for(self, cohort: Cohort) -> Process:
+        process = self._bind(build_design(cohort, parse_formula(self.formula)))
+        _check_names(process)
+        return process
 
     @abstractmethod
     def _bind(self, design: Design) -> Process: ...
@@ -90,4 +98,6 @@ def _check_names(process: Process) -> None:
     """Terms and parameters share one table of draws."""
     names = [*process.design.terms, *process.space.names, *process.linear_names]
     if twin := next((name for i, name in enumerate(names) if name in names[:i]), None):
-        raise InputError(f"The model already uses the name {quoted(twin)}; rename the column, or write it as I({twin}).")
+        raise InputError(
+            f"The model already uses the name {quoted(twin)}; rename the column, or write it as I({twin})."
+        )

@@ -130,7 +130,9 @@ class Fit(ABC):
             visits, process = self._process.visits.take(chosen), self._process
             parts = [process.subject_parameters(member, visits, self._x_covariance) for member in self._members]
             frames = [
-                pd.DataFrame({"subject": self.subjects[chosen], "parameter": name, **summarise([p[name] for p in parts])})
+                pd.DataFrame(
+                    {"subject": self.subjects[chosen], "parameter": name, **summarise([p[name] for p in parts])}
+                )
                 for name in parts[0]
             ]
             columns = ["subject", "parameter", "mean", "sd", "lower", "upper"]

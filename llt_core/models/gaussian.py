@@ -26,8 +26,11 @@ from llt_core.models.blocked import blocked_sampler
 from llt_core.models.process import Maximum, Member, Process, Regression, columns_to_smooth, level_moments
 from llt_core.wording import number, quoted
 
+SLOPE_OPTION = ("Give each subject a slope of their own", "Adds a steady rate of change that differs between people.")
 _NONE = np.empty(0)
-_SMALL_COHORT = 5_000  # rows; beyond this a second mode is implausible without a serial part, and a second start is dear
+_SMALL_COHORT = (
+    5_000  # rows; beyond this a second mode is implausible without a serial part, and a second start is dear
+)
 
 
 class _Recursion(NamedTuple):
@@ -104,7 +107,9 @@ class GaussianProcess(Process):
         names = ("intercept_var", "slope_var", "walk_var", "ar_var", "noise_var", "rho")
         starts = []
         for *scales, rho in guesses if self.serial or self.visits.n_rows < _SMALL_COHORT else guesses[:1]:
-            coordinates = dict(zip(names, [*scales, -math.log(-math.log(rho)) if self.serial == "ar1" else rho], strict=True))
+            coordinates = dict(
+                zip(names, [*scales, -math.log(-math.log(rho)) if self.serial == "ar1" else rho], strict=True)
+            )
             starts.append(np.array([coordinates.get(name, 0.0) for name in self.space.names]))
         return starts
 
@@ -122,14 +127,16 @@ class GaussianProcess(Process):
         on_linear = weights[:, len(self.space) :]
 
         def variances(x: Floats) -> Floats:
-            return np.einsum("ja,ja->j", on_linear @ self.member_given(x).covariance, on_linear)
+            covariance = self.member_given(x).covariance
+            assert covariance is not None
+            return np.einsum("ja,ja->j", on_linear @ covariance, on_linear)
 
         variance, slopes = variances(maximum.optimum.x), derivative(variances, maximum.optimum.x, 1e-4)
         with np.errstate(all="ignore"):
             df = 2 * variance**2 / np.einsum("aj,aj->j", maximum.optimum.covariance @ slopes, slopes)
         return variance, np.where(np.isnan(df), np.inf, df)
 
-    def sampler(self, priors: Priors) -> Sampler:
+    def sampler(self, priors: Priors, kind: str) -> Sampler:
         return blocked_sampler(self, priors)
 
     def levels(self, member: Member, visits: Visits, kind: str) -> Components:

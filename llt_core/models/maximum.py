@@ -81,7 +81,9 @@ class LikelihoodFit(Fit):
 
     @cached_property
     def _undefined(self) -> set[str]:
-        return {name for name, needs in _NEEDS.items() if name in self._process.space.names and {*needs} & {*self._at_edge}}
+        return {
+            name for name, needs in _NEEDS.items() if name in self._process.space.names and {*needs} & {*self._at_edge}
+        }
 
     def _health(self) -> list[str]:
         optimum, names = self._maximum.optimum, self._process.space.names

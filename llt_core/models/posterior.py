@@ -26,6 +26,7 @@ class Posterior(Fit):
 
     seed: int
     priors: Priors
+    sampler: str
     _run: Run
 
     @property

@@ -51,8 +51,8 @@ class Process(ABC):
     def maximise(self, restricted: bool) -> Maximum: ...
 
     @abstractmethod
-    def sampler(self, priors: Priors) -> Sampler:
-        """Its records start with x and then the linear parameters."""
+    def sampler(self, priors: Priors, kind: str) -> Sampler:
+        """`kind` is a key of the model's `About.samplers`. Its records start with x and then the linear parameters."""
 
     @abstractmethod
     def levels(self, member: Member, visits: Visits, kind: str) -> Components:
@@ -82,9 +82,7 @@ class Process(ABC):
         """What a typical subject adds to the terms' mean, and its derivatives by (x, linear)."""
         return np.zeros(len(elapsed)), np.zeros((len(elapsed), len(self.space) + self.n_linear))
 
-    def subject_parameters(
-        self, member: Member, visits: Visits, covariance: Floats | None
-    ) -> dict[str, Components]:
+    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
         """The distribution of each parameter that varies by subject. `covariance` is that of an estimated x."""
         return {}
 
@@ -125,7 +123,10 @@ class Process(ABC):
 
     def prior_products(self, priors: Priors) -> Floats:
         """The normal prior on the linear parameters, as extra scores to add to [X y]'V⁻¹[X y]."""
-        terms, sd = len(self.design.terms), _COEFFICIENT_PRIOR_SD * np.sqrt(max(self.design.observed.var(), self.total_var))
+        terms, sd = (
+            len(self.design.terms),
+            _COEFFICIENT_PRIOR_SD * np.sqrt(max(self.design.observed.var(), self.total_var)),
+        )
         scores = np.eye(self.n_linear, self.n_linear + 1) / sd
         if isinstance(prior := priors.get("coefficients"), Normal):
             scores[:terms, :terms] = self.design.to_terms / prior.sd

@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from llt_core.arrays import Floats, Ints
 from llt_core.inference.moves import LogDensity, Shape, slice_moves
@@ -122,7 +123,9 @@ def collapsed_sampler(process: "ScalarMESSM", priors: Priors) -> CollapsedSample
         linear = np.append(likelihood.linear(point), -1)
         return linear @ products @ linear / 2 - process.space.log_prior(point, priors)
 
-    mode = find_optimum(likelihood, likelihood.objective(lambda point: (penalty(point), derivative(penalty, point, 1e-5))))
+    mode = find_optimum(
+        likelihood, likelihood.objective(lambda point: (penalty(point), derivative(penalty, point, 1e-5)))
+    )
     root = inverse_root(mode.hessian, 1.0)[:size]
-    shape = Shape(mode.x[:size], np.linalg.cholesky(root @ root.T))
+    shape = Shape(mode.x[:size], linalg.cholesky(root @ root.T, lower=True))
     return CollapsedSampler(process, priors, products, shape, likelihood.linear(mode.x))

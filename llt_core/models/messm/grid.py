@@ -25,7 +25,7 @@ def steps_between(visits: Visits, step: float) -> Ints:
 
 
 def default_step(design: Design) -> float:
-    """The data's own step if they have one; else the typical gap over the least whole number that moves visits little."""
+    """The data's own step, or else the typical gap over the least whole number that moves visits little."""
     visits = design.visits
     shortest, finest = visits.gaps[visits.gaps > 0].min(), visits.typical_gap / _FINEST
     for step in shortest / np.arange(1, int(shortest / finest + 1e-6) + 1):

@@ -85,13 +85,15 @@ class ScalarMESSM(Process):
         columns, none = self.visits.columns, np.empty(0)
         if self.initial_mean != 0:
             columns = np.column_stack(self._regressors_and_residual(self.visits, remaining))
-        products, log_det = cross_products(columns, self.visits.starts, shared[1], np.zeros(3), none, none, decay, drive)
+        products, log_det = cross_products(
+            columns, self.visits.starts, shared[1], np.zeros(3), none, none, decay, drive
+        )
         return Regression.of(products + prior) if math.isfinite(log_det) else None
 
     def maximise(self, restricted: bool) -> Maximum:
         return maximise_integrated(self)
 
-    def sampler(self, priors: Priors) -> Sampler:
+    def sampler(self, priors: Priors, kind: str) -> Sampler:
         return collapsed_sampler(self, priors)
 
     def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
@@ -172,7 +174,9 @@ class ScalarMESSM(Process):
         theta, sd, shared = self.unpack(member.x, member.linear)
         steps = grid.steps_between(visits, self.step)
         decay, drive, remaining = dynamics(steps, visits.starts, theta + sd * deviations, shared)
-        system = System(np.ones((visits.n_rows, 1)), decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1), shared[1])
+        system = System(
+            np.ones((visits.n_rows, 1)), decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1), shared[1]
+        )
         return system, remaining
 
     def _smooth(self, member: Member, visits: Visits, deviations: Floats) -> tuple[Signal, Floats, Floats]:

@@ -1,0 +1,36 @@
+"""The LLT, as users specify it."""
+
+from dataclasses import dataclass
+
+from llt_core.data.design import Design
+from llt_core.data.replicates import with_replicates
+from llt_core.models.base import About, Model, option
+from llt_core.models.gaussian import SLOPE_OPTION, GaussianProcess
+from llt_core.models.methods import GIBBS, ML, REML
+from llt_core.models.process import Process
+
+
+@dataclass(frozen=True)
+class LLT(Model):
+    """Each subject's level is a random walk about the terms' mean, measured with noise."""
+
+    initial: str = option(
+        "estimated", "Starting level", "How starting levels are modelled.", {"estimated": "Estimated"}
+    )
+    random_slope: bool = option(False, *SLOPE_OPTION)
+
+    about = About(
+        name="LLT",
+        title="Changes last",
+        summary="Each person's true level drifts away from the expected path and stays where it has got to.",
+        equations=r"""y_{ij} = x_{ij}'\beta + \alpha_{ij} + \varepsilon_{ij},
+            \quad \varepsilon_{ij} \sim N(0, \sigma^2_\varepsilon) \\
+            \alpha_{ij} = \alpha_{i,j-1} + \eta_{ij}, \quad \eta_{ij} \sim N(0, \delta_{ij}\,\sigma^2_\eta),
+            \quad \alpha_{i1} \sim N(0, \sigma^2_\alpha)""",
+        methods=(REML, ML, GIBBS),
+        samplers={"blocked": "Blocked"},
+        illustration={"intercept_var": 0.3, "walk_var": 0.25, "noise_var": 0.0},
+    )
+
+    def _bind(self, design: Design) -> Process:
+        return GaussianProcess(with_replicates(design, True), walk=True, slope=bool(self.random_slope))

@@ -1,0 +1,40 @@
+"""The linear mixed-effects model, as users specify it."""
+
+from dataclasses import dataclass
+
+from llt_core.data.design import Design
+from llt_core.data.replicates import with_replicates
+from llt_core.models.base import About, Model, option
+from llt_core.models.gaussian import SLOPE_OPTION, GaussianProcess
+from llt_core.models.methods import GIBBS, ML, REML
+from llt_core.models.process import Process
+
+
+@dataclass(frozen=True)
+class LMEM(Model):
+    """A linear mixed-effects model: a level for each subject, and by default AR(1) errors in continuous time."""
+
+    correlation: str | None = option(
+        "ar1",
+        "Correlation of the errors",
+        "How a departure from the person's own line carries over to later visits.",
+        {"ar1": "Fades with time", "ar1_visit": "Fades with each visit", None: "None"},
+    )
+    random_slope: bool = option(False, *SLOPE_OPTION)
+    noise: bool = option(False, "Add measurement noise", "Needed if anyone has two scores at one time.")
+
+    about = About(
+        name="LMEM-AR(1)",
+        title="Changes fade",
+        summary="Each person has a line of their own, and strays from it only for a while before returning.",
+        equations=r"""y_{ij} = x_{ij}'\beta + b_i + e_{ij}, \quad b_i \sim N(0, \sigma^2_\alpha) \\
+            \operatorname{cov}(e_{ij}, e_{ik}) = \sigma^2_e\,\rho^{|t_{ij} - t_{ik}|}""",
+        methods=(REML, ML, GIBBS),
+        samplers={"blocked": "Blocked"},
+        illustration={"intercept_var": 3.0, "ar_var": 0.12, "rho": 0.4},
+    )
+
+    def _bind(self, design: Design) -> Process:
+        noise = bool(self.noise) or self.correlation is None
+        checked = with_replicates(design, noise)
+        return GaussianProcess(checked, slope=bool(self.random_slope), serial=self.correlation, noise=noise)

@@ -1,7 +1,9 @@
 """A cohort and a formula, checked once and turned into arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from llt_core.data import checks
 from llt_core.data.cohort import Cohort
 from llt_core.data.encoding import Encoder, encode, values_of
 from llt_core.data.formula import Formula
+from llt_core.data.retest import RETEST
 from llt_core.data.usable import usable_rows
 from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
@@ -56,7 +59,7 @@ class Design:
     @cached_property
     def clocks(self) -> dict[str, float]:
         """The covariates that advance with time, such as age, and their rates."""
-        names = [name for name in self.formula.covariates if self.frame[name].dtype == np.float64]
+        names = [name for name in self.formula.covariates if self.frame[name].dtype == np.float64 and name != RETEST]
         time, *others = self.visits.within_subjects(self.frame[[self.cohort.time, *names]].to_numpy()).T
         return {
             name: float(time @ values / (time @ time))
@@ -64,9 +67,13 @@ class Design:
             if (time @ values) ** 2 > _CLOCK_FIT * (time @ time) * (values @ values)
         }
 
-    def matrix_at(self, rows: Ints, times: Floats) -> Floats:
-        """X for these rows moved to other times: clocks advance, and other covariates keep their values."""
+    def matrix_at(self, rows: Ints, times: Floats, changes: Mapping[str, Any] | None = None) -> Floats:
+        """X for these rows, given `changes`, moved to other times: clocks advance and other covariates stay."""
         frame = self.frame.iloc[rows].copy()
+        if RETEST in frame:
+            frame[RETEST] = np.where(times > self.visits.times[rows], 1.0, frame[RETEST])
+        for name, value in (changes or {}).items():
+            frame[name] = pd.Series(value, frame.index, frame[name].dtype)
         for name, rate in self.clocks.items():
             frame[name] += rate * (times - self.visits.times[rows])
         frame[self.cohort.time] = times

@@ -68,13 +68,6 @@ def in_formula(column: str) -> str:
     return column if re.fullmatch(_NAME, column) else f"`{column.replace('`', '``')}`"
 
 
-def compose_formula(outcome: str, time: str, level: list[str], rate: list[str]) -> str:
-    """The formula in which `level` columns shift the score, and `rate` columns shift it and its slope on time."""
-    crossed = " + ".join(map(in_formula, rate))
-    slope = in_formula(time) + ("" if not rate else f" * {crossed}" if len(rate) == 1 else f" * ({crossed})")
-    return f"{in_formula(outcome)} ~ " + " + ".join([slope, *(in_formula(name) for name in level if name not in rate)])
-
-
 class _Token(NamedTuple):
     kind: str
     text: str

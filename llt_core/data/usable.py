@@ -8,6 +8,7 @@ from llt_core.arrays import Flags, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import Formula
 from llt_core.data.metadata import notes_on
+from llt_core.data.retest import RETEST, is_derived, retest_column
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, named_rows, quoted
@@ -17,7 +18,10 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     """The complete rows as floats and categoricals, sorted by subject and time; their subject codes; and notes."""
     _check_roles(cohort, formula)
     names = list(dict.fromkeys([cohort.time, *formula.outcome.columns, *formula.covariates]))
-    frame = pd.DataFrame({name: _typed(cohort.column(name), name in formula.outcome.columns) for name in names})
+    stored = [name for name in names if not is_derived(cohort, name)]
+    frame = pd.DataFrame({name: _typed(cohort.column(name), name in formula.outcome.columns) for name in stored})
+    if stored != names:
+        frame[RETEST] = retest_column(cohort, frame[list(formula.outcome.columns)])
     frame.attrs = {}
     missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
     missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}

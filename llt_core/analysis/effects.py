@@ -1,0 +1,154 @@
+"""Adjusted means, rates of change and differences between groups, whatever the formula.
+
+An adjusted mean averages the model's prediction over all subjects, each with the covariates of their first visit, moved
+to the time in question and placed in the group in question. Groups are thus compared on the same mix of other terms.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.design import Design
+from llt_core.data.encoding import level_name
+from llt_core.data.retest import RETEST
+from llt_core.errors import InputError
+from llt_core.inference.progress import stop_if_asked
+from llt_core.models.fit import Fit, require_choice
+from llt_core.wording import number, quoted
+
+EVERYONE = "Everyone"
+_MOST_VALUES = 2  # of a number, for it to be shown as groups
+_MOST_GROUPS_IN_PAIRS = 8
+_CURVE_POINTS = 31
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Its value at the estimates, and its slopes in (x, linear)."""
+
+    estimate: float
+    weights: Floats
+
+    def __sub__(self, other: "Quantity") -> "Quantity":
+        return Quantity(self.estimate - other.estimate, self.weights - other.weights)
+
+    def __truediv__(self, divisor: float) -> "Quantity":
+        return Quantity(self.estimate / divisor, self.weights / divisor)
+
+    def vanishes_beside(self, other: "Quantity") -> bool:
+        """Whether the formula makes this exactly zero, so that only rounding is left of it."""
+        return bool(np.abs(self.weights).max(initial=0) <= 1e-10 * np.abs(other.weights).max(initial=0))
+
+
+def intervals(fit: Fit, quantities: Sequence[Quantity]) -> pd.DataFrame:
+    return fit._contrasts(np.array([q.estimate for q in quantities]), np.array([q.weights for q in quantities]))
+
+
+def groupings(fit: Fit) -> dict[str, list[Any]]:
+    """The columns of the formula that divide the cohort, with their values, the reference first."""
+    design = fit._process.design
+    found = {factor.plain_column: list(levels) for factor, levels in design.encoder.levels.items()}
+    for name in design.formula.covariates:
+        if name not in found and design.frame[name].nunique() <= _MOST_VALUES:
+            found[name] = sorted(design.frame[name].unique().tolist())
+    return {name: found[name] for name in design.formula.covariates if name in found.keys() - {fit.cohort.time, RETEST}}
+
+
+def main_grouping(fit: Fit) -> str | None:
+    """The first whose groups may differ in their rate of change, or else the first."""
+    names, formula = list(groupings(fit)), fit._process.design.formula
+    crossed = {name for term in formula.terms if len(term) > 1 for factor in term for name in factor.columns}
+    return min(names, key=lambda name: name not in crossed, default=None)
+
+
+def typical_window(fit: Fit) -> tuple[float, float]:
+    """The median times of the first and last visits, among subjects who came back."""
+    visits = fit._process.visits
+    returned = visits.elapsed[visits.last] > 0
+    first, last = (visits.times[rows[returned]] for rows in (visits.first, visits.last))
+    return float(np.quantile(first, 0.5, method="lower")), float(np.quantile(last, 0.5, method="higher"))
+
+
+def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> Quantity:
+    """Practice is held at its first-visit value unless `changes` says otherwise, so that it does not hide change."""
+    stop_if_asked()
+    process, design, centre = fit._process, fit._process.design, fit._centre
+    rows, share = _kinds_of_subject(design)
+    changes = ({RETEST: 0.0} if RETEST in design.frame else {}) | dict(changes or {})
+    try:
+        terms = share @ design.matrix_at(rows, np.full(len(rows), float(time)), changes)
+    except InputError:
+        when = f"{quoted(fit.cohort.time)} = {number(time)}"
+        raise InputError(f"The formula has no value at {when}; choose a time that the cohort covers.") from None
+    state, slopes = process.typical_state(centre, time - design.visits.times[rows])
+    weights, basis = share @ slopes, terms @ design.to_terms
+    weights[len(process.space) : len(process.space) + len(basis)] += basis
+    return Quantity(terms @ design.least_squares + basis @ centre.linear[: len(basis)] + share @ state, weights)
+
+
+def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] | None = None) -> Quantity:
+    """Mean change per unit of time. Where the formula is straight in time, the window makes no difference."""
+    start, end = window
+    if not -math.inf < start < end < math.inf:
+        raise InputError(f"A rate needs a start before its end, not {number(start)} to {number(end)}; reorder them.")
+    return (mean_at(fit, end, changes) - mean_at(fit, start, changes)) / (end - start)
+
+
+def adjusted_means(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+    """One row for each group of `by` and each time. By default the times span the cohort's visits."""
+    times = _curve_times(fit) if times is None else [float(time) for time in times]
+    if not times or not np.isfinite(times).all():
+        raise InputError("Adjusted means need at least one time; give a list of numbers.")
+    cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
+    table = intervals(fit, [mean_at(fit, time, changes) for _, time, changes in cells])
+    labels = pd.DataFrame([cell[:2] for cell in cells], columns=["group", "time"])
+    return labels.join(table.drop(columns="p", errors="ignore"))
+
+
+def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | None = None) -> pd.DataFrame:
+    """Each group's mean change per unit of time, then the differences between groups, not adjusted for their number."""
+    window = window or typical_window(fit)
+    rates = {group: rate_over(fit, window, changes) for group, changes in _groups(fit, by).items()}
+    pairs = [*itertools.combinations(rates, 2)][: len(rates) - 1 if len(rates) > _MOST_GROUPS_IN_PAIRS else None]
+    rows: list[tuple[str, str | None, Quantity]] = [(group, None, rate) for group, rate in rates.items()]
+    for first, second in pairs:
+        if not (difference := rates[second] - rates[first]).vanishes_beside(rates[first]):
+            rows.append((second, first, difference))
+    labels = pd.DataFrame([row[:2] for row in rows], columns=["group", "minus"])
+    return labels.join(intervals(fit, [row[2] for row in rows]))
+
+
+def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
+    if by is None:
+        return {EVERYONE: {}}
+    known = groupings(fit)
+    if not known:
+        raise InputError(f"The formula has no groups, so {quoted(by)} cannot divide it; add it to the terms and refit.")
+    require_choice("grouping in the formula", by, tuple(known))
+    return {level_name(value): {by: value} for value in known[by]}
+
+
+def _curve_times(fit: Fit) -> list[float]:
+    design = fit._process.design
+    times = design.visits.times
+    if any(fit.cohort.time in factor.columns for factor in design.encoder.levels):
+        return np.unique(times).tolist()
+    # Quantiles put points where a logarithm bends; even steps fill the stretches with few visits.
+    shares, (low, high) = np.linspace(0, 1, _CURVE_POINTS // 2), np.quantile(times, [0.005, 0.995])
+    points = [*np.quantile(times, shares).clip(low, high), *np.linspace(low, high, _CURVE_POINTS // 2)]
+    return np.unique(points).tolist()
+
+
+def _kinds_of_subject(design: Design) -> tuple[Ints, Floats]:
+    """One first visit for each distinct set of covariates, and its share of the subjects."""
+    first = design.visits.first
+    covariates = design.frame.iloc[first][list(dict.fromkeys([design.cohort.time, *design.formula.covariates]))]
+    hashes = pd.util.hash_pandas_object(covariates, index=False).to_numpy()
+    _, positions, counts = np.unique(hashes, return_index=True, return_counts=True)
+    return first[positions], counts / len(first)

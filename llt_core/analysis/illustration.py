@@ -1,0 +1,21 @@
+"""A few simulated paths that show a model's character."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats
+from llt_core.data.cohort import Cohort
+from llt_core.models.base import Model
+from llt_core.models.process import Member
+
+
+@functools.cache
+def typical_paths(kind: type[Model], subjects: int = 6, visits: int = 40, seed: int = 3) -> Floats:
+    """(subject, visit): true levels about a flat mean, from the model's own simulator."""
+    rng, rows = np.random.default_rng(seed), np.arange(subjects * visits)
+    table = pd.DataFrame({"id": rows // visits, "t": rows % visits, "y": rng.standard_normal(len(rows))})
+    process = kind("y ~ 1")._process_for(Cohort(table, "id", "t"))
+    member = Member(process.space.locate(kind.about.illustration), np.zeros(process.n_linear))
+    return process.simulate(member, process.visits, rng).reshape(subjects, visits)

@@ -1,0 +1,43 @@
+"""What sentences and figures call a fit's outcome, its time and its parameters."""
+
+from llt_core.data.cohort import Cohort
+from llt_core.data.metadata import label_of
+from llt_core.models.fit import Fit
+from llt_core.models.glossary import GLOSSARY
+from llt_core.wording import quoted
+
+
+def column_title(cohort: Cohort, name: str) -> str:
+    """The column's name, with the label that its file gave it."""
+    label = label_of(cohort.table, name)
+    return f"{name} ({label})" if label and label.casefold() != name.casefold() else name
+
+
+def outcome_name(fit: Fit) -> str:
+    outcome = fit._process.design.formula.outcome
+    return outcome.plain_column or outcome.label
+
+
+def outcome_title(fit: Fit) -> str:
+    return column_title(fit.cohort, outcome_name(fit))
+
+
+def time_title(cohort: Cohort) -> str:
+    if cohort.unit is None:
+        return column_title(cohort, cohort.time)
+    return cohort.time if cohort.unit[:-1] in cohort.time.lower() else f"{cohort.time} ({cohort.unit})"
+
+
+def one_unit(cohort: Cohort) -> str:
+    """What follows "per": "year", or a unit of the time column where none is known."""
+    return cohort.unit[:-1] if cohort.unit else f"unit of {quoted(cohort.time)}"
+
+
+def unit_of(fit: Fit, parameter: str) -> str:
+    entry = GLOSSARY.get(parameter.partition("[")[0])
+    by_visit = parameter == "rho" and getattr(fit.model, "correlation", None) == "ar1_visit"
+    return entry.unit.format(y=outcome_name(fit), t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
+
+
+def fit_title(fit: Fit) -> str:
+    return f"{fit.model.about.name} by {fit.model.about.method(fit.method).name}"

@@ -1,0 +1,65 @@
+"""Figures of a sampler's draws. Each takes arrays (chain, draw) by name."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import plotly.graph_objects as go
+from scipy import stats
+
+from llt_core.arrays import Floats
+from llt_core.data.visits import spread_over
+from llt_core.inference.diagnostics import chain_autocorrelation
+from llt_core.models.glossary import label
+from llt_core.plots.theme import GREY, colour, line, panels
+
+MOST_POINTS = 400  # of each chain
+_LAGS = 30
+
+
+def trace_plot(draws: Mapping[str, Floats], warmup: int = 0, x_title: str = "Draw") -> go.Figure:
+    """The first `warmup` steps are shaded."""
+
+    def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
+        steps = spread_over(chains.shape[1], MOST_POINTS)
+        return ((steps + 1.0, chain[steps]) for chain in chains)
+
+    plot = _by_chain(draws, curves, x_title, width=1)
+    if shaded := min(warmup, next(iter(draws.values())).shape[1]):
+        shade = {"type": "rect", "x0": 0, "x1": shaded, "y0": 0, "y1": 1, "fillcolor": GREY, "opacity": 0.15}
+        axes = ["", *range(2, len(draws) + 1)]
+        plot.update_layout(shapes=[{**shade, "xref": f"x{n}", "yref": f"y{n} domain", "line_width": 0} for n in axes])
+    return plot
+
+
+def density_plot(draws: Mapping[str, Floats]) -> go.Figure:
+    def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
+        grid = np.linspace(*np.quantile(chains, [0.001, 0.999]), 80)
+        thinned = chains[:, spread_over(chains.shape[1], 2000)]
+        return ((grid, stats.gaussian_kde(chain)(grid) if np.ptp(chain) else 0 * grid) for chain in thinned)
+
+    return _by_chain(draws, curves, "Value", "Density").update_yaxes(showticklabels=False, rangemode="tozero")
+
+
+def chain_autocorrelation_plot(draws: Mapping[str, Floats]) -> go.Figure:
+    def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
+        return ((np.arange(float(len(curve))), curve) for curve in chain_autocorrelation(chains, _LAGS))
+
+    return _by_chain(draws, curves, "Draws apart", "Correlation").update_yaxes(range=[-0.3, 1.05], zeroline=True)
+
+
+def _by_chain(
+    draws: Mapping[str, Floats],
+    curves: Callable[[Floats], Iterable[tuple[Floats, Floats]]],
+    x_title: str,
+    y_title: str = "",
+    width: float = 1.6,
+) -> go.Figure:
+    plot, places = panels([label(name) for name in draws], 3 if len(draws) != 4 else 2, x_title, y_title)
+    traces, rows, columns = [], [], []
+    for index, (place, chains) in enumerate(zip(places, draws.values(), strict=True)):
+        for chain, (x, y) in enumerate(curves(chains)):
+            shown = index == 0 and len(chains) > 1
+            traces.append(line(x, y, f"Chain {chain + 1}", colour(chain), width=width, opacity=0.8, showlegend=shown))
+            rows.append(place["row"])
+            columns.append(place["col"])
+    return plot.add_traces(traces, rows, columns)

@@ -1,0 +1,60 @@
+"""Figures of a fit as a whole."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from llt_core.arrays import Floats
+from llt_core.plots.theme import GREY, band, colour, dash, figure, line, points, safe
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
+
+
+def interval_plot(tables: Mapping[str, pd.DataFrame], x_title: str) -> go.Figure:
+    """Each table has `estimate`, `lower` and `upper`, by term. Several are drawn side by side."""
+    terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
+    plot = figure(x_title, "", height=120 + len(terms) * (22 + 12 * len(tables)))
+    for index, (name, table) in enumerate(tables.items()):
+        rows = np.array([terms.index(term) for term in table.index]) + 0.7 * ((index + 0.5) / len(tables) - 0.5)
+        reach = {"array": table["upper"] - table["estimate"], "arrayminus": table["estimate"] - table["lower"]}
+        style = {"error_x": {**reach, "width": 0, "thickness": 2}, "hovertemplate": "%{x:.4~g}"}
+        plot.add_trace(points(table["estimate"], rows, name, colour(index), 9, _SYMBOLS[index % 6], **style))
+    plot.add_vline(0, line={"color": GREY, "width": 1})
+    ticks = {"tickvals": list(range(len(terms))), "ticktext": [safe(term) for term in terms]}
+    plot.update_yaxes(range=[len(terms) - 0.5, -0.5], showgrid=False, **ticks)
+    return plot.update_layout(showlegend=len(tables) > 1)
+
+
+def mean_paths(means: pd.DataFrame, time_title: str, outcome_title: str, by: str | None) -> go.Figure:
+    """From `adjusted_means`."""
+    plot = figure(time_title, outcome_title, legend=by)
+    for index, (group, path) in enumerate(means.groupby("group", sort=False)):
+        plot.add_trace(band(path["time"], path["lower"], path["upper"], str(group), colour(index)))
+        plot.add_trace(line(path["time"], path["estimate"], str(group), colour(index), dash(index)))
+    return plot.update_layout(showlegend=by is not None)
+
+
+def autocorrelation_curves(curves: Mapping[str, pd.DataFrame], time_title: str) -> go.Figure:
+    """From `autocorrelation`, by model. A single model is drawn with its band."""
+    plot = figure(f"Gap between two visits, in {time_title}", "Correlation of the two scores")
+    for index, (name, curve) in enumerate(curves.items()):
+        if len(curves) == 1:
+            plot.add_trace(band(curve["gap"], curve["lower"], curve["upper"], name, colour(index)))
+        mode = "lines" if len(curve) > 1 else "markers"
+        plot.add_trace(line(curve["gap"], curve["model"], name, colour(index), dash(index), mode=mode))
+    data = next(iter(curves.values()))
+    hover = {"customdata": data["pairs"], "hovertemplate": "%{x:.3~g}, %{y:.2f} (%{customdata:,} pairs)"}
+    sizes = 6 + 7 * np.sqrt(data["pairs"] / data["pairs"].max())
+    plot.add_trace(points(data["gap"], data["data"], "Data", size=sizes, **hover))
+    return plot.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
+
+
+def sketch(paths: Floats) -> go.Figure:
+    """Paths (subject, visit) with no scales: only their shape is meant."""
+    plot = figure("time", "true level", height=130)
+    for index, path in enumerate(paths):
+        plot.add_trace(line(np.arange(len(path)), path, "", colour(index), width=1.6))
+    bare = {"showticklabels": False, "showgrid": False, "title": {"standoff": 2, "font": {"size": 11}}}
+    return plot.update_xaxes(bare).update_yaxes(bare).update_layout(showlegend=False, margin={"t": 0, "b": 0, "l": 0})

@@ -1,0 +1,62 @@
+"""Figures of single subjects."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from llt_core.plots.theme import BLUE, GREEN, GREY, ORANGE, VERMILION, band, colour, dash, figure, line, panels, points
+
+_STYLES = {
+    "smoothed": (BLUE, "solid"),
+    "filtered": (GREEN, "dash"),
+    "predicted": (ORANGE, "dot"),
+    "forecast": (VERMILION, "dash"),
+}
+
+
+def subject_path(
+    paths: Mapping[str, pd.DataFrame],
+    scores: pd.DataFrame,
+    expected: pd.DataFrame | None,
+    time_title: str,
+    outcome_title: str,
+) -> go.Figure:
+    """`paths` holds one subject's trajectories by kind, and perhaps the "forecast"; `expected` is the cohort's mean."""
+    plot = figure(time_title, outcome_title, height=430)
+    if expected is not None:
+        plot.add_trace(line(expected["time"], expected["estimate"], "Cohort's mean", GREY, "longdash", 1.5))
+    for kind, path in paths.items():
+        plot.add_traces(_with_band(path, kind.capitalize(), *_STYLES[kind]))
+    return plot.add_trace(_scores(scores))
+
+
+def subject_grid(paths: pd.DataFrame, time_title: str, outcome_title: str) -> go.Figure:
+    """From `trajectories`, one panel for each subject."""
+    subjects = dict(list(paths.groupby("subject", sort=False)))
+    plot, places = panels(list(subjects), 4, time_title, outcome_title, shared=True)
+    for place, path in zip(places, subjects.values(), strict=True):
+        plot.add_traces([*_with_band(path, "Smoothed", BLUE, "solid"), _scores(path, 6)], place["row"], place["col"])
+    return plot.update_layout(showlegend=False, margin={"t": 30})
+
+
+def subject_under_models(paths: Mapping[str, pd.DataFrame], time_title: str, outcome_title: str) -> go.Figure:
+    """One subject's trajectory under each model."""
+    plot = figure(time_title, outcome_title, height=420)
+    for index, (name, path) in enumerate(paths.items()):
+        plot.add_trace(line(path["time"], path["mean"], name, colour(index), dash(index)))
+    return plot.add_trace(_scores(next(iter(paths.values()))))
+
+
+def _with_band(path: pd.DataFrame, name: str, hue: str, style: str) -> list[go.Scatter]:
+    if path["time"].nunique() > 1:
+        return [
+            band(path["time"], path["lower"], path["upper"], name, hue, 0.15),
+            line(path["time"], path["mean"], name, hue, style),
+        ]
+    reach = {"array": path["upper"] - path["mean"], "arrayminus": path["mean"] - path["lower"]}
+    return [points(path["time"], path["mean"], name, hue, symbol="diamond", error_y=reach)]
+
+
+def _scores(path: pd.DataFrame, size: int = 9) -> go.Scatter:
+    return points(path["time"], path["observed"], "Scores", size=size)

@@ -1,1 +1,23 @@
-"""The dashboard."""
+"""LLT Explorer's dashboard. Start it with `llt app`."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from pages.components import jobs, sidebar
+from pages.components.display import guarded
+from pages.components.links import PAGES
+from pages.components.state import workspace
+
+st.set_page_config("LLT Explorer", Path(__file__).parent / "pages/components/icon.svg", layout="wide")
+page = st.navigation(
+    {section: [link.page() for link in links] for section, links in PAGES.items()},
+    expanded=True,
+)
+jobs.compile_in_background()
+with guarded():
+    workspace().collect_fit()
+    with st.sidebar:
+        sidebar.show()
+with guarded():
+    page.run()

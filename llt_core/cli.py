@@ -1,1 +1,125 @@
-"""The command line."""
+"""The command line: `llt app` starts the dashboard, and `llt fit` fits a file without it."""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from llt_core.analysis.naming import describe_fit
+from llt_core.analysis.sentences import findings
+from llt_core.analysis.tables import coefficient_table, parameter_table
+from llt_core.data.cohort import Cohort
+from llt_core.data.metadata import file_notes
+from llt_core.data.reading import read_table
+from llt_core.errors import InputError
+from llt_core.inference.progress import Monitor, Progress
+from llt_core.models.fit import Fit
+from llt_core.models.registry import MODELS
+
+_REFUSED, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}; see {self.prog} --help.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        options = _parser().parse_args(arguments)
+        return options.run(options)
+    except InputError as refusal:
+        print(refusal, file=sys.stderr)
+        return _REFUSED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="llt", description="State space models for longitudinal cognitive data.")
+    commands = parser.add_subparsers(required=True, metavar="{app,fit}")
+    app = commands.add_parser("app", help="start the dashboard on this computer")
+    app.add_argument("--port", type=int, metavar="N", help="by default the first free one from 8501")
+    app.set_defaults(run=_start_dashboard)
+    fit = commands.add_parser("fit", help="fit one model to a file")
+    fit.add_argument("file", help="a table with one row for each visit")
+    fit.add_argument("--subject", required=True, metavar="COLUMN", help="says who each row is about")
+    fit.add_argument("--time", required=True, metavar="COLUMN", help="says when: numbers or dates")
+    fit.add_argument("--formula", required=True, help='such as "score ~ years * group"')
+    fit.add_argument("--model", type=str.lower, choices=MODELS, default=next(iter(MODELS)))
+    methods = "; ".join(f"{key}: {', '.join(m.key for m in kind.about.methods)}" for key, kind in MODELS.items())
+    fit.add_argument("--method", type=str.lower, help=f"by default the model's first ({methods})")
+    fit.add_argument("--seed", type=int, metavar="N", help="for methods that use random numbers")
+    fit.add_argument("--json", action="store_true", help="print every digit, for other programs")
+    fit.set_defaults(run=_fit)
+    return parser
+
+
+def _start_dashboard(options: argparse.Namespace) -> int:
+    if options.port is not None and not 0 < options.port < 2**16:
+        raise InputError(f"There is no port {options.port}; give a number from 1 to 65535.")
+    package = Path(__file__).parent
+    script = next(path for path in (package / "dashboard/app.py", package.parent / "app.py") if path.exists())
+    port = [] if options.port is None else ["--server.port", str(options.port)]
+    # -P keeps a user's own "pages" or "llt_core" folder from being imported in place of ours.
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(script), *port]
+    if os.name == "posix":
+        os.execv(sys.executable, command)  # so that a signal reaches the server itself
+    return subprocess.call(command)
+
+
+def _fit(options: argparse.Namespace) -> int:
+    model, table = MODELS[options.model](options.formula), read_table(options.file)
+    with Monitor(_show_progress if sys.stderr.isatty() else None):
+        fit = model.fit(Cohort(table, options.subject, options.time), options.method, seed=options.seed)
+        notes = [*fit.notes, *file_notes(table)]
+        output = json.dumps(_as_json(fit, notes), indent=2) if options.json else _as_text(fit, notes)
+    if sys.stderr.isatty():
+        print("\r\033[K", end="", file=sys.stderr)
+    # A console that lacks Greek letters must not cost the user the result.
+    print(output.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
+    return 0
+
+
+def _show_progress(progress: Progress) -> None:
+    share = "" if progress.fraction is None else f" {progress.fraction:.0%}"
+    print(f"\r\033[K{progress.stage}{share}", end="", file=sys.stderr, flush=True)
+
+
+def _as_text(fit: Fit, notes: list[str]) -> str:
+    tables = [coefficient_table(fit), parameter_table(fit).drop(columns="Meaning")]
+    parts = [f"{fit.model.formula}\n{describe_fit(fit)}", "\n".join(findings(fit))]
+    parts += [table.to_string(index=False) for table in tables if len(table)]
+    return "\n\n".join(filter(None, [*parts, "\n".join(f"Note: {note}" for note in notes)]))
+
+
+def _as_json(fit: Fit, notes: list[str]) -> dict[str, Any]:
+    return {
+        "model": fit.model.about.name,
+        "formula": fit.model.formula,
+        "method": fit.method,
+        "seed": getattr(fit, "seed", None),
+        "n_obs": fit.n_obs,
+        "n_subjects": fit.n_subjects,
+        "converged": bool(fit.converged),
+        **{name: _finite(getattr(fit, name)) for name in ("loglik", "aic", "bic")},
+        "coefficients": _by_row(fit.coefficients),
+        "parameters": _by_row(fit.parameters),
+        "notes": notes,
+    }
+
+
+def _by_row(table: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    return {name: {column: _finite(value) for column, value in row.items()} for name, row in table.iterrows()}
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if math.isfinite(value) else None

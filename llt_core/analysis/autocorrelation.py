@@ -1,6 +1,6 @@
 """How alike two scores of one subject are, by the time between them: in the data, and under the model.
 
-Under the LLT or the MESSM that correlation also depends on when the visits fall, so it has no single formula in the gap.
+Under the LLT or the MESSM that correlation also depends on when the visits fall, so no one formula in the gap gives it.
 The model's curve is therefore the very statistic used on the data, taken on cohorts simulated at the same visits.
 """
 
@@ -10,6 +10,7 @@ import pandas as pd
 from llt_core.analysis.pairs import Pairs, enough_subjects, pairs_by_gap
 from llt_core.analysis.replicates import replicates
 from llt_core.arrays import Floats
+from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
 from llt_core.models.fit import Fit
 
@@ -36,13 +37,14 @@ def pair_correlations(pairs: Pairs, values: Floats) -> Floats:
         return pairs.mean(first * second) / np.sqrt(pairs.mean(first**2) * pairs.mean(second**2))
 
 
-def describe_agreement(curves: pd.DataFrame) -> str:
+def agreement(curves: pd.DataFrame) -> Verdict:
     above, below = (curves["data"] > curves["upper"]).sum(), (curves["data"] < curves["lower"]).sum()
     inside = f"{len(curves) - above - below} of {len(curves)}"
     if above + below <= 1 + len(curves) // 10:
-        return f"The data's correlations lie inside the model's band at {inside} gaps, as they should."
+        return Verdict(True, f"The data's correlations lie inside the model's band at {inside} gaps, as they should.")
     way = "more" if above > 2 * below else "less" if below > 2 * above else "sometimes more and sometimes less"
-    return (
+    return Verdict(
+        False,
         f"The data's correlations lie inside the model's band at only {inside} gaps: scores are {way} alike than this "
-        "model expects, so try another."
+        "model expects, so try another.",
     )

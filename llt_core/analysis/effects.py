@@ -89,7 +89,8 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> 
     state, slopes = process.typical_state(centre, time - design.visits.times[rows])
     weights, basis = share @ slopes, terms @ design.to_terms
     weights[len(process.space) : len(process.space) + len(basis)] += basis
-    return Quantity(terms @ design.least_squares + basis @ centre.linear[: len(basis)] + share @ state, weights)
+    estimate = terms @ design.least_squares + basis @ centre.linear[: len(basis)] + share @ state
+    return Quantity(float(estimate), weights)
 
 
 def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] | None = None) -> Quantity:

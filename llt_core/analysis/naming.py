@@ -1,10 +1,12 @@
 """What sentences and figures call a fit's outcome, its time and its parameters."""
 
+import math
+
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import GLOSSARY
-from llt_core.wording import quoted
+from llt_core.wording import counted, quoted
 
 
 def column_title(cohort: Cohort, name: str) -> str:
@@ -16,6 +18,10 @@ def column_title(cohort: Cohort, name: str) -> str:
 def outcome_name(fit: Fit) -> str:
     outcome = fit._process.design.formula.outcome
     return outcome.plain_column or outcome.label
+
+
+def outcome_column(fit: Fit) -> str:
+    return fit._process.design.formula.outcome.columns[0]
 
 
 def outcome_title(fit: Fit) -> str:
@@ -41,3 +47,10 @@ def unit_of(fit: Fit, parameter: str) -> str:
 
 def fit_title(fit: Fit) -> str:
     return f"{fit.model.about.name} by {fit.model.about.method(fit.method).name}"
+
+
+def describe_fit(fit: Fit) -> str:
+    opening = f"{fit_title(fit)}, on {counted(fit.n_obs, 'score')} from {counted(fit.n_subjects, 'subject')}."
+    if not math.isfinite(fit.loglik):
+        return opening
+    return f"{opening} Log-likelihood {fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}.".replace(" -", " −")

@@ -21,7 +21,7 @@ def trace_plot(draws: Mapping[str, Floats], warmup: int = 0, x_title: str = "Dra
 
     def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
         steps = spread_over(chains.shape[1], MOST_POINTS)
-        return ((steps + 1.0, chain[steps]) for chain in chains)
+        return ((steps.astype(float) + 1, chain[steps]) for chain in chains)
 
     plot = _by_chain(draws, curves, x_title, width=1)
     if shaded := min(warmup, next(iter(draws.values())).shape[1]):
@@ -33,7 +33,7 @@ def trace_plot(draws: Mapping[str, Floats], warmup: int = 0, x_title: str = "Dra
 
 def density_plot(draws: Mapping[str, Floats]) -> go.Figure:
     def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
-        grid = np.linspace(*np.quantile(chains, [0.001, 0.999]), 80)
+        grid = np.linspace(np.quantile(chains, 0.001), np.quantile(chains, 0.999), 80)
         thinned = chains[:, spread_over(chains.shape[1], 2000)]
         return ((grid, stats.gaussian_kde(chain)(grid) if np.ptp(chain) else 0 * grid) for chain in thinned)
 

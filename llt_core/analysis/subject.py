@@ -1,0 +1,45 @@
+"""Everything that is drawn and said about one subject's path."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from llt_core.analysis.sentences import interval_words
+from llt_core.errors import InputError
+from llt_core.kernels.smoother import KINDS
+from llt_core.models.fit import Fit
+from llt_core.models.glossary import label
+from llt_core.wording import number
+
+_FORECAST_POINTS = 12
+
+
+@dataclass(frozen=True)
+class SubjectView:
+    paths: dict[str, pd.DataFrame]  # by kind, and "forecast" where the formula allows one
+    notes: tuple[str, ...]
+
+
+def usual_horizon(fit: Fit) -> float:
+    """About two visits, as a round number."""
+    return float(f"{2 * fit._process.visits.typical_gap:.1g}")
+
+
+def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> SubjectView:
+    paths = {kind: fit.trajectories(kind, target=target, subjects=[subject]) for kind in KINDS}
+    notes = [
+        f"This person's own value of {label(row['parameter'])} is {number(row['estimate'])} ({interval_words(row)})."
+        for _, row in fit.subject_parameters([subject]).iterrows()
+    ]
+    try:
+        ahead = fit.forecast(horizon, points=_FORECAST_POINTS, target=target, subjects=[subject])
+        paths["forecast"] = pd.concat([paths["filtered"].tail(1), ahead], ignore_index=True)
+    except InputError as refusal:
+        notes.append(f"There is no forecast. {refusal}")
+    if fit._process.noise_var(fit._centre.x) == 0:
+        notes.append(
+            "This fit has no measurement noise, so it takes each score as the true level: the smoothed and filtered "
+            "paths pass through the scores and have no band."
+        )
+    return SubjectView(paths, tuple(notes))

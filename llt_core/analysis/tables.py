@@ -1,0 +1,75 @@
+"""Results as people read them: words for symbols, and no more digits than mean something."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from llt_core.analysis.naming import unit_of
+from llt_core.arrays import Floats
+from llt_core.data.visits import spread_over
+from llt_core.inference.chains import FEWEST_DRAWS
+from llt_core.inference.diagnostics import summarise_draws
+from llt_core.models.fit import Fit
+from llt_core.models.glossary import GLOSSARY, label
+from llt_core.wording import number
+
+_MOST_RUNNING_DRAWS = 1000
+_MOST_RUNNING_ROWS = 20
+
+
+def p_value(p: float) -> str:
+    return "–" if math.isnan(p) else "< .001" if p < 0.001 else "> .999" if p > 0.9995 else f"{p:.3f}"[1:]
+
+
+def whole(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else number(value)
+
+
+_EXTRAS = {
+    "df": ("df", lambda df: f"{df:.1f}" if df < 100 else whole(df)),
+    "p": ("p", p_value),
+    "rhat": ("R-hat", lambda rhat: f"{rhat:.3f}" if math.isfinite(rhat) else "–"),
+    "ess": ("Bulk ESS", whole),
+    "ess_tail": ("Tail ESS", whole),
+    "mcse": ("Monte Carlo error", lambda error: number(error, 2)),
+}
+
+
+def readable(table: pd.DataFrame, *extras: str) -> pd.DataFrame:
+    """The estimates and intervals of any table that has them, then such of `extras` as it has."""
+    columns = {"Estimate": table["estimate"].map(number)}
+    if "se" in extras and "se" in table:
+        columns["Standard error" if "df" in table else "Posterior SD"] = table["se"].map(number)
+    columns["95% interval"] = [f"{number(low)} to {number(high)}" for low, high in table[["lower", "upper"]].to_numpy()]
+    for name in (name for name in _EXTRAS if name in extras and name in table):
+        if name != "df" or table[name].lt(math.inf).any():
+            columns[_EXTRAS[name][0]] = table[name].map(_EXTRAS[name][1])
+    return pd.DataFrame(columns, index=table.index)
+
+
+def coefficient_table(fit: Fit) -> pd.DataFrame:
+    return readable(fit.coefficients, "se", "df", "p", "rhat", "ess").reset_index(names="Term")
+
+
+def parameter_table(fit: Fit) -> pd.DataFrame:
+    table = readable(parameters := fit.parameters, "rhat", "ess")
+    entries = [GLOSSARY.get(name.partition("[")[0]) for name in parameters.index]
+    table.insert(2, "Unit", [unit_of(fit, name) for name in parameters.index])
+    table["Meaning"] = [entry.meaning if entry else "" for entry in entries]
+    return table.rename(index=label).reset_index(names="Parameter")
+
+
+def diagnostic_table(summary: pd.DataFrame) -> pd.DataFrame:
+    return readable(summary, "rhat", "ess", "ess_tail", "mcse").rename(index=label).reset_index(names="Quantity")
+
+
+def running_table(draws: Mapping[str, Floats], warmup: int) -> pd.DataFrame | None:
+    """Of a run in progress. During warm-up it rests on the later half of the steps."""
+    steps = next(iter(draws.values())).shape[1]
+    start = warmup if steps >= warmup + FEWEST_DRAWS else steps // 2
+    if steps - start < FEWEST_DRAWS:
+        return None
+    kept = start + spread_over(steps - start, _MOST_RUNNING_DRAWS)
+    latest = {name: draws[name][:, kept] for name in list(draws)[-_MOST_RUNNING_ROWS:]}
+    return diagnostic_table(summarise_draws(latest, brief=True))

@@ -1,0 +1,40 @@
+"""Choose a model, its terms and how to fit it."""
+
+import streamlit as st
+
+from pages.components import live, needs
+from pages.components.display import guarded
+from pages.components.model.cards import choose_model
+from pages.components.model.settings import choose_method, choose_settings, choose_way
+from pages.components.model.terms import choose_terms
+from pages.components.options import choose_options
+from pages.components.state import workspace
+
+st.title("Model")
+needs.cohort()
+space = workspace()
+
+kind = choose_model()
+choose_terms()
+if space.roles.outcome is None:
+    st.info("Choose the outcome: the score whose change you want to model.")
+    st.stop()
+choice, action = st.columns([3, 1], vertical_alignment="center")
+with choice:
+    methods = choose_way(kind.about)
+pressed = action.button(f"Fit the {kind.about.name}", type="primary", icon=":material/play_arrow:", width="stretch")
+messages, advanced = st.container(), st.expander("Advanced settings")
+with st.expander("Equations"):
+    st.latex(rf"\begin{{gathered}}{kind.about.equations}\end{{gathered}}")
+
+with messages, guarded():
+    with advanced:
+        options = choose_options(kind, space.formula)
+        method = choose_method(kind.about, methods)
+        model = kind(**options)
+        settings = choose_settings(model, method)
+    if pressed:
+        live.fit_and_show(model, method.key, settings)
+    live.show_ending()
+    if space.fitting is not None:
+        live.follow()

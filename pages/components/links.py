@@ -1,0 +1,30 @@
+"""The pages, in the order of the menu."""
+
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import streamlit as st
+
+
+class Link(NamedTuple):
+    script: str
+    title: str
+    icon: str
+
+    def page(self) -> Any:
+        return st.Page(Path(__file__).parents[1] / self.script, title=self.title, icon=f":material/{self.icon}:")
+
+    def show(self, label: str) -> None:
+        st.page_link(f"pages/{self.script}", label=label, icon=":material/arrow_forward:")
+
+    def open(self) -> NoReturn:
+        st.switch_page(f"pages/{self.script}")
+
+
+DATA = Link("analyse/data.py", "Data", "upload_file")
+MODEL = Link("analyse/model.py", "Model", "tune")
+RESULTS = Link("analyse/results.py", "Results", "insights")
+SUBJECTS = Link("analyse/subjects.py", "Subjects", "person_search")
+SAMPLER = Link("analyse/sampler.py", "Sampler", "timeline")
+
+PAGES = {"Analyse": [DATA, MODEL, RESULTS, SUBJECTS, SAMPLER]}

@@ -1,0 +1,92 @@
+"""A fit under way: starting it, watching it, and saying how it ended."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from llt_core.analysis.tables import running_table
+from llt_core.arrays import Floats
+from llt_core.data.preparing import RemoveRows
+from llt_core.errors import CopiedRowsError
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from llt_core.models.glossary import label
+from llt_core.plots.chains import trace_plot
+from llt_core.wording import counted
+from pages.components import links
+from pages.components.display import aside, chart, guarded, refuse, table
+from pages.components.jobs import POLL
+from pages.components.state import workspace
+from pages.components.waiting import show_progress
+
+_MOST_PANELS = 6
+
+
+def fit_and_show(model: Model, method: str | None = None, settings: Mapping[str, Any] | None = None) -> None:
+    """Starts the fit and opens the page that shows it. After a quick refusal the user stays where they are."""
+    space, chosen = workspace(), model.about.method(method)
+    assert space.cohort is not None
+    space.shelf.check_room(space.data)
+    if start(f"{model.about.name} by {chosen.name}", partial(model.fit, space.cohort, method, **(settings or {}))):
+        (links.SAMPLER if "draws" in chosen.settings else links.RESULTS).open()
+
+
+def start(title: str, work: Callable[[], Fit]) -> bool:
+    """Whether the fit is under way or done."""
+    space = workspace()
+    space.start_fit(title, work).wait_briefly()
+    space.collect_fit()
+    return space.ended is None
+
+
+@st.fragment(run_every=POLL)
+def follow() -> None:
+    """Progress, and for a sampler its traces, running estimates and R-hat."""
+    fitting = workspace().fitting
+    if fitting is None or fitting.job.done:
+        st.rerun()
+    with guarded():
+        show_progress(fitting.job, "stop fit", fitting.title)
+        if (progress := fitting.job.progress).traces is not None:
+            _show_traces(progress.traces(), progress.warmup)
+        else:
+            aside("The first fit after installing takes up to a minute, while the fast routines are compiled.")
+
+
+def show_ending() -> None:
+    """Why the last fit came to nothing, if it did."""
+    space = workspace()
+    if space.ended is None:
+        return
+    job = space.ended.job
+    if job.failure is None:
+        st.info("That fit was stopped before it had anything to keep; earlier fits are as they were.")
+        return
+    refuse(job.failure)
+    if isinstance(job.error, CopiedRowsError) and space.preparation is not None:
+        step, preparation = RemoveRows(job.error.rows, "a copy of another visit"), space.preparation
+        st.button(
+            f"Remove the {counted(len(step.rows), 'extra row')}",
+            on_click=lambda: space.prepare(preparation.then(step), space.roles),
+            help="Your file is not changed, and the step can be undone on the Data page.",
+        )
+
+
+def headline(names: list[str]) -> list[str]:
+    """The few quantities to draw first: the variances, which mix slowest, then the terms after the intercept."""
+    parameters, terms = [name for name in names if label(name) != name], [n for n in names if label(n) == n]
+    return [*parameters, *terms[1:], *terms[:1]][:_MOST_PANELS]
+
+
+def _show_traces(draws: Mapping[str, Floats], warmup: int) -> None:
+    shown = {name: draws[name] for name in headline(list(draws))}
+    chart(trace_plot(shown, warmup, "Step"), "live traces", "The value of each quantity at each step so far")
+    if warmup:
+        aside(
+            "Each colour is a chain with a start of its own; the shaded warm-up is thrown away. Stop keeps the draws "
+            "so far, and you can visit other pages while this runs."
+        )
+        if (running := running_table(draws, warmup)) is not None:
+            table(running)

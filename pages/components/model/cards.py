@@ -1,0 +1,35 @@
+"""The choice of model, each with a sentence and a picture."""
+
+import streamlit as st
+
+from llt_core.analysis.illustration import typical_paths
+from llt_core.arrays import Floats
+from llt_core.models.base import Model
+from llt_core.models.registry import MODELS
+from llt_core.plots.results import sketch
+from pages.components.display import chart
+from pages.components.waiting import computed
+
+
+def choose_model() -> type[Model]:
+    chosen = st.session_state.setdefault("model", next(iter(MODELS)))
+    paths = computed(_sketches)
+    for column, (key, kind) in zip(st.columns(len(MODELS), border=True), MODELS.items(), strict=True):
+        with column:
+            st.button(
+                f"**{kind.about.name}**",
+                key=f"choose {key}",
+                type="primary" if key == chosen else "secondary",
+                icon=":material/radio_button_checked:" if key == chosen else ":material/radio_button_unchecked:",
+                width="stretch",
+                on_click=st.session_state.update,
+                args=({"model": key},),
+            )
+            if paths is not None:
+                chart(sketch(paths[key]), f"sketch {key}", f"Simulated paths under the {kind.about.name}", static=True)
+            st.markdown(f"**{kind.about.title}.** {kind.about.summary}")
+    return MODELS[chosen]
+
+
+def _sketches() -> dict[str, Floats]:
+    return {key: typical_paths(kind) for key, kind in MODELS.items()}

@@ -1,0 +1,83 @@
+"""How to fit: the plain choice, and the method's settings for those who want them."""
+
+import inspect
+from dataclasses import fields
+from typing import Any
+
+import streamlit as st
+
+from llt_core.data.cohort import Cohort
+from llt_core.inference.priors import Prior
+from llt_core.models.base import About, Model
+from llt_core.models.glossary import label
+from llt_core.models.methods import Method
+from pages.components.display import literal
+from pages.components.pickers import kept
+from pages.components.state import workspace
+from pages.components.waiting import computed
+
+_WAYS = {
+    "Filter and smoother": "Finds the single best fit, usually at once.",
+    "Gibbs sampling": "Bayesian. Slower, and you can watch it run.",
+}
+_NUMBERS = {  # label, least, most, help
+    "draws": ("Draws in each chain", 10, 100_000, "More draws give steadier intervals."),
+    "warmup": ("Warm-up steps", 0, 100_000, "Steps taken first to find the posterior, and then thrown away."),
+    "chains": ("Chains", 1, 8, "Separate runs from different starts. If they agree, the result can be trusted."),
+    "seed": ("Seed", 0, 2**31, "The same seed gives the same result."),
+    "partitions": ("Number of groups", 1, 1000, "The cohort is split into this many groups, each fitted alone."),
+}
+_PRIOR_WORDS = {"HalfNormal": "Half-normal on its square root", "InverseGamma": "Inverse-gamma"}
+
+
+def choose_way(about: About) -> list[Method]:
+    """The methods that go with the user's choice between a best fit and a posterior."""
+    way = st.radio("How to fit", list(_WAYS), captions=list(_WAYS.values()), horizontal=True, **kept("way"))
+    return [method for method in about.methods if ("draws" in method.settings) == (way == "Gibbs sampling")]
+
+
+def choose_method(about: About, methods: list[Method]) -> Method:
+    if len(methods) == 1:
+        return methods[0]
+    by_name = {method.name[0].upper() + method.name[1:]: method for method in methods}
+    summaries = [method.summary for method in methods]
+    return by_name[st.radio("Estimator", list(by_name), captions=summaries, **kept(f"estimator {about.name}"))]
+
+
+def choose_settings(model: Model, method: Method) -> dict[str, Any]:
+    defaults = {name: p.default for name, p in inspect.signature(Model.fit).parameters.items()} | {"seed": 1}
+    names, chosen = [name for name in method.settings if name in _NUMBERS], dict[str, Any]()
+    for column, name in zip(st.columns(4), names, strict=False):
+        title, least, most, help = _NUMBERS[name]
+        options = {"help": help, "placeholder": "Automatic", **kept(name)}
+        chosen[name] = column.number_input(title, least, most, defaults[name], **options)
+    if "sampler" in method.settings and len(samplers := model.about.samplers) > 1:
+        options = {"format_func": samplers.__getitem__, **kept(f"sampler {model.about.name}")}
+        chosen["sampler"] = st.selectbox("Sampler", list(samplers), **options)
+    help = "The defaults are weak, and follow the outcome's scale."
+    if "priors" in method.settings and st.toggle("Set priors", help=help, **kept("priors")):
+        chosen["priors"] = _choose_priors(model)
+    return chosen
+
+
+def _choose_priors(model: Model) -> dict[str, Prior]:
+    cohort, priors = workspace().cohort, {}
+    assert cohort is not None
+    for name, kinds in (computed(_prior_kinds, model, cohort) or {}).items():
+        first, *others = st.columns(3)
+        by_words = {_PRIOR_WORDS.get(kind.__name__, kind.__name__): kind for kind in kinds}
+        title = literal("Each coefficient" if name == "coefficients" else label(name))
+        kind = by_words.get(first.selectbox(title, ["Default", *by_words], **kept(f"prior {name}")))
+        if kind is not None:
+            priors[name] = kind(*(_argument(c, name, f.name) for c, f in zip(others, fields(kind), strict=False)))
+    return priors
+
+
+def _argument(column: Any, name: str, argument: str) -> float:
+    title = "Standard deviation" if argument == "sd" else argument.capitalize()
+    start = 0.0 if argument == "mean" else 1.0
+    return column.number_input(title, value=start, step=0.5, format="%g", **kept(f"prior {name} {argument}"))
+
+
+def _prior_kinds(model: Model, cohort: Cohort) -> dict[str, tuple[type, ...]]:
+    return model._process_for(cohort).prior_kinds()

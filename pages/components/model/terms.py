@@ -1,0 +1,61 @@
+"""The terms of the formula, picked or typed."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from pages.components.pickers import bound, column_words, outcome_picker
+from pages.components.state import workspace
+
+_FORMULA_HELP = (
+    "Write the outcome, `~`, and terms joined by `+`. `a * b` adds both and their interaction. You can use `log(x)`, "
+    "`sqrt(x)`, `x^2`, `ns(x, 3)` for a spline, `I(x - 65)` for arithmetic, and `C(x)` for numbers that stand for "
+    "groups. Put back-quotes round a name that has spaces or signs."
+)
+_LISTS = {
+    "level": ("Affects the level", "People who differ in these score higher or lower throughout."),
+    "rate": ("Affects the rate of change", "People who differ in these change faster or slower, and may start apart."),
+}
+_SWITCHES = {
+    "curved": ("Curved time", "Lets change speed up or slow down."),
+    "retest": ("Retest gain", "A step after each subject's first score, for practice that would hide decline."),
+}
+
+
+def choose_terms() -> None:
+    space = workspace()
+    outcome, *others = st.columns([2, 3, 3] if space.typed is None else [2, 6])
+    with outcome:
+        outcome_picker()
+    if space.typed is None:
+        words = {name: column_words(name) for name in space.covariates}
+        for column, field in zip(others, _LISTS, strict=True):
+            options = {"format_func": words.__getitem__, "placeholder": "Nothing", "select_all": False}
+            _picker(column.multiselect, field, _LISTS[field], list(words), **options)
+    else:
+        store = partial(setattr, space, "typed")
+        bound(others[0].text_input, "Formula", value=space.typed, store=store, key="formula", help=_FORMULA_HELP)
+    with st.container(horizontal=True, gap="medium"):
+        bound(st.toggle, "Type a formula", value=space.typed is not None, store=_switch_typing, key="typing")
+        for field in _SWITCHES if space.typed is None else ():
+            _picker(st.checkbox, field, _SWITCHES[field])
+    if space.typed is None and space.roles.outcome:
+        st.code(space.formula, language=None, wrap_lines=True)
+
+
+def _picker(widget: Any, field: str, words: tuple[str, str], *args: Any, **options: Any) -> None:
+    space, (label, help) = workspace(), words
+
+    def store(choice: Any) -> None:
+        changes: dict[str, Any] = {field: tuple(choice) if isinstance(choice, list) else choice}
+        space.picked = replace(space.picked, **changes)
+
+    value = getattr(space.terms, field)
+    value = list(value) if isinstance(value, tuple) else value
+    bound(widget, label, *args, value=value, store=store, key=f"terms {field}", help=help, **options)
+
+
+def _switch_typing(typing: bool) -> None:
+    workspace().typed = workspace().terms.formula if typing else None

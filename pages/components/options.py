@@ -1,0 +1,41 @@
+"""Widgets for a model's options, made from the fields of its specification.
+
+A field whose metadata names an `editor` is left to that entry of `EDITORS`, which is called once with the model's class
+and the formula, and returns keyword arguments for the class (`formula` among them, if it adds outcomes).
+"""
+
+from collections.abc import Callable
+from dataclasses import Field, fields
+from typing import Any
+
+import streamlit as st
+
+from llt_core.models.base import Model
+from pages.components.pickers import kept
+
+EDITORS: dict[str, Callable[[type[Model], str], dict[str, Any]]] = {}
+
+
+def choose_options(kind: type[Model], formula: str) -> dict[str, Any]:
+    settings = [setting for setting in fields(kind) if setting.metadata]
+    plain = [setting for setting in settings if not setting.metadata.get("editor")]
+    chosen = {"formula": formula}
+    for index, setting in enumerate(plain):
+        if index % 3 == 0:
+            columns = st.columns(3, vertical_alignment="bottom")
+        with columns[index % 3]:
+            chosen[setting.name] = _widget(kind, setting)
+    for editor in dict.fromkeys(setting.metadata["editor"] for setting in settings if setting not in plain):
+        chosen |= EDITORS[editor](kind, formula)
+    return chosen
+
+
+def _widget(kind: type[Model], setting: Field[Any]) -> Any:
+    label, choices = setting.metadata["label"], setting.metadata["choices"]
+    common = {"help": setting.metadata["help"], **kept(f"{kind.__name__} {setting.name}")}
+    if isinstance(setting.default, bool):
+        return st.checkbox(label, setting.default, **common)
+    if choices:
+        by_words = {words: value for value, words in choices.items()}  # None is a value here, not "nothing chosen"
+        return by_words[st.selectbox(label, list(by_words), list(choices).index(setting.default), **common)]
+    return st.number_input(label, value=None, step=0.5, format="%g", placeholder="Automatic", **common)

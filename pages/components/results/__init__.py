@@ -1,0 +1,19 @@
+"""The sections of the Results page."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from llt_core.models.fit import Fit
+from pages.components.results import correlation, overview
+
+
+class Section(NamedTuple):
+    title: str
+    show: Callable[[Fit], None]
+    applies: Callable[[Fit], bool] = lambda fit: True
+
+
+SECTIONS = [
+    Section("Overview", overview.show),
+    Section("Autocorrelation", correlation.show),
+]

@@ -1,0 +1,26 @@
+"""The model's autocorrelation against the data's."""
+
+import streamlit as st
+
+from llt_core.analysis.autocorrelation import agreement, autocorrelation
+from llt_core.analysis.naming import time_title
+from llt_core.models.fit import Fit
+from llt_core.plots.results import autocorrelation_curves
+from pages.components.display import aside, chart, verdict
+from pages.components.waiting import computed
+
+
+def show(fit: Fit) -> None:
+    st.subheader("How alike are two scores of one person?", anchor=False)
+    if (curves := computed(autocorrelation, fit)) is None:
+        return
+    verdict(*agreement(curves))
+    figure = autocorrelation_curves({fit.model.about.name: curves}, time_title(fit.cohort))
+    chart(figure, "autocorrelation", "Correlation of two scores by the time between them")
+    drawn = curves.attrs["subjects"]
+    sample = f" It rests on a sample of {drawn:,} subjects." if drawn < fit.n_subjects else ""
+    aside(
+        "Each dot is the correlation, after allowing for the terms, of scores taken that far apart; larger dots have "
+        "more pairs. The line is what the model expects at these very visits, and 95% of cohorts simulated from it "
+        f"fall in the band.{sample}"
+    )

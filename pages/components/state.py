@@ -1,0 +1,151 @@
+"""Everything that one user has loaded, chosen and fitted. Nothing here is shared between users."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from llt_core.data.cohort import Cohort
+from llt_core.data.formula import in_formula
+from llt_core.data.preparing import Preparation
+from llt_core.data.roles import Roles
+from llt_core.data.terms import Terms, terms_of
+from llt_core.errors import InputError
+from llt_core.models.fit import Fit
+from pages.components.jobs import FITS, Job
+from pages.components.shelf import Shelf
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the table came from."""
+
+    name: str
+    identity: str  # the same whenever the same table is loaded
+    credit: str = ""
+    content: bytes | None = field(default=None, repr=False)  # of an upload, to read again with other `options`
+    options: Mapping[str, Any] = field(default_factory=dict)  # of `read_table`
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """A fit under way, and what the user had loaded when it began."""
+
+    job: Job[Fit]
+    title: str
+    data: Hashable
+    outcome: str | None
+
+
+@dataclass
+class Workspace:
+    source: Source | None = None
+    preparation: Preparation | None = None
+    roles: Roles = field(default_factory=Roles)
+    cohort: Cohort | None = None
+    problem: str | None = None  # why the roles make no cohort
+    picked: Terms = field(default_factory=lambda: Terms("", ""))
+    typed: str | None = None
+    shelf: Shelf = field(default_factory=Shelf)
+    fitting: Fitting | None = None
+    ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
+    subject: Hashable | None = None
+    computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
+
+    def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
+        self.source, self.subject = source, None
+        terms = terms_of(formula, roles.time) if formula and roles.time else None
+        self.picked, self.typed = terms or Terms("", ""), None if terms else formula
+        self.prepare(preparation, roles)
+
+    def prepare(self, preparation: Preparation, roles: Roles) -> None:
+        """Take, or undo, a step."""
+        self.preparation, self.cohort = preparation, None
+        self.assign(roles)
+
+    def assign(self, roles: Roles) -> None:
+        assert self.preparation is not None
+        if self.typed and roles.outcome and self.roles.outcome != roles.outcome and self.cohort is not None:
+            self.typed = f"{in_formula(roles.outcome)} ~{self.typed.partition('~')[2]}"
+        unchanged = self.cohort is not None and replace(roles, outcome=None) == replace(self.roles, outcome=None)
+        self.roles, self.ended = roles, None
+        if not unchanged:
+            self.cohort, self.problem = _cohort(self.preparation, roles)
+
+    @property
+    def data(self) -> Hashable:
+        """Equal whenever the cohort is, so that undoing a change brings its fits back."""
+        steps = self.preparation.steps if self.preparation else ()
+        return self.source and self.source.identity, repr(steps), replace(self.roles, outcome=None)
+
+    @property
+    def covariates(self) -> list[str]:
+        taken = (self.roles.subject, self.roles.time, self.roles.outcome)
+        return [] if self.cohort is None else [name for name in self.cohort.table.columns if name not in taken]
+
+    @property
+    def terms(self) -> Terms:
+        """What was picked, as far as it applies to the present columns."""
+        known = set(self.covariates)
+        level, rate = (
+            tuple(name for name in names if name in known) for names in (self.picked.level, self.picked.rate)
+        )
+        return replace(
+            self.picked, outcome=self.roles.outcome or "", time=self.roles.time or "", level=level, rate=rate
+        )
+
+    @property
+    def formula(self) -> str:
+        return self.terms.formula if self.typed is None else self.typed
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Those of the present cohort, by name."""
+        return self.shelf.of(self.data)
+
+    @property
+    def fit_name(self) -> str | None:
+        """The fit last made or chosen for the present cohort and outcome."""
+        return self.shelf.latest(self.data, self.roles.outcome)
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.fits.get(self.fit_name or "")
+
+    def choose_fit(self, name: str) -> None:
+        self.assign(replace(self.roles, outcome=self.shelf.bring_forward(self.data, name)))
+
+    def start_fit(self, title: str, work: Callable[[], Fit]) -> Job[Fit]:
+        """It takes the place of any fit still under way."""
+        if self.fitting is not None:
+            self.fitting.job.stop()
+        self.fitting, self.ended = Fitting(Job(work, FITS), title, self.data, self.roles.outcome), None
+        return self.fitting.job
+
+    def collect_fit(self) -> None:
+        if (fitting := self.fitting) is None or not fitting.job.done:
+            return
+        self.fitting = None
+        if (fit := fitting.job.result) is None:
+            self.ended = fitting if fitting.data == self.data else None
+            return
+        outcome = self.shelf.add(fitting.data, fit)
+        if (fitting.data, fitting.outcome) == (self.data, self.roles.outcome):
+            self.roles = replace(self.roles, outcome=outcome)  # a typed formula may name another
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = Workspace()
+    return st.session_state["workspace"]
+
+
+def _cohort(preparation: Preparation, roles: Roles) -> tuple[Cohort | None, str | None]:
+    if roles.subject is None or roles.time is None:
+        missing = "who each row is about" if roles.subject is None else "when each visit took place"
+        return None, f"No column has been chosen to say {missing}; choose one on the Data page."
+    try:
+        return Cohort(preparation.table, roles.subject, roles.time, roles.unit), None
+    except InputError as refusal:
+        return None, str(refusal)

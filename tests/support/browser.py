@@ -1,0 +1,144 @@
+"""A real dashboard on loopback, and a real Chromium to drive it."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+from pages.components.display import FAULT
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome", "chrome"])), None)
+PATIENCE = 180_000  # milliseconds: a first fit compiles its kernels
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def serving(log, port=None, command=(sys.executable, "-m", "llt_core"), cwd=None, **environment):
+    """Yields the address of `llt app`, whose output goes to the file `log`."""
+    port = port or free_port()
+    environment = os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"} | environment
+    with log.open("w") as output:
+        arguments = [*command, "app", "--port", str(port)]
+        server = subprocess.Popen(arguments, stdout=output, stderr=output, env=environment, cwd=cwd)
+    try:
+        _wait_for(port, server, log)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+def _wait_for(port, server, log):
+    deadline = time.monotonic() + 120
+    while server.poll() is None and time.monotonic() < deadline:
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+            return
+        time.sleep(0.2)
+    raise AssertionError(f"The server did not start:\n{log.read_text()}")
+
+
+@contextlib.contextmanager
+def chromium():
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        yield browser
+        browser.close()
+
+
+class Tab:
+    """One user. A request for anything but the dashboard is blocked, and noted in `outside`."""
+
+    def __init__(self, browser, address, size=(1366, 850), scheme="light", path=""):
+        self.outside = []
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, color_scheme=scheme)
+        self.context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._block)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(PATIENCE)
+        self.main = self.page.get_by_test_id("stMain")
+        self.sidebar = self.page.get_by_test_id("stSidebar")
+        self.page.goto(f"{address}/{path}")
+        expect(self.main.get_by_role("heading").first).to_be_visible()
+        self.settle()
+
+    def _block(self, route):
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def settle(self):
+        """Waits until the page has stopped changing, with no work under way."""
+        busy = "[data-test-script-state=running], [data-stale=true], [data-testid=stMain] [data-testid=stProgress]"
+        quiet, deadline = 0, time.monotonic() + PATIENCE / 1000
+        while quiet < 4:
+            assert time.monotonic() < deadline, "The page never settled."
+            self.page.wait_for_timeout(80)
+            quiet = 0 if self.page.locator(f"{busy}, [data-testid=stSkeleton]").count() else quiet + 1
+        assert FAULT not in self.main.inner_text()
+        assert not self.page.get_by_test_id("stException").count()
+
+    def go(self, title, settle=True):
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).first.click()
+        expect(self.main.get_by_role("heading", level=1)).to_contain_text(title)
+        if settle:
+            self.settle()
+
+    def click(self, name, settle=True):
+        self.main.get_by_role("button", name=name).first.click()
+        if settle:
+            self.settle()
+
+    def tick(self, text):
+        """A radio button, checkbox, toggle, segment, tab or expander, by its words."""
+        self.main.get_by_text(text, exact=True).locator("visible=true").first.click()
+        self.settle()
+
+    def select(self, label, option):
+        box = self.page.get_by_test_id("stSelectbox").or_(self.page.get_by_test_id("stMultiSelect"))
+        field = box.filter(has=self.page.get_by_text(label, exact=True)).first.locator("input").first
+        field.click()
+        field.fill(option)
+        self.page.get_by_role("option", name=option).first.click()
+        self.page.keyboard.press("Escape")
+        self.settle()
+
+    def fill(self, label, text):
+        field = self.main.get_by_label(label, exact=True).and_(self.page.locator("input")).first
+        field.fill(str(text))
+        field.press("Enter")
+        self.settle()
+
+    def upload(self, path):
+        self.main.locator("input[type=file]").first.set_input_files(path)
+        expect(self.page.get_by_text(os.path.basename(path)[:12]).first).to_be_attached()  # noqa: PTH119
+        self.page.wait_for_timeout(500)
+        self.settle()
+
+    def sees(self, text):
+        expect(self.main.get_by_text(text).first).to_be_visible()
+
+    def traces(self, key):
+        """The names of the traces that Plotly has drawn in the chart with this key."""
+        plot = self.main.locator(f".st-key-{key.replace(' ', '-')} .js-plotly-plot")
+        expect(plot.locator(".trace").first).to_be_attached()
+        return plot.evaluate("plot => plot.data.map(trace => trace.name)")
+
+    def screenshot(self, path, whole=True):
+        size = self.page.viewport_size
+        if whole:
+            height = self.main.evaluate("main => main.scrollHeight")
+            self.page.set_viewport_size({"width": size["width"], "height": max(height, size["height"])})
+            self.page.wait_for_timeout(600)
+        self.page.screenshot(path=path)
+        self.page.set_viewport_size(size)

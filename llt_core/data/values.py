@@ -27,7 +27,9 @@ NO_VALUE = (
     r"(?i)unk(?:nown)?|miss(?:ing)?|refused|declined|absent|not? (?:done|tested|given|available|applicable|answer)"
     r"|don.?t know|n[./]?[adkt]\.?|dk|blq|lod|[-–—?*.]+|\.[a-z]|#[a-z/0]+[!?]"
 )
-NOT_MEASURED = rf"{NO_VALUE}|[<>≤≥]=? ?-?[0-9.,]+"
+# (12) is −12 to an accountant and an estimate to a tester, so it is listed and never guessed at.
+NOT_MEASURED = rf"{NO_VALUE}|[<>≤≥]=? ?-?[0-9.,]+|\([0-9.,]+\)|[0-9.,]+-"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _SPACING = " '’\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _POINT_NUMBER = rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,{_SPACING}][0-9]{{3}})+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
@@ -102,7 +104,7 @@ def parse_numbers(column: pd.Series, unclear: Mapping[str, str]) -> Parsed | Non
     mark to assume for the mark that was written, and failing that the user is asked.
     """
     cells = _Distinct(column)
-    text = cells.text.str.replace("^[−–]", "-", regex=True)
+    text = _plain_digits(cells.text)
     point = text.str.fullmatch(f"{_POINT_NUMBER}|[+-]?(?i:inf|infinity)")
     comma = text.str.fullmatch(_COMMA_NUMBER)
     if not cells.mostly(point | comma) and not text.empty:
@@ -159,6 +161,15 @@ class _Distinct:
         spread = pd.Series(values.array.take(self._codes, allow_fill=True), index, name=name)
         failed = (self._codes >= 0) & spread.isna().to_numpy()
         return Parsed(spread, pd.Series(self.text.array.take(self._codes[failed]), index[failed], name=name), style)
+
+
+def _plain_digits(text: pd.Series) -> pd.Series:
+    if text.str.contains("[０-９]").any():
+        text = text.str.translate(_FULL_WIDTH)
+    # 45% beside 0.45 may be the same value, so the sign goes only where every number has it.
+    if text.str.endswith("%").any() and not text.str.fullmatch(NUMBER).any():
+        text = text.str.replace("[ \u00a0\u202f]?%$", "", regex=True)
+    return text.str.replace("^[−–]", "-", regex=True)
 
 
 def _assumed_mark(name: object, cells: pd.Series, unclear: Mapping[str, str]) -> str:
@@ -218,7 +229,7 @@ def _time_of_day(clock: pd.Series, half: pd.Series) -> pd.Series:
     clock = clock.mask(clock == "", "0:00")
     time = pd.to_timedelta(clock.where(clock.str.count(":") == 2, clock + ":00"), errors="coerce")
     noon = pd.Timedelta(hours=12)
-    return time.where(half == "", time % noon + (half == "pm") * noon).dt.as_unit("us")
+    return time.where(half == "", time % noon + (half == "pm").astype(np.int64) * noon).dt.as_unit("us")
 
 
 def _order_of(

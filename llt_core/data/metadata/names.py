@@ -25,7 +25,7 @@ _NOT_PERSON = _vocabulary(
     "site centre center clinic group arm family pair rater examiner visit event session form image scan row obs"
 )
 _ENDS_IN_ID_BY_CHANCE = re.compile(r"(oid|valid|covid|fluid|acid|lipid|rapid|paid|said|grid|mid|morbid|aid|hybrid)$")
-_TIME = _vocabulary("time t zeit temps tiempo fu followup elapsed")
+_TIME = _vocabulary("time timestamp t zeit temps tiempo fu followup elapsed")
 _VISIT = _vocabulary(
     "visit visits viscode visitnum avisit avisitn naccvnum wave occasion session timepoint tp event interview "
     "assessment round trial period cycle besuch visite messzeitpunkt"

@@ -10,7 +10,7 @@ from llt_core.data.cohort import column_of, text_among_numbers
 from llt_core.data.metadata.codes import PRESETS, likely_codes
 from llt_core.data.metadata.notes import codes_left_in, written
 from llt_core.data.metadata.store import Facts
-from llt_core.data.preparing.step import Step, is_among, labels_in, numbers_in, times_in, with_column
+from llt_core.data.preparing.step import Step, codes_behind, is_among, labels_in, numbers_in, times_in, with_column
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, quoted
@@ -112,7 +112,7 @@ def _in_order(distinct: pd.Series) -> pd.Series:
 
 @dataclass(frozen=True)
 class UseAsNumbers(Step):
-    """Use the codes behind a labelled column, such as a rating from 0 to 3, or the numbers that its labels spell."""
+    """Use the numbers that a column's labels spell, or else the codes behind them, as in a rating from 0 to 3."""
 
     column: str
 
@@ -121,10 +121,11 @@ class UseAsNumbers(Step):
 
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
         labels = labels_in(column_of(table, self.column))
-        codes = facts.value_labels.get(self.column, {})
-        if labels.dropna().isin(list(codes)).all():
-            table[self.column] = labels.map(codes).astype(np.float64)
-        elif (parsed := as_numbers(labels)) is not None:
+        parsed, codes = as_numbers(labels), codes_behind(labels, facts)
+        # Doses labelled 0, 10 and 50 are often coded 1, 2 and 3, and it is the labels that the user sees.
+        if codes is not None and (parsed is None or not parsed[1].empty):
+            table[self.column] = codes
+        elif parsed is not None:
             table[self.column] = parsed[0]
             facts.note(self.column, *text_among_numbers(self.column, parsed[1]))
         else:

@@ -26,18 +26,21 @@ class Account:
     rows_out: int
     rows_added: int = 0
     left_out: tuple[LeftOut, ...] = ()
+    _changes: tuple[str, ...] = field(default=(), repr=False)
 
     def sentences(self) -> tuple[str, ...]:
-        added = [f"Reshaping added {counted(self.rows_added, 'row')}."] if self.rows_added else []
-        gone = [f"{counted(len(entry.rows), 'row')} left out by the step: {entry.reason}" for entry in self.left_out]
-        return (f"{counted(self.rows_in, 'row')} read.", *added, *gone, f"{counted(self.rows_out, 'row')} kept.")
+        return (f"{counted(self.rows_in, 'row')} read.", *self._changes, f"{counted(self.rows_out, 'row')} kept.")
 
     def _after(self, step: Step, before: pd.DataFrame, after: pd.DataFrame) -> "Account":
         if isinstance(step, WideToLong):
-            return Account(self.rows_in, len(after), self.rows_added + len(after) - len(before), self.left_out)
-        rows = tuple((before.index.difference(after.index) + 1).tolist())
-        entries = (LeftOut(rows, step.describe()),) if rows else ()
-        return Account(self.rows_in, len(after), self.rows_added, self.left_out + entries)
+            added = len(after) - len(before)
+            changes = (*self._changes, f"Reshaping added {counted(added, 'row')}.")
+            return Account(self.rows_in, len(after), self.rows_added + added, self.left_out, changes)
+        if len(after) == len(before):
+            return self
+        entry = LeftOut(tuple((before.index.difference(after.index) + 1).tolist()), step.describe())
+        changes = (*self._changes, f"{counted(len(entry.rows), 'row')} left out by the step: {entry.reason}")
+        return Account(self.rows_in, len(after), self.rows_added, (*self.left_out, entry), changes)
 
 
 @dataclass(frozen=True, eq=False)

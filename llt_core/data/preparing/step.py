@@ -107,6 +107,12 @@ def labels_in(column: pd.Series) -> pd.Series:
     return pd.Series(labels.take(codes, allow_fill=True), column.index, name=column.name)
 
 
+def codes_behind(column: pd.Series, facts: Facts) -> pd.Series | None:
+    """The numbers that the file keeps behind the column's labels, or None unless each label has one."""
+    codes, labels = facts.value_labels.get(str(column.name)), labels_in(column)
+    return labels.map(codes).astype(np.float64) if codes and labels.dropna().isin(list(codes)).all() else None
+
+
 def is_among(column: pd.Series, values: Iterable[float | str]) -> pd.Series:
     """Which cells equal one of `values`. Text matches as written; a number also matches text that spells it."""
     values = list(values)

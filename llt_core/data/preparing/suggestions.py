@@ -6,21 +6,30 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from llt_core.data.metadata.codes import likely_codes, preset_for
-from llt_core.data.metadata.names import date_triples, names_birth, names_groups, names_subject, time_rank
-from llt_core.data.metadata.notes import near_twins
+from llt_core.data.metadata.names import (
+    date_triples,
+    guess_unit,
+    names_birth,
+    names_date,
+    names_groups,
+    names_subject,
+    time_rank,
+)
+from llt_core.data.metadata.notes import near_twins, written
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.columns import FillConstants, MarkAsGroups, MarkMissing, UseAsNumbers
 from llt_core.data.preparing.labels import Schedule, repeated_measures, schedule_of
 from llt_core.data.preparing.rows import MergeRepeatingRows, RemoveRows
-from llt_core.data.preparing.step import Step, free_name, labels_in, numbered, times_in
-from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
+from llt_core.data.preparing.step import Step, codes_behind, free_name, labels_in, numbered, times_in
+from llt_core.data.preparing.times import DAYS_COUNTED, DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.data.roles import Roles, guess_roles
-from llt_core.data.values import AmbiguousError, as_numbers, parse_dates, suitable_unit
+from llt_core.data.values import NOT_MEASURED, AmbiguousError, as_numbers, parse_dates, suitable_unit
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, quoted
 
 _MOST_LABELS = 200
+_CLOCKS = {"days": (5e3, 8e4), "seconds": (1e8, 2e10), "milliseconds": (1e11, 5e12)}
 _ONLY_AN_ORDER = "the proposed times only number the visits, so enter the real ones if you know them"
 
 
@@ -38,7 +47,8 @@ def suggest(table: pd.DataFrame, roles: Roles) -> tuple[Suggestion, ...]:
     table = numbered(table)
     known = {role: name for role in ("subject", "time", "outcome") if (name := getattr(roles, role)) in table.columns}
     roles = Roles(**known, unit=roles.unit)
-    finders = (_copies, _codes, _wide, _repeating_forms, _date_parts, _visit_labels, _constants, _groups, _rating)
+    timing = (_date_parts, _dates_as_numbers, _visit_labels)
+    finders = (_copies, _codes, _wide, _repeating_forms, *timing, _constants, _groups, _rating)
     return tuple(suggestion for finder in finders for suggestion in finder(table, roles))
 
 
@@ -123,6 +133,21 @@ def _makes_dates(step: DateFromParts, table: pd.DataFrame) -> bool:
         return False
 
 
+def _dates_as_numbers(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    """Exports write dates as days or seconds since 1582, 1900, 1960 or 1970. Only the differences matter."""
+    name = roles.time
+    if roles.subject is None or name is None or table[name].dtype.kind not in "fi" or guess_unit(name):
+        return
+    times = table[name]
+    counted_in = next((unit for unit, (low, high) in _CLOCKS.items() if low < times.min() and times.max() < high), None)
+    if counted_in and (names_date(name) or "timestamp" in str(name).lower()):
+        days = (times - times.groupby(table[roles.subject]).transform("min")) * DAYS_COUNTED[counted_in]
+        unit = suitable_unit(days.groupby(table[roles.subject]).max())
+        step = TimeSinceFirstVisit(roles.subject, name, unit, free_name(unit, table.columns), counted_in)
+        why = f"{quoted(name)} seems to hold dates written as a count of {counted_in}, such as {written(times.min())}."
+        yield Suggestion(step, why, replace(roles, time=step.name, unit=unit))
+
+
 def _visit_labels(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     if roles.subject is None or roles.time is None or table[roles.time].dtype.kind in "fiumM":
         return
@@ -148,10 +173,8 @@ def _visit_labels(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
 
 def _order_of_visits(table: pd.DataFrame, subject: str, labels: pd.Series) -> Schedule:
     """Labels that say nothing of time are placed by their codes, or else by where they come in a subject's rows."""
-    codes = Facts.of(table).value_labels.get(str(labels.name), {})
-    if labels.dropna().isin(list(codes)).all():
-        places = labels.map(codes)
-    else:
+    places = codes_behind(labels, Facts.of(table))
+    if places is None:
         places = labels.groupby(table[subject]).transform(lambda visits: pd.factorize(visits)[0])
     return Schedule(places.groupby(labels).max().astype(float).sort_values(kind="stable").to_dict(), None)
 
@@ -213,6 +236,21 @@ def _groups(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
         elif names_groups(name) and 2 < column.nunique() <= 12 and _passes_for_whole_numbers(column):
             why = f"{quoted(name)} looks like groups coded as numbers, which a model would take as amounts."
             yield Suggestion(MarkAsGroups(name), why, roles)
+        elif (word := _common_word_among_numbers(column)) is not None:
+            why = f"{quoted(name)} has {quoted(word)} among numbers, and a model would leave those rows out."
+            yield Suggestion(MarkAsGroups(name), why, roles)
+
+
+def _common_word_among_numbers(column: pd.Series) -> str | None:
+    """Such as placebo among a few doses."""
+    if column.dtype != "str" or column.nunique() > 12:
+        return None
+    try:
+        parsed = as_numbers(column)
+    except AmbiguousError:
+        return None
+    words = [] if parsed is None else parsed[1][~parsed[1].str.fullmatch(NOT_MEASURED)]
+    return str(min(words)) if len(words) >= max(3, len(column) / 10) else None
 
 
 def _passes_for_whole_numbers(column: pd.Series) -> bool:

@@ -14,6 +14,9 @@ from llt_core.data.values import DATE_ORDERS, DAYS_IN, MONTHS, dates_from_parts,
 from llt_core.errors import InputError
 from llt_core.wording import listed, named_rows, quoted
 
+# What a column of numbers may count, in days. Timestamps use units that no study is reported in.
+DAYS_COUNTED = {"milliseconds": 1 / 86_400_000, "seconds": 1 / 86_400, **DAYS_IN}
+
 
 @dataclass(frozen=True)
 class DateFromParts(Step):
@@ -90,9 +93,10 @@ class TimeSinceFirstVisit(Step):
         return f"Add {quoted(self._name)}: {self.unit} since each subject's first {quoted(self.column)}{order}."
 
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
-        for value, known in ((self.unit, DAYS_IN), (self.column_unit, DAYS_IN), (self.date_order, DATE_ORDERS)):
+        choices = ((self.unit, DAYS_IN), (self.column_unit, DAYS_COUNTED), (self.date_order, DATE_ORDERS))
+        for value, known in choices:
             if value is not None and value not in known:
-                raise InputError(f"{quoted(value)} is not known here; use {listed(known, last='or')}.")
+                raise InputError(f"{quoted(value)} is not known here; use {listed(known, most=8, last='or')}.")
         column = column_of(table, self.column)
         dates = parse_dates(column, self.date_order) if self.date_order and column.dtype == "str" else None
         times = times_in(table, self.column) if dates is None else dates.values
@@ -105,7 +109,8 @@ class TimeSinceFirstVisit(Step):
         if elapsed.dtype.kind == "m":
             return with_column(table, self._name, elapsed / pd.Timedelta(days=1) / DAYS_IN[self.unit])
         facts.note(self._name, *codes_left_in(table, self.column))
-        return with_column(table, self._name, elapsed * (DAYS_IN[self.column_unit or self.unit] / DAYS_IN[self.unit]))
+        days = DAYS_COUNTED[self.column_unit or self.unit]
+        return with_column(table, self._name, elapsed * (days / DAYS_IN[self.unit]))
 
 
 def check_times(times: list[float]) -> None:

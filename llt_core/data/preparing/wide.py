@@ -9,7 +9,7 @@ import pandas as pd
 from llt_core.data.cohort import column_of
 from llt_core.data.metadata.notes import written
 from llt_core.data.metadata.store import Facts
-from llt_core.data.preparing.step import Step, free_name, labels_in, with_column
+from llt_core.data.preparing.step import Step, codes_behind, free_name, labels_in, with_column
 from llt_core.data.preparing.times import check_times
 from llt_core.data.reading import limits
 from llt_core.errors import InputError
@@ -78,7 +78,7 @@ def _stacked(table: pd.DataFrame, sources: tuple[str | None, ...], facts: Facts)
     filled = {source: table[source] for source in sources if source is not None and table[source].count()}
     grouped = [source for source, column in filled.items() if column.dtype == "category"]
     if len(grouped) < len(filled):  # a rating whose values happen to be all labelled at one visit
-        filled |= {s: labels_in(filled[s]).map(facts.value_labels[s]) for s in grouped if s in facts.value_labels}
+        filled |= {s: codes for s in grouped if (codes := codes_behind(filled[s], facts)) is not None}
     elif grouped:
         orders = {tuple(column.cat.categories) for column in filled.values()}
         levels = orders.pop() if len(orders) == 1 else sorted(set().union(*orders), key=str)

@@ -1,12 +1,14 @@
 """Decides, column by column, whether text is numbers, dates or labels."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from llt_core.data.cohort import text_among_numbers
-from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit
+from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit, time_rank
 from llt_core.data.metadata.store import Facts
 from llt_core.data.reading.options import Options
 from llt_core.data.values import (
@@ -24,6 +26,7 @@ from llt_core.wording import listed, named_rows, quoted
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000
+_POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
 
 
@@ -88,6 +91,8 @@ class _Typer:
         whole = _is_whole(numbers)
         if (whole and _loses_digits(column, numbers)) or (may_stay_text and self._other_text_matters(parsed)):
             return column
+        if name == self._first and may_stay_text and not time_rank(name) and _merges_labels(column, numbers):
+            return column
         if parsed.style:
             self._decimals[name] = parsed.style
         self._facts.note(name, *text_among_numbers(name, parsed.other))
@@ -104,6 +109,8 @@ class _Typer:
 
         Such a column stays text, and still counts as numbers with some missing if it is used as a score.
         """
+        if parsed.other.empty:
+            return False
         name, words = parsed.values.name, parsed.other[~parsed.other.str.fullmatch(NOT_MEASURED)]
         if words.empty:
             return False
@@ -145,22 +152,21 @@ def _identifiers(column: pd.Series) -> pd.Series:
 def _plain_numbers(column: pd.Series) -> Parsed | None:
     """The quick way for the commonest column: numbers as programs write them, and blanks."""
     text = pa.array(column)
-    glance = column.iloc[:_GLANCE].dropna()
-    blank = glance.str.lower().isin(BLANKS)
+    glance = pc.unique(text.slice(0, _GLANCE)).drop_null().to_pylist()
+    pointed = [cell for cell in glance if "." in cell and cell != "."]
     # 1.234 alone does not show that the point is a decimal mark.
-    pointed = glance[~blank & glance.str.contains(".", regex=False)]
-    if not pointed.empty and pointed.str.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}").all():
+    if pointed and all(map(_POINT_OR_THOUSANDS.fullmatch, pointed)):
         return None
-    if blank.any():
-        text = pc.if_else(pc.is_in(text, pa.array(glance[blank].unique())), None, text)
+    if blanks := [cell for cell in glance if cell.lower() in BLANKS]:
+        text = pc.if_else(pc.is_in(text, pa.array(blanks)), None, text)
     try:
         text.slice(0, _GLANCE).cast(pa.float64())
         numbers = pd.Series(text.cast(pa.float64()).to_numpy(zero_copy_only=False), column.index)
     except pa.ArrowInvalid:
         return None
-    if pointed.empty and pc.any(pc.match_substring(text, ".")).as_py():
+    if not pointed and pc.any(pc.match_substring(text, ".")).as_py():
         return None
-    return Parsed(numbers, column.iloc[:0], None if pointed.empty else ".")
+    return Parsed(numbers, column.iloc[:0], "." if pointed else None)
 
 
 def _is_whole(numbers: pd.Series) -> bool:
@@ -175,6 +181,11 @@ def _loses_digits(column: pd.Series, numbers: pd.Series) -> bool:
     text = pa.array(column)
     padded = text.filter(pc.and_(pc.starts_with(text, "0"), pc.greater(pc.binary_length(text), 1)))
     return bool(pc.any(pc.utf8_is_digit(padded)).as_py())
+
+
+def _merges_labels(column: pd.Series, numbers: pd.Series) -> bool:
+    """A first column often names the subjects whatever it is called, and 1.1 and 1.10 are two of them."""
+    return column[numbers.notna()].nunique() > numbers.nunique()
 
 
 def _compact_dates(numbers: pd.Series) -> pd.Series | None:

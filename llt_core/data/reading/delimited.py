@@ -176,7 +176,8 @@ def _even_rows(data: bytes, separator: str, skipped: int, width: int, short: lis
     for line, cells in _records(data, separator):
         if line <= skipped or not any(cells):
             continue
-        if separator == " " and cells[0].startswith("#"):
+        # A row may open with #N/A, or with a subject called #12.
+        if separator == " " and cells[0].startswith("#") and (cells[0] == "#" or not any(map(is_value, cells))):
             cells = [" ".join(cells), *[""] * (width - 1)]
         if any(cells[width:]) or (separator == " " and len(cells) < width):
             raise InputError(

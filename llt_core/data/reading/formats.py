@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 
 from llt_core.data.reading import limits
 from llt_core.errors import InputError
@@ -24,7 +25,8 @@ _OTHER_FILES = {
     rb"RD[XA][23]\n|SQLite format": f"a workspace or database, not a table; {SAVE_AS}",
     rb"\{\\rtf": f"a text document, not a table; {SAVE_AS}",
 }
-_ZIPPED = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_ODS = b"application/vnd.oasis.opendocument.spreadsheet"
+_NEVER_A_BOMB = 50_000_000
 
 
 def format_of(data: bytes) -> str:
@@ -49,13 +51,35 @@ def damaged(kind: str) -> InputError:
 
 def _zipped_format(data: bytes) -> str:
     try:
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if any(member.flag_bits & 1 or member.filename == "encrypted-package" for member in archive.infolist()):
+            raise InputError(PROTECTED)
+        _check_unpacked_size(archive, len(data))
+        return _workbook_format(archive)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, NotImplementedError, ValueError, EOFError, OSError) as error:
         raise damaged("spreadsheet or zip") from error
-    if any(member.flag_bits & 1 or member.filename == "encrypted-package" for member in members):
-        raise InputError(PROTECTED)
-    limits.check("bytes when unpacked", sum(member.file_size for member in members))
-    for member in members:
-        if member.filename in _ZIPPED:
-            return _ZIPPED[member.filename]
+
+
+def _check_unpacked_size(archive: zipfile.ZipFile, packed: int) -> None:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limits.check("bytes when unpacked", unpacked)
+    if unpacked > _NEVER_A_BOMB:
+        limits.check("unpacked bytes for each packed one", unpacked // packed)
+    # A member may understate its size. zipfile stops at the stated size and then finds the checksum wrong.
+    if archive.testzip() is not None:
+        raise zipfile.BadZipFile
+
+
+def _workbook_format(archive: zipfile.ZipFile) -> str:
+    names = set(archive.namelist())
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if "xl/workbook.bin" in names:
+        raise InputError(f"The file is a binary workbook (xlsb), which cannot be read; {SAVE_AS}.")
+    if {"mimetype", "content.xml"} <= names and archive.read("mimetype").startswith(_ODS):
+        if b"encryption-data" in (archive.read("META-INF/manifest.xml") if "META-INF/manifest.xml" in names else b""):
+            raise InputError(PROTECTED)
+        return "ods"
     raise InputError(f"The file is a zip archive or a document, not a table; unpack it, or {SAVE_AS}.")

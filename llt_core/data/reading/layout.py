@@ -17,7 +17,9 @@ Rows = Sequence[Sequence[str]]
 LEADING_ROWS = 200
 _VALUE = re.compile(rf"{NUMBER}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}(?:[ T][\d:.]+)?")
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|median|std\.? ?dev|summe|gesamt|mittelwert):?")
-_FOOTNOTE = re.compile(r"(?s)[#*(].*|\S+:.*|\S+(\s+\S+){2,}")
+# These could be a subject's initials, so they are a summary only below one of the words above.
+_FURTHER_SUMMARY = re.compile(r"(?i)(s\.?d\.?|sem?|n|count|min(imum)?|max(imum)?|range|variance):?")
+_FOOTNOTE = re.compile(r"(?s)[#*(`].*|\S+:.*|\S+(\s+\S+){2,}")
 _LONGEST_FOOTER = 10
 
 
@@ -110,15 +112,20 @@ def _matching_rows(table: pd.DataFrame, cells: Sequence[str]) -> np.ndarray:
 
 def _without_footer(table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
     footer: list[str] = []
+    undecided: list[str] = []
     tail = table.tail(_LONGEST_FOOTER).astype(object).to_numpy()
     for row in tail[:0:-1]:
         cells = [cell for cell in row if pd.notna(cell)]
         text = cells[0] if isinstance(cells[0], str) else ""
         # “Total” is data where the column uses it higher up, as the name of a subscale for one.
-        summary = _SUMMARY.fullmatch(text) and (table.iloc[:, pd.notna(row).argmax()] == text).sum() == 1
-        if not (summary or (len(cells) == 1 and pd.notna(row[0]) and is_footnote(text))):
+        summary = _SUMMARY.fullmatch(text) or _FURTHER_SUMMARY.fullmatch(text)
+        summary = summary if summary and (table.iloc[:, pd.notna(row).argmax()] == text).sum() == 1 else None
+        if summary and summary.re is _FURTHER_SUMMARY:
+            undecided.insert(0, text)
+        elif summary or (not undecided and len(cells) == 1 and pd.notna(row[0]) and is_footnote(text)):
+            footer, undecided = [text, *undecided, *footer], []
+        else:
             break
-        footer.insert(0, text)
     if footer:
         facts.file_notes.append(f"Left out {counted(len(footer), 'row')} below the data: {_shown(footer)}.")
     return table.iloc[: len(table) - len(footer)]

@@ -4,9 +4,9 @@ import datetime
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Sequence
 from typing import Any
+from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
@@ -22,18 +22,21 @@ from llt_core.data.values import AmbiguousError
 from llt_core.errors import InputError
 from llt_core.wording import listed, quoted
 
+_TYPED_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
 
 def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     try:
         if facts.detected["format"] == "xlsx":
-            _check_extent(data)
+            _check_xlsx_extent(data)
+        elif facts.detected["format"] == "ods":
+            _check_ods_extent(data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         rows = _rows_of(book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts)))
     except calamine.PasswordError as error:
         raise InputError(PROTECTED) from error
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
+    except (calamine.CalamineError, expat.ExpatError, OSError) as error:
         raise damaged("spreadsheet") from error
     except BaseException as error:  # calamine reports some damage as a Rust panic, which is no Exception
         if type(error).__name__ == "PanicException":
@@ -42,10 +45,18 @@ def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     leading = [[_text(cell) for cell in row] for row in rows[:LEADING_ROWS]]
     header_row = find_header(leading, options.header_row, facts)
     columns = [_column(cells) for cells in zip(*rows[header_row:], strict=True)]
-    return tidy_table(leading[header_row - 1] if header_row else [], columns, facts)
+    header = leading[header_row - 1] if header_row else []
+    for at, cells in enumerate(zip(*rows[header_row:], strict=True)):
+        if _half_converted(cells):
+            name = header[at] if header else f"Column {at + 1}"
+            facts.file_notes.append(
+                f"{quoted(name)} mixes true dates with dates typed as text, a sign that the spreadsheet swapped day "
+                "and month in the true ones; check them against your records."
+            )
+    return tidy_table(header, columns, facts)
 
 
-def _check_extent(data: bytes) -> None:
+def _check_xlsx_extent(data: bytes) -> None:
     """One cell typed in a far corner makes calamine allocate every cell up to it, which ends the process."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     for name in archive.namelist():
@@ -59,6 +70,33 @@ def _check_extent(data: bytes) -> None:
                     width = max(width, *map(_column_number, {letters for letters, _ in cells}))
                     limits.check("spreadsheet cells", height * width)
                 carried = chunk[-200:]
+
+
+def _check_ods_extent(data: bytes) -> None:
+    """The same danger as in xlsx, where a few bytes can also repeat a cell any number of times."""
+    rows = columns = width = 0
+
+    def opened(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal rows, columns, width
+        if tag == "table:table":
+            rows = width = 0
+        elif tag == "table:table-row":
+            rows, columns = rows + _repeats(attributes, "rows"), 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            columns += _repeats(attributes, "columns")
+            if "office:value-type" in attributes or "table:formula" in attributes:
+                width = max(width, columns)
+                limits.check("spreadsheet cells", rows * width)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = opened
+    with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
+        parser.ParseFile(content)
+
+
+def _repeats(attributes: dict[str, str], what: str) -> int:
+    count = attributes.get(f"table:number-{what}-repeated", "1")
+    return int(count[:18]) if count.isdecimal() else 1
 
 
 def _column_number(letters: bytes) -> int:
@@ -122,9 +160,15 @@ def _column(cells: Sequence[Any]) -> pd.Series:
     if kinds == {datetime.timedelta}:
         return pd.Series(pd.to_timedelta([None if cell == "" else cell for cell in cells]))
     texts = [_text(cell) or None for cell in cells]
-    if sum(isinstance(cell, float) for cell in cells) >= sum(isinstance(cell, str) and cell != "" for cell in cells):
+    if float in kinds and sum(1 if is_value(text) else -1 for text in texts if text) >= 0:
         texts = [_unmistakable(cell, text) for cell, text in zip(cells, texts, strict=True)]
     return pd.Series(texts, dtype="str")
+
+
+def _half_converted(cells: Sequence[Any]) -> bool:
+    """An American Excel makes 2 January of a European's 01/02/2026, and leaves 13/02/2026 as text."""
+    days = [cell.day for cell in cells if isinstance(cell, datetime.date)]
+    return bool(days) and max(days) <= 12 and any(isinstance(cell, str) and _TYPED_DATE.match(cell) for cell in cells)
 
 
 def _unmistakable(cell: Any, text: str | None) -> str | None:

@@ -85,7 +85,15 @@ def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, A
             ) from error
         raise damaged(program) from error
     limits.check_shape(*table.shape)
+    if kind == "xpt" and _ends_inside_a_row(data, len(table) * sum(meta.variable_storage_width.values())):
+        raise damaged(program)
     return table, meta
+
+
+def _ends_inside_a_row(data: bytes, size_of_rows: int) -> bool:
+    """A transport file does not state its length, but only spaces or another table may follow its last row."""
+    end = data.find(b"HEADER RECORD*******OBS") + _XPT_RECORD + size_of_rows
+    return bool(data[end : end + -end % _XPT_RECORD].strip())
 
 
 def _declared_missing(column: pd.Series, ranges: Sequence[Mapping[str, Any]], letters: Sequence[str]) -> pd.Series:

@@ -22,7 +22,7 @@ Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
 _READERS = {
     "text": read_delimited,
     "parquet": read_parquet,
-    **dict.fromkeys(("xlsx", "xlsb", "xls", "ods"), read_workbook),
+    **dict.fromkeys(("xlsx", "xls", "ods"), read_workbook),
     **dict.fromkeys(("sav", "dta", "sas7bdat", "xpt"), read_labelled),
 }
 
@@ -47,9 +47,18 @@ def read_table(
     Raises `AmbiguousError` where only the user can tell, and `InputError` for a file that cannot be used.
     """
     options = Options(sheet, encoding, separator, decimal, header_row, date_order)
-    data = _bytes_of(source)
     if name is None and isinstance(source, str | os.PathLike):
         name = Path(source).name
+    try:
+        return _read(source, name, options)
+    except MemoryError:
+        raise InputError(
+            "The table is too large for this computer's memory; save only the rows and columns that you need."
+        ) from None
+
+
+def _read(source: Source, name: str | None, options: Options) -> pd.DataFrame:
+    data = _bytes_of(source)
     facts = Facts(detected={"format": format_of(data), "name": name})
     table = _READERS[facts.detected["format"]](data, options, facts)
     del data  # the file need not stay in memory while its columns are converted
@@ -67,8 +76,8 @@ def _bytes_of(source: Source) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             with Path(source).expanduser().open("rb") as file:
-                limits.check("bytes", os.fstat(file.fileno()).st_size)
-                return _bytes_of(file)
+                limits.check("bytes", size := os.fstat(file.fileno()).st_size)
+                return _bytes_of(file.read() if size else file)  # a pipe states no size
         except OSError as error:
             cause = (error.strerror or "unknown cause").lower()
             raise InputError(

@@ -11,7 +11,7 @@ from scipy import linalg
 
 
 def level_covariance(times, parameters, origin=0.0, visit=None):
-    """Of one subject's true levels at sorted `times`. Given `visit` numbers, ρ is per visit and not per unit of time."""
+    """Of one subject's true levels at sorted `times`. Given `visit` numbers, ρ is per visit, not per unit of time."""
     times, get = np.asarray(times, float), lambda name: parameters.get(name, 0.0)
     clock, steps = times - origin, times if visit is None else np.asarray(visit)
     return (

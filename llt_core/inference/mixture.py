@@ -24,16 +24,23 @@ class Components(NamedTuple):
 
 
 def summarise(parts: Sequence[Components]) -> dict[str, Floats]:
-    """The mean, sd, lower and upper of each target. Each part's weights add to 1 a target; parts count equally."""
+    """The mean, sd, lower and upper of each target. Each part's weights add to 1 a target; parts count equally.
+
+    They are NaN for a target with no finite component, such as a free level before its first score.
+    """
     target, weight, mean, variance = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     kept = np.flatnonzero((weight > 1e-14) & np.isfinite(mean) & np.isfinite(variance))
     order = kept[np.argsort(target[kept], kind="stable")]
-    starts = starts_of(np.bincount(target[kept], minlength=target.max() + 1))
-    target, mean, variance = target[order], mean[order], variance[order]
+    counts = np.bincount(target[kept], minlength=target.max() + 1)
+    known = counts > 0
+    starts = starts_of(counts[known])
+    target, mean, variance = (np.cumsum(known) - 1)[target[order]], mean[order], variance[order]
     weight = weight[order] / np.bincount(target, weight[order])[target]
     centre = np.bincount(target, weight * mean)
     spread = np.bincount(target, weight * (variance + (mean - centre[target]) ** 2))
     lower, upper = (
         mixture_quantiles(starts, weight, mean, np.sqrt(variance), share, z) for share, z in ((TAIL, -Z), (1 - TAIL, Z))
     )
-    return {"mean": centre, "sd": np.sqrt(spread), "lower": lower, "upper": upper}
+    table = np.full((4, len(known)), np.nan)
+    table[:, known] = centre, np.sqrt(spread), lower, upper
+    return dict(zip(("mean", "sd", "lower", "upper"), table, strict=True))

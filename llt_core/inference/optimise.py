@@ -82,9 +82,15 @@ def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Op
         x, improved = descend(objective, better[0] if better else x, root, 1e-4)
         if value - improved < _TOLERANCE:
             break
+    return judged(objective, space, x)
+
+
+def judged(objective: Objective, space: Space, x: Floats) -> Optimum:
+    """The point where a search ended, with its curvature and whether a Newton step could still gain."""
     x = _onto_edges(objective, space, space.folded(x))
     (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
-    return Optimum(x, value, hessian, bool(np.sum((gradient @ inverse_root(hessian, _FLAT)) ** 2) < 1e-3))
+    settled = np.sum((gradient @ inverse_root(hessian, _FLAT)) ** 2) < 1e-3
+    return Optimum(x, value, hessian, bool(settled) and math.isfinite(value))
 
 
 def descend(objective: Objective, start: Floats, root: Floats, slope: float) -> tuple[Floats, float]:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from llt_core.errors import InputError
-from llt_core.inference.progress import Progress, report
+from llt_core.inference.progress import Monitor, Progress, report
 
 Result = TypeVar("Result")
 
@@ -26,7 +26,9 @@ def attempts(
     """In the order of `tasks`, whatever the workers do. A task that uses random numbers must carry its own seed."""
     with ExitStack() as stack:
         if executor is None:
-            executor = ThreadPoolExecutor(os.cpu_count())
+            workers = Monitor()  # so that tasks already running end with the map
+            executor = ThreadPoolExecutor(os.cpu_count(), initializer=workers.__enter__)
+            stack.callback(workers.stop)
             stack.callback(executor.shutdown, wait=False)
         futures = [executor.submit(partial(_attempt, function), task) for task in tasks]
         for future in futures:

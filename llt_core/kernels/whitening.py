@@ -4,6 +4,9 @@
 
 `level` is a random walk, `slope` is constant, and `serial` follows e' = decay · e + N(0, drive). The gains do not
 depend on the data, so every column shares them, and the standardised one-step errors are V^(−1/2)[X y].
+
+An infinite first variance gives the exact diffuse limit: the first score then fixes the level up to its noise and adds
+nothing to the sums. That needs no serial part, and a clock that is 0 at each subject's first row.
 """
 
 import math
@@ -37,7 +40,12 @@ def cross_products(
         for c in range(k):
             level[c] = slope[c] = serial[c] = 0.0
         p_ll, p_ls, p_ss, p_le, p_se, p_ee = initial[0], initial[1], initial[2], 0.0, 0.0, 0.0
-        for j in range(starts[i], starts[i + 1]):
+        first = starts[i]
+        if p_ll == np.inf:
+            for c in range(k):
+                level[c] = columns[first, c]
+            p_ll, first = noise_var, first + 1
+        for j in range(first, starts[i + 1]):
             if walk.size:
                 p_ll += walk[j]
             if level_only:

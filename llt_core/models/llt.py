@@ -6,6 +6,9 @@ from llt_core.data.design import Design
 from llt_core.data.replicates import with_replicates
 from llt_core.models.base import About, Model, option
 from llt_core.models.gaussian import SLOPE_OPTION, GaussianProcess
+from llt_core.models.gaussian.diffuse import INCOMPARABLE, without_constant_terms
+from llt_core.models.gaussian.joint import JOINT
+from llt_core.models.gaussian.partition import PARTITION
 from llt_core.models.methods import GIBBS, ML, REML
 from llt_core.models.process import Process
 
@@ -15,7 +18,10 @@ class LLT(Model):
     """Each subject's level is a random walk about the terms' mean, measured with noise."""
 
     initial: str = option(
-        "estimated", "Starting level", "How starting levels are modelled.", {"estimated": "Estimated"}
+        "estimated",
+        "Starting level",
+        "Left free, only change is modelled: terms that are constant within a person drop out.",
+        {"estimated": "Estimated", "diffuse": "Free, as in the paper"},
     )
     random_slope: bool = option(False, *SLOPE_OPTION)
 
@@ -27,10 +33,14 @@ class LLT(Model):
             \quad \varepsilon_{ij} \sim N(0, \sigma^2_\varepsilon) \\
             \alpha_{ij} = \alpha_{i,j-1} + \eta_{ij}, \quad \eta_{ij} \sim N(0, \delta_{ij}\,\sigma^2_\eta),
             \quad \alpha_{i1} \sim N(0, \sigma^2_\alpha)""",
-        methods=(REML, ML, GIBBS),
-        samplers={"blocked": "Blocked"},
+        methods=(REML, ML, GIBBS, PARTITION, JOINT),
+        samplers={"blocked": "Blocked", "paper": "The paper's Algorithm 2 (mixes slowly)"},
         illustration={"intercept_var": 0.3, "walk_var": 0.25, "noise_var": 0.0},
     )
 
     def _bind(self, design: Design) -> Process:
-        return GaussianProcess(with_replicates(design, True), walk=True, slope=bool(self.random_slope))
+        design, slope = with_replicates(design, True), bool(self.random_slope)
+        if self.initial == "estimated":
+            return GaussianProcess(design, walk=True, slope=slope)
+        changes = without_constant_terms(design)
+        return GaussianProcess(changes, walk=True, slope=slope, diffuse=True, incomparable=INCOMPARABLE)

@@ -1,5 +1,6 @@
 """A fit by maximum likelihood, plain or restricted."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,7 +22,38 @@ _NEEDS = {"rho": ("ar_var",), "intercept_slope_cov": ("intercept_var", "slope_va
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodFit(Fit):
+class PointFit(Fit):
+    """A single estimate, with t intervals."""
+
+    @abstractmethod
+    def _uncertainty(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The variance and degrees of freedom of each row of `weights @ (x, linear)`."""
+
+    @property
+    def _members(self) -> tuple[Member, ...]:
+        return (self._centre,)
+
+    @cached_property
+    def _linear_table(self) -> pd.DataFrame:
+        process, terms, size = self._process, self._process.design.terms, len(self._process.space)
+        weights = np.eye(process.n_linear, size + process.n_linear, size)
+        weights[: len(terms), size : size + len(terms)] = process.design.to_terms
+        estimate = weights[:, size:] @ self._centre.linear
+        estimate[: len(terms)] += process.design.least_squares
+        return self._contrasts(estimate, weights).set_axis([*terms, *process.linear_names])
+
+    def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
+        variance, df = self._uncertainty(weights)
+        se = np.sqrt(np.maximum(variance, 0))
+        reach = special.stdtrit(df, 1 - TAIL) * se
+        with np.errstate(all="ignore"):
+            p = 2 * special.stdtr(df, -np.abs(estimate / se))
+        interval = {"lower": estimate - reach, "upper": estimate + reach}
+        return pd.DataFrame({"estimate": estimate, "se": se, **interval, "df": df, "p": p})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodFit(PointFit):
     _maximum: Maximum
 
     @property
@@ -32,15 +64,6 @@ class LikelihoodFit(Fit):
     def _summary(self) -> Summary:
         table = self._linear_table.iloc[: len(self._process.design.terms)]
         return Summary(table, self._maximum.optimum.converged, (*self._health(), *self._maximum.notes))
-
-    @cached_property
-    def _linear_table(self) -> pd.DataFrame:
-        process, terms, size = self._process, self._process.design.terms, len(self._process.space)
-        weights = np.eye(process.n_linear, size + process.n_linear, size)
-        weights[: len(terms), size : size + len(terms)] = process.design.to_terms
-        estimate = weights[:, size:] @ self._centre.linear
-        estimate[: len(terms)] += process.design.least_squares
-        return self._contrasts(estimate, weights).set_axis([*terms, *process.linear_names])
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:
@@ -55,10 +78,6 @@ class LikelihoodFit(Fit):
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
 
     @property
-    def _members(self) -> tuple[Member, ...]:
-        return (self._maximum.member,)
-
-    @property
     def _centre(self) -> Member:
         return self._maximum.member
 
@@ -66,14 +85,8 @@ class LikelihoodFit(Fit):
     def _x_covariance(self) -> Floats:
         return self._maximum.optimum.covariance
 
-    def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
-        variance, df = self._process.uncertainty(self._maximum, weights)
-        se = np.sqrt(np.maximum(variance, 0))
-        reach = special.stdtrit(df, 1 - TAIL) * se
-        with np.errstate(all="ignore"):
-            p = 2 * special.stdtr(df, -np.abs(estimate / se))
-        interval = {"lower": estimate - reach, "upper": estimate + reach}
-        return pd.DataFrame({"estimate": estimate, "se": se, **interval, "df": df, "p": p})
+    def _uncertainty(self, weights: Floats) -> tuple[Floats, Floats]:
+        return self._process.uncertainty(self._maximum, weights)
 
     @cached_property
     def _at_edge(self) -> tuple[str, ...]:

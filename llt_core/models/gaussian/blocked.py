@@ -20,7 +20,7 @@ from llt_core.inference.priors import Priors
 from llt_core.models.process import Regression
 
 if TYPE_CHECKING:
-    from llt_core.models.gaussian import GaussianProcess
+    from llt_core.models.gaussian.process import GaussianProcess
 
 _PROPOSALS = 3
 _LOW_ACCEPTANCE = 0.55

@@ -3,7 +3,8 @@
     y = x'β + level + slope · (t − t₀) + serial + noise
 
 The level starts as N(0, intercept_var) at each subject's first visit, and may then walk. t₀ is the cohort's earliest
-visit, so that nothing depends on time's origin. Given the variances, β follows by generalised least squares.
+visit, so that nothing depends on time's origin. With a diffuse start the first level is free, and the likelihood is
+that of the changes between visits. Given the variances, β follows by generalised least squares.
 """
 
 import math
@@ -22,15 +23,22 @@ from llt_core.inference.parameters import Correlation, Covariance, Decay, Parame
 from llt_core.inference.priors import Priors
 from llt_core.kernels.smoother import System, simulate_signal, smooth
 from llt_core.kernels.whitening import cross_products
-from llt_core.models.blocked import blocked_sampler
+from llt_core.models.gaussian.blocked import blocked_sampler
+from llt_core.models.gaussian.paper import STATE_DRAWS, PaperSampler
 from llt_core.models.process import Maximum, Member, Process, Regression, columns_to_smooth, level_moments
 from llt_core.wording import number, quoted
 
 SLOPE_OPTION = ("Give each subject a slope of their own", "Adds a steady rate of change that differs between people.")
 _NONE = np.empty(0)
-_SMALL_COHORT = (
-    5_000  # rows; beyond this a second mode is implausible without a serial part, and a second start is dear
-)
+# Beyond this many rows a second mode is implausible without a serial part, and a second start is dear.
+_SMALL_COHORT = 5_000
+
+
+class Share(NamedTuple):
+    """What a process over some of a cohort's subjects needs to know."""
+
+    origin: float  # the whole cohort's
+    pinned: Floats  # added to [X y]'V⁻¹[X y], to hold at zero the coefficients that these subjects cannot determine
 
 
 class _Recursion(NamedTuple):
@@ -50,31 +58,55 @@ class GaussianProcess(Process):
     slope: bool = False
     serial: str | None = None  # "ar1" or "ar1_visit"
     noise: bool = True
+    diffuse: bool = False  # for a design from `without_constant_terms`, and no serial part
+    incomparable: str | None = None  # why its likelihood cannot be set against another fit's
+    share: Share | None = None
 
     @cached_property
     def space(self) -> Space:
-        gap, span = self.visits.typical_gap, float(np.sqrt(np.mean((self.visits.times - self.origin) ** 2)))
-        parameters: list[Parameter] = [Variance("intercept_var", self.total_var, self.weak_prior())]
+        gap, span = self.visits.typical_gap, float(np.sqrt(np.mean(self._clock(self.visits) ** 2)))
+        parameters: list[Parameter] = []
+        if not self.diffuse:
+            parameters.append(Variance("intercept_var", self.total_var, self.weak_prior()))
         if self.slope:
             parameters.append(Variance("slope_var", self.total_var / span**2, self.weak_prior(gap * span)))
+        if self.slope and not self.diffuse:
             parameters.append(Covariance("intercept_slope_cov", self.total_var / span))
         if self.walk:
             mean_gap = float(self.visits.gaps[self.visits.follows].mean())
-            parameters.append(Variance("walk_var", self.change_var / mean_gap, self.weak_prior(gap)))
+            parameters.append(Variance("walk_var", self._scatter / mean_gap, self.weak_prior(gap)))
         if self.serial:
-            parameters.append(Variance("ar_var", self.change_var, self.weak_prior()))
+            parameters.append(Variance("ar_var", self._scatter, self.weak_prior()))
             parameters.append(Decay("rho", gap) if self.serial == "ar1" else Correlation("rho"))
         if self.noise:
-            parameters.append(Variance("noise_var", self.change_var, self.weak_prior()))
+            parameters.append(Variance("noise_var", self._scatter, self.weak_prior()))
         return Space(tuple(parameters))
 
     @cached_property
     def origin(self) -> float:
-        return float(self.visits.times.min())
+        return self.share.origin if self.share else float(self.visits.times.min())
+
+    @cached_property
+    def total_var(self) -> float:
+        """Less whatever free starting levels would absorb."""
+        residual = self.visits.residual[:, None]
+        return (
+            float(np.sum((self.visits.within_subjects(residual) if self.diffuse else residual) ** 2))
+            / self.n_informative
+        )
+
+    @property
+    def n_informative(self) -> int:
+        """Each free starting level uses up one score."""
+        return self.visits.n_rows - self.diffuse * self.visits.n_subjects
+
+    @property
+    def diffuse_states(self) -> Floats:
+        return np.eye(1 + self.slope + bool(self.serial))[0] * self.diffuse
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if not self.slope or self.origin == 0:
+        if not self.slope or self.diffuse or self.origin == 0:
             return ()
         when = f"{quoted(self.design.cohort.time)} = {number(self.origin, 4)}"
         return (f"The variance of the starting level, and its covariance with the slope, refer to {when}.",)
@@ -82,17 +114,22 @@ class GaussianProcess(Process):
     def regression(self, x: Floats, prior: Floats | float = 0.0) -> tuple[Regression | None, float]:
         """Generalised least squares and log|V|; None where V is singular."""
         products, log_det = cross_products(self.visits.columns, self.visits.starts, *self._recursion(x, self.visits))
+        if self.share:
+            products += self.share.pinned
         return Regression.of(products + prior) if math.isfinite(log_det) else None, log_det
 
     def loglik(self, x: Floats, restricted: bool) -> float:
         regression, log_det = self.regression(x)
         if regression is None:
             return -math.inf
-        deviance = self.visits.n_rows * math.log(2 * math.pi) + log_det + regression.squares
-        return -(deviance + (regression.log_det + self._reml_constant if restricted else 0)) / 2
+        deviance = self.n_informative * math.log(2 * math.pi) + log_det + regression.squares
+        return -(deviance + (regression.log_det + self.reml_constant if restricted else 0)) / 2
+
+    def objective(self, restricted: bool) -> Objective:
+        return Objective(lambda x: -self.loglik(x, restricted), self.visits.n_rows)
 
     def maximise(self, restricted: bool) -> Maximum:
-        objective = Objective(lambda x: -self.loglik(x, restricted), self.visits.n_rows)
+        objective = self.objective(restricted)
         optimum = minimise(objective, self.space, self.starts())
         return Maximum(objective, optimum, self.member_given(optimum.x))
 
@@ -101,7 +138,7 @@ class GaussianProcess(Process):
         between = math.sqrt(max(1 - self.change_var / self.total_var, 0.1))
         guesses = [  # level, slope, walk, serial, noise, correlation over a typical gap
             (between, 0.4, 0.7, 0.9, 0.8, 0.4),
-            (between / 2, 1.0, 1.2, math.sqrt(self.total_var / self.change_var), 0.5, 0.85),
+            (between / 2, 1.0, 1.2, math.sqrt(self.total_var / self._scatter), 0.5, 0.85),
             (between, 0.1, 0.2, 0.7, 0.7, 0.05),
         ]
         names = ("intercept_var", "slope_var", "walk_var", "ar_var", "noise_var", "rho")
@@ -137,32 +174,62 @@ class GaussianProcess(Process):
         return variance, np.where(np.isnan(df), np.inf, df)
 
     def sampler(self, priors: Priors, kind: str) -> Sampler:
-        return blocked_sampler(self, priors)
+        blocked = blocked_sampler(self, priors)
+        return PaperSampler(self, priors, STATE_DRAWS[kind], blocked) if kind in STATE_DRAWS else blocked
 
     def levels(self, member: Member, visits: Visits, kind: str) -> Components:
         columns = columns_to_smooth(visits.basis, visits.residual, member)
-        signal = smooth(self._system(member.x, visits), visits.starts, columns)
+        signal = smooth(self.system(member.x, visits), visits.starts, columns, self.diffuse_states)
         mean, variance, _ = level_moments(signal, visits, visits.basis, member, kind)
         return Components(np.arange(visits.n_rows), np.ones(visits.n_rows), mean, variance)
 
     def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
-        return visits.basis @ member.linear + simulate_signal(self._system(member.x, visits), visits.starts, rng)
+        levels = visits.basis @ member.linear + simulate_signal(self.system(member.x, visits), visits.starts, rng)
+        if self.diffuse:  # free levels have no distribution, so new ones follow the cohort's first scores
+            first = self.visits.columns[self.visits.first] @ np.append(-member.linear, 1)
+            spread = math.sqrt(max(first.var() - self.noise_var(member.x), 0))
+            levels += rng.normal(first.mean(), spread, visits.n_subjects)[visits.owner]
+        return levels
+
+    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
+        state, slopes = super().typical_state(member, elapsed)
+        if self.diffuse:
+            first = self.visits.columns[self.visits.first].mean(axis=0)
+            state[:], slopes[:, len(self.space) :] = first[-1] - first[:-1] @ member.linear, -first[:-1]
+        return state, slopes
 
     @cached_property
-    def _reml_constant(self) -> float:
+    def reml_constant(self) -> float:
         """Turns log|B'V⁻¹B| of the basis into log|X'V⁻¹X|, and drops one 2π for each term, as nlme and lme4 do."""
         return -2 * np.log(np.abs(self.design.to_terms.diagonal())).sum() - self.n_linear * math.log(2 * math.pi)
 
+    @cached_property
+    def _scatter(self) -> float:
+        """The scale of what varies within a subject. Steep slopes of their own would dwarf it, so they are left out."""
+        visits = self.visits
+        sloped = np.flatnonzero(visits.elapsed[visits.last] > 0)
+        if not self.slope or (spare := len(visits.follows) - len(sloped)) < 1:
+            return self.change_var
+        time, score = visits.within_subjects(np.column_stack([visits.elapsed, visits.residual])).T
+        cross, squares = (np.add.reduceat(time * other, visits.first)[sloped] for other in (score, time))
+        return max(float(score @ score - np.sum(cross**2 / squares)) / spare, 1e-8 * self.change_var)
+
+    def _clock(self, visits: Visits) -> Floats:
+        """What a subject's slope multiplies. A free level absorbs any shift, and this one spares the first score."""
+        return visits.elapsed if self.diffuse else visits.times - self.origin
+
     def _recursion(self, x: Floats, visits: Visits) -> _Recursion:
         value = {p.name: float(p.value(x, i)) for i, p in enumerate(self.space) if not isinstance(p, Decay)}
-        initial = np.array([value["intercept_var"], value.get("intercept_slope_cov", 0.0), value.get("slope_var", 0.0)])
+        initial = np.array(
+            [value.get("intercept_var", np.inf), value.get("intercept_slope_cov", 0.0), value.get("slope_var", 0.0)]
+        )
         decay = drive = _NONE
         if self.serial:
             decay = self._decay(x, visits)
             decay[visits.first] = 0
             drive = value["ar_var"] * (1 - decay**2)
         walk = value["walk_var"] * visits.gaps if self.walk else _NONE
-        clock = visits.times - self.origin if self.slope else _NONE
+        clock = self._clock(visits) if self.slope else _NONE
         return _Recursion(value.get("noise_var", 0.0), initial, walk, clock, decay, drive)
 
     def _decay(self, x: Floats, visits: Visits) -> Floats:
@@ -173,12 +240,12 @@ class GaussianProcess(Process):
         after_score = np.roll(~np.isnan(visits.residual), 1)
         return np.where((visits.gaps > 0) & after_score, rho.value(x, index), 1.0)
 
-    def _system(self, x: Floats, visits: Visits) -> System:
+    def system(self, x: Floats, visits: Visits) -> System:
         """The same recursion as matrices, with the states (level, slope, serial) that this model has."""
         recursion, size = self._recursion(x, visits), 1 + self.slope + bool(self.serial)
         loading, root = np.ones((visits.n_rows, size)), np.zeros((visits.n_rows, size, size))
         transition = np.tile(np.eye(size), (visits.n_rows, 1, 1))
-        level_var, covariance, slope_var = recursion.initial
+        level_var, covariance, slope_var = np.where(np.isinf(recursion.initial), 0, recursion.initial)
         if self.walk:
             root[:, 0, 0] = np.sqrt(recursion.walk)
         root[visits.first, 0, 0] = math.sqrt(level_var)

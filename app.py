@@ -14,6 +14,7 @@ page = st.navigation(
     {section: [link.page() for link in links] for section, links in PAGES.items()},
     expanded=True,
 )
+st.html("<style>.stMainBlockContainer {padding: 3rem 3rem 4rem}</style>")
 jobs.compile_in_background()
 with guarded():
     workspace().collect_fit()

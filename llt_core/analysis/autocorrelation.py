@@ -46,5 +46,5 @@ def agreement(curves: pd.DataFrame) -> Verdict:
     return Verdict(
         False,
         f"The data's correlations lie inside the model's band at only {inside} gaps: scores are {way} alike than this "
-        "model expects, so try another.",
+        "model expects. Compare other models, and see the checks: selective dropout has this effect too.",
     )

@@ -1,8 +1,11 @@
 """Figures of a sampler's draws. Each takes arrays (chain, draw) by name."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from scipy import stats
 
@@ -10,25 +13,41 @@ from llt_core.arrays import Floats
 from llt_core.data.visits import spread_over
 from llt_core.inference.diagnostics import chain_autocorrelation
 from llt_core.models.glossary import label
-from llt_core.plots.theme import GREY, colour, line, panels
+from llt_core.plots.theme import COLOURS, GREY, colour, line, panels
 
 MOST_POINTS = 400  # of each chain
 _LAGS = 30
 
 
-def trace_plot(draws: Mapping[str, Floats], warmup: int = 0, x_title: str = "Draw") -> go.Figure:
-    """The first `warmup` steps are shaded."""
-
+def trace_plot(draws: Mapping[str, Floats], x_title: str = "Draw") -> go.Figure:
     def curves(chains: Floats) -> Iterable[tuple[Floats, Floats]]:
         steps = spread_over(chains.shape[1], MOST_POINTS)
         return ((steps.astype(float) + 1, chain[steps]) for chain in chains)
 
-    plot = _by_chain(draws, curves, x_title, width=1)
-    if shaded := min(warmup, next(iter(draws.values())).shape[1]):
-        shade = {"type": "rect", "x0": 0, "x1": shaded, "y0": 0, "y1": 1, "fillcolor": GREY, "opacity": 0.15}
-        axes = ["", *range(2, len(draws) + 1)]
-        plot.update_layout(shapes=[{**shade, "xref": f"x{n}", "yref": f"y{n} domain", "line_width": 0} for n in axes])
-    return plot
+    return _by_chain(draws, curves, x_title, width=1)
+
+
+def live_trace(name: str, chains: Floats, warmup: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Data and a Vega-Lite chart, which takes new data in place; a Plotly figure would blink at every update."""
+    stride = 2 ** max(0, math.ceil(math.log2(max(chains.shape[1], 1) / MOST_POINTS)))  # old points stay where they are
+    values = chains[:, ::stride]
+    chain, step = np.indices(values.shape)
+    data = pd.DataFrame({"chain": chain.ravel(), "step": step.ravel() * stride, "value": values.ravel()})
+    steps = {"field": "step", "type": "quantitative", "title": None, "axis": {"tickCount": 4}, "scale": {"nice": False}}
+    shade = {
+        "transform": [{"filter": {"field": "step", "lt": warmup}}],
+        "mark": {"type": "rect", "color": GREY, "opacity": 0.18},
+        "encoding": {"x": {**steps, "aggregate": "min"}, "x2": {"field": "step", "aggregate": "max"}},
+    }
+    lines = {
+        "mark": {"type": "line", "strokeWidth": 1, "opacity": 0.8},
+        "encoding": {
+            "x": steps,
+            "y": {"field": "value", "type": "quantitative", "title": None, "scale": {"zero": False}},
+            "color": {"field": "chain", "type": "nominal", "scale": {"range": list(COLOURS)}, "legend": None},
+        },
+    }
+    return data, {"title": {"text": label(name), "fontSize": 13}, "height": 190, "layer": [shade, lines]}
 
 
 def density_plot(draws: Mapping[str, Floats]) -> go.Figure:

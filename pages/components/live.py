@@ -13,10 +13,10 @@ from llt_core.errors import CopiedRowsError
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import label
-from llt_core.plots.chains import trace_plot
+from llt_core.plots.chains import live_trace
 from llt_core.wording import counted
 from pages.components import links
-from pages.components.display import aside, chart, guarded, refuse, table
+from pages.components.display import aside, guarded, refuse, table
 from pages.components.jobs import POLL
 from pages.components.state import workspace
 from pages.components.waiting import show_progress
@@ -81,8 +81,10 @@ def headline(names: list[str]) -> list[str]:
 
 
 def _show_traces(draws: Mapping[str, Floats], warmup: int) -> None:
-    shown = {name: draws[name] for name in headline(list(draws))}
-    chart(trace_plot(shown, warmup, "Step"), "live traces", "The value of each quantity at each step so far")
+    with st.container(key="live traces"):
+        columns = st.columns(3)
+        for index, name in enumerate(headline(list(draws))):
+            columns[index % 3].vega_lite_chart(*live_trace(name, draws[name], warmup), width="stretch")
     if warmup:
         aside(
             "Each colour is a chain with a start of its own; the shaded warm-up is thrown away. Stop keeps the draws "

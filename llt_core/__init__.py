@@ -1,5 +1,8 @@
 """State space models for longitudinal cognitive data. The names listed here are the public interface."""
 
+from llt_core.analysis.comparing import compare
+from llt_core.analysis.effects import adjusted_means, slopes
+from llt_core.analysis.joint import joint_tests
 from llt_core.data.cohort import Cohort
 from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
@@ -18,5 +21,9 @@ __all__ = [
     "Monitor",
     "Normal",
     "Stopped",
+    "adjusted_means",
+    "compare",
+    "joint_tests",
     "read_table",
+    "slopes",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from llt_core.models.fit import Fit
 from llt_core.models.glossary import GLOSSARY, label
 from llt_core.wording import number
 
+_CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC", "delta_aic": "AIC above best"}
 _MOST_RUNNING_DRAWS = 1000
 _MOST_RUNNING_ROWS = 20
 
@@ -73,3 +75,76 @@ def running_table(draws: Mapping[str, Floats], warmup: int) -> pd.DataFrame | No
     kept = start + spread_over(steps - start, _MOST_RUNNING_DRAWS)
     latest = {name: draws[name][:, kept] for name in list(draws)[-_MOST_RUNNING_ROWS:]}
     return diagnostic_table(summarise_draws(latest, brief=True))
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% for what is only unlikely or likely."""
+    if math.isnan(share):
+        return "–"
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def fixed(value: float, decimals: int = 1) -> str:
+    return "–" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+
+
+def ranking_table(table: pd.DataFrame) -> pd.DataFrame:
+    """From `Comparison.table`."""
+    columns = {
+        "Parameters": table["n_parameters"].astype(float).map(whole),
+        **{title: table[name].map(fixed) for name, title in _CRITERIA.items()},
+        "Akaike weight": table["weight"].map(lambda weight: fixed(weight, 3)),
+    }
+    return _with_notes(columns, table).reset_index(names="Model")
+
+
+def ratio_test_table(tests: pd.DataFrame) -> pd.DataFrame:
+    columns = {"Simpler model": tests["simpler"], "Larger model": tests["larger"], "χ²": tests["statistic"].map(fixed)}
+    return _with_notes(columns | {"df": tests["df"].map(whole), "p": tests["p"].map(p_value)}, tests)
+
+
+def validation_table(table: pd.DataFrame) -> pd.DataFrame:
+    def difference(name: str) -> list[str]:
+        pairs = table[[f"{name}_difference", f"{name}_difference_se"]].to_numpy()
+        return [f"{number(value, 2)} ± {number(se, 2)}" if se > 0 else "–" for value, se in pairs]
+
+    coverage = [
+        f"{share:.1%} ± {se:.1%}" if se >= 0 else "–" for share, se in table[["coverage", "coverage_se"]].values
+    ]
+    columns = {
+        "Error (RMSE)": table["rmse"].map(lambda error: number(error, 4)),
+        "Error against first": difference("rmse"),
+        "Log score": table["log_score"].map(lambda score: fixed(score, 3)),
+        "Log score against first": difference("log_score"),
+        "95% coverage": coverage,
+    }
+    return _with_notes(columns, table).reset_index(names="Model")
+
+
+def slope_table(slopes: pd.DataFrame) -> pd.DataFrame:
+    names = [
+        group if pd.isna(minus) else f"{group} minus {minus}" for group, minus in slopes[["group", "minus"]].values
+    ]
+    return readable(slopes, "se", "df", "p").set_axis(names).reset_index(names="Group")
+
+
+def joint_test_table(tests: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "F": tests["f"].map(number),
+        "df": tests["df1"].map(whole),
+        "Error df": tests["df2"].map(_EXTRAS["df"][1]),
+    }
+    return pd.DataFrame(columns | {"p": tests["p"].map(p_value)}).reset_index(names="Term")
+
+
+def predictive_table(checks: pd.DataFrame) -> pd.DataFrame:
+    table = readable(checks).set_axis(["Simulated", "95% of simulations"], axis=1)
+    table.insert(0, "Data", checks["data"].map(number))
+    table["Simulations at least as large"] = checks["p"].map("{:.0%}".format)
+    table["Reading"] = checks["data"].between(checks["lower"], checks["upper"]).map({True: "Fits", False: "Unusual"})
+    return table.reset_index(names="Feature")
+
+
+def _with_notes(columns: Mapping[str, Any], source: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(columns, index=source.index)
+    return table.assign(Note=source["note"]) if source["note"].any() else table

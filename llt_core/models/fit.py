@@ -1,10 +1,12 @@
 """What every fit offers, however it was estimated."""
 
+import copy
 import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,9 +14,11 @@ import pandas as pd
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
+from llt_core.data.design import Design
+from llt_core.data.newcomers import design_for_newcomers
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
-from llt_core.inference.mixture import summarise
+from llt_core.inference.mixture import Components, summarise
 from llt_core.inference.progress import Progress, report
 from llt_core.kernels.smoother import KINDS
 from llt_core.models.process import Member, Process
@@ -50,12 +54,12 @@ class Fit(ABC):
 
     @property
     def n_subjects(self) -> int:
-        return self._process.visits.n_subjects
+        return self._design.visits.n_subjects
 
     @property
     def subjects(self) -> pd.Index:
         """Those with a usable visit, sorted."""
-        return self._process.design.subjects
+        return self._design.subjects
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -92,14 +96,22 @@ class Fit(ABC):
         return getattr(self._process, "step", None)
 
     def trajectories(
-        self, kind: str = "smoothed", *, target: str = "level", subjects: Iterable[Hashable] | None = None
+        self,
+        kind: str = "smoothed",
+        *,
+        target: str = "level",
+        subjects: Iterable[Hashable] | None = None,
+        cohort: Cohort | None = None,
     ) -> pd.DataFrame:
         """One row for each visit used, with a 95% band for the true `"level"` or for a `"score"` taken then.
 
         `"predicted"` uses the subject's earlier visits, `"filtered"` also this one, and `"smoothed"` all of them.
+        Given another `cohort`, it follows those people under this fit, with no refit.
         """
         require_choice("kind of trajectory", kind, KINDS)
-        design = self._process.design
+        if cohort is not None:
+            return self._applied_to(cohort).trajectories(kind, target=target, subjects=subjects)
+        design = self._design
 
         def table(chosen: Ints) -> pd.DataFrame:
             visits = design.visits.take(chosen)
@@ -108,14 +120,22 @@ class Fit(ABC):
         return self._by_subjects(table, subjects)
 
     def forecast(
-        self, horizon: float, *, points: int = 1, target: str = "level", subjects: Iterable[Hashable] | None = None
+        self,
+        horizon: float,
+        *,
+        points: int = 1,
+        target: str = "level",
+        subjects: Iterable[Hashable] | None = None,
+        cohort: Cohort | None = None,
     ) -> pd.DataFrame:
         """For each subject, `points` evenly spaced times that end `horizon` after their last visit."""
         if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
             raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")
         if not (isinstance(points, numbers.Integral) and 1 <= points <= 1000):
             raise InputError(f"The number of points is {points!r}; give a whole number from 1 to 1,000.")
-        design, ahead = self._process.design, horizon * np.arange(1, points + 1) / points
+        if cohort is not None:
+            return self._applied_to(cohort).forecast(horizon, points=points, target=target, subjects=subjects)
+        design, ahead = self._design, horizon * np.arange(1, points + 1) / points
 
         def table(chosen: Ints) -> pd.DataFrame:
             visits = design.visits.take(chosen).followed_by(design.future(chosen, ahead))
@@ -127,7 +147,7 @@ class Fit(ABC):
         """Each subject's own value of the parameters that vary by subject: a MESSM's θᵢ. Empty for other models."""
 
         def table(chosen: Ints) -> pd.DataFrame:
-            visits, process = self._process.visits.take(chosen), self._process
+            visits, process = self._design.visits.take(chosen), self._process
             parts = [process.subject_parameters(member, visits, self._x_covariance) for member in self._members]
             frames = [
                 pd.DataFrame(
@@ -165,6 +185,20 @@ class Fit(ABC):
     def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
         """Intervals for quantities that equal `estimate` at `_centre` and have slopes `weights` in (x, linear)."""
 
+    @cached_property
+    def _design(self) -> Design:
+        """The subjects that are followed: those fitted, unless this is a copy made by `_applied_to`."""
+        return self._process.design
+
+    def _applied_to(self, cohort: Cohort | None) -> "Fit":
+        """A copy that follows other people, with the population's parameters held as they are."""
+        return self if cohort is None else self._with(_design=design_for_newcomers(self._process.design, cohort))
+
+    def _with(self, **cached: object) -> "Fit":
+        altered = copy.copy(self)
+        vars(altered).update(cached)
+        return altered
+
     @property
     def _x_covariance(self) -> Floats | None:
         return None
@@ -174,14 +208,17 @@ class Fit(ABC):
         return len(self._process.space) + self._process.n_linear
 
     def _levels(self, visits: Visits, chosen: Ints, observed: Floats | float, kind: str, target: str) -> pd.DataFrame:
+        subjects, summary = self.subjects[chosen[visits.owner]], summarise(self._components(visits, kind, target))
+        return pd.DataFrame({"subject": subjects, "time": visits.times, "observed": observed, **summary})
+
+    def _components(self, visits: Visits, kind: str, target: str) -> list[Components]:
         require_choice("target", target, ("level", "score"))
         parts = []
         for member in self._members:
             part = self._process.levels(member, visits, kind)
             noise = self._process.noise_var(member.x) if target == "score" else 0.0
             parts.append(part._replace(variance=part.variance + noise))
-        subjects = self.subjects[chosen[visits.owner]]
-        return pd.DataFrame({"subject": subjects, "time": visits.times, "observed": observed, **summarise(parts)})
+        return parts
 
     def _by_subjects(
         self, table: Callable[[Ints], pd.DataFrame], subjects: Iterable[Hashable] | None, extra_rows: int = 0
@@ -190,7 +227,7 @@ class Fit(ABC):
 
     def _batches(self, positions: Ints, extra_rows: int) -> Iterator[Ints]:
         """Few enough subjects at a time that memory does not grow as members × rows."""
-        rows = np.cumsum(np.diff(self._process.visits.starts)[positions] + extra_rows)
+        rows = np.cumsum(np.diff(self._design.visits.starts)[positions] + extra_rows)
         batches = np.split(positions, np.flatnonzero(np.diff(rows * len(self._members) // _ROWS_AT_ONCE)) + 1)
         for done, batch in enumerate(batches):
             report(Progress("Following each subject", done / len(batches)))

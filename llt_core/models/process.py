@@ -11,6 +11,7 @@ from scipy import linalg
 from llt_core.arrays import Floats, Ints
 from llt_core.data.design import Design
 from llt_core.data.visits import Visits
+from llt_core.errors import InputError
 from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
 from llt_core.inference.optimise import Objective, Optimum
@@ -65,6 +66,10 @@ class Process(ABC):
     @abstractmethod
     def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
         """The variance and degrees of freedom of each row of `weights @ (x, linear)`."""
+
+    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        """For each subject, the level at the row `later` less that at the row `earlier`, given all their scores."""
+        raise InputError("This model cannot give the chance of a change; fit the LLT, an LMEM or the default MESSM.")
 
     @property
     def notes(self) -> tuple[str, ...]:

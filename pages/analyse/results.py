@@ -6,7 +6,7 @@ from llt_core.analysis.naming import describe_fit
 from llt_core.models.fit import Fit
 from pages.components import needs
 from pages.components.display import aside, bullets, guarded, warn
-from pages.components.pickers import kept
+from pages.components.pickers import choose_view
 from pages.components.results import SECTIONS
 from pages.components.waiting import computed
 
@@ -27,7 +27,5 @@ if others := notes[not fit.converged :]:
         bullets(others)
 
 sections = {section.title: section for section in SECTIONS if section.applies(fit)}
-options = {"default": "Overview", "required": True, "label_visibility": "collapsed", **kept("results section")}
-chosen = st.segmented_control("Section", list(sections), **options)
 with guarded():
-    sections.get(chosen or "", SECTIONS[0]).show(fit)
+    sections[choose_view("Section", list(sections))].show(fit)

@@ -26,5 +26,6 @@ MODEL = Link("analyse/model.py", "Model", "tune")
 RESULTS = Link("analyse/results.py", "Results", "insights")
 SUBJECTS = Link("analyse/subjects.py", "Subjects", "person_search")
 SAMPLER = Link("analyse/sampler.py", "Sampler", "timeline")
+COMPARE = Link("analyse/compare.py", "Compare", "balance")
 
-PAGES = {"Analyse": [DATA, MODEL, RESULTS, SUBJECTS, SAMPLER]}
+PAGES = {"Analyse": [DATA, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE]}

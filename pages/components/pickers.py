@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.naming import column_title
@@ -28,6 +29,24 @@ def kept(name: str) -> dict[str, Any]:
     """A widget's arguments for keeping its own value from page to page, until other data are loaded."""
     source = workspace().source
     return {"key": f"{name} of {source and source.identity}", "persist_state": "session"}
+
+
+def kept_table(name: str, start: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    """An editable table that keeps its entries from page to page, which Streamlit's own does not."""
+    key, state = kept(name)["key"], st.session_state
+    if key not in state:  # it is being drawn afresh, and its edits will be counted from this table
+        state[f"{key} at first"] = state.get(f"{key} at last", start).reset_index(drop=True)
+    edited = st.data_editor(state[f"{key} at first"], key=key, hide_index=True, placeholder="", **options)
+    state[f"{key} at last"] = edited
+    return edited
+
+
+def choose_view(label: str, titles: list[str]) -> str:
+    """One of a page's views. Unlike tabs, only the chosen one is computed, and the choice is kept."""
+    options = kept(f"{label} {titles}")
+    return st.segmented_control(
+        label, titles, default=titles[0], required=True, label_visibility="collapsed", **options
+    )
 
 
 def column_words(name: str) -> str:

@@ -51,6 +51,7 @@ class Workspace:
     fitting: Fitting | None = None
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
     subject: Hashable | None = None
+    compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:

@@ -57,11 +57,15 @@ def check_step(design: Design, step: float) -> None:
         )
 
 
+def lies_on_grid(visits: Visits, step: float) -> bool:
+    return bool(np.abs(_moves(visits, step)).max() < _ON_GRID * step)
+
+
 def describe(design: Design, step: float) -> str:
     visits = design.visits
     moves, merged = np.abs(_moves(visits, step)[visits.follows]), _merged(visits, step)
     opening = f"The state moves in steps of {number(step, 4)} in {quoted(design.cohort.time)}"
-    if moves.max() < _ON_GRID * step:
+    if lies_on_grid(visits, step):
         return f"{opening}, and every visit lies on that grid."
     sharing = f"; {counted(len(merged), 'visit')} then shared a point with the one before" if len(merged) else ""
     moved = f"by {number(moves.mean(), 2)} on average and at most {number(moves.max(), 2)}"

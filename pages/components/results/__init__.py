@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from llt_core.models.fit import Fit
-from pages.components.results import correlation, overview
+from pages.components.results import checks, correlation, overview, rates
 
 
 class Section(NamedTuple):
@@ -15,5 +15,7 @@ class Section(NamedTuple):
 
 SECTIONS = [
     Section("Overview", overview.show),
+    Section("Rates of change", rates.show),
     Section("Autocorrelation", correlation.show),
+    Section("Checks", checks.show),
 ]

@@ -2,13 +2,14 @@
 
 import streamlit as st
 
+from llt_core.analysis.cautions import cautions
 from llt_core.analysis.effects import adjusted_means, groupings, main_grouping
 from llt_core.analysis.naming import outcome_name, outcome_title, time_title
 from llt_core.analysis.sentences import findings, origin_warning
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.models.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
-from pages.components.display import aside, bullets, chart, guarded, table
+from pages.components.display import aside, bullets, chart, guarded, table, warn
 from pages.components.pickers import kept
 from pages.components.waiting import computed
 
@@ -21,6 +22,8 @@ def show(fit: Fit) -> None:
             bullets(sentences or ["This formula gives everyone one constant mean; add time to see how it changes."])
     with picture, guarded():
         _mean_trajectory(fit)
+    for caution in computed(cautions, fit) or ():
+        warn(caution)
     if len(fit.coefficients):
         _coefficients(fit)
     st.subheader("How people differ and change", anchor=False)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from llt_core.analysis.effects import adjusted_means
 from llt_core.analysis.naming import outcome_title, time_title
-from llt_core.analysis.subject import SubjectView, usual_horizon, view_of
+from llt_core.analysis.people.view import SubjectView, usual_horizon, view_of
 from llt_core.models.fit import Fit
 from llt_core.plots.subjects import subject_path
 from pages.components.display import aside, bullets, chart, literal

@@ -26,6 +26,14 @@ def usual_horizon(fit: Fit) -> float:
     return float(f"{2 * fit._process.visits.typical_gap:.1g}")
 
 
+def round_amounts(fit: Fit, higher_is_worse: bool) -> tuple[float, float]:
+    """Where questions start: a change of half the first scores' SD, and a cut-off 1.5 SD from their mean."""
+    design = fit._process.design
+    firsts = design.observed[design.visits.first]
+    sd = firsts.std() or design.observed.std()
+    return float(f"{sd / 2:.1g}"), float(f"{firsts.mean() + (1.5 if higher_is_worse else -1.5) * sd:.2g}")
+
+
 def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> SubjectView:
     paths = {kind: fit.trajectories(kind, target=target, subjects=[subject]) for kind in KINDS}
     notes = [

@@ -1,0 +1,78 @@
+"""Traits of a cohort that mislead any of the models: limits of the scale, selective dropout and practice."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from llt_core.analysis.naming import outcome_name
+from llt_core.analysis.sentences import interval_words
+from llt_core.data.design import Design
+from llt_core.data.retest import RETEST
+from llt_core.errors import InputError
+from llt_core.models.fit import Fit
+from llt_core.models.llt import LLT
+from llt_core.wording import number, quoted
+
+_PILED_UP = 0.05
+_FEWEST_AT_A_LIMIT = 8
+_RARE = 0.01
+_INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken the test before
+
+
+def cautions(fit: Fit) -> tuple[str, ...]:
+    design, outcome = fit._process.design, quoted(outcome_name(fit))
+    return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), _retest(fit, outcome)]))
+
+
+def _limits(design: Design, outcome: str) -> list[str]:
+    scores, found = design.observed, []
+    for word, limit in (("ceiling", scores.max()), ("floor", scores.min())):
+        count = int((scores == limit).sum())
+        if count >= max(_PILED_UP * len(scores), _FEWEST_AT_A_LIMIT):
+            found.append(
+                f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {number(limit)}. Change is hidden "
+                "there, so groups that only differ in level can seem to differ in their rate of change."
+            )
+    return found
+
+
+def _dropout(design: Design, outcome: str) -> str | None:
+    """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?"""
+    visits = design.visits
+    table = pd.DataFrame({"last": 0.0, "score": visits.residual})
+    table.loc[visits.last, "last"] = 1.0
+    by_number = table.groupby(np.arange(visits.n_rows) - visits.first[visits.owner])
+    centred, size = table - by_number.transform("mean"), by_number["last"].transform("size")
+    weight = (centred["last"] ** 2).groupby(by_number.ngroup()).transform("sum") / np.maximum(size - 1, 1)
+    score, variance = centred["last"] @ centred["score"], weight @ centred["score"] ** 2
+    if not variance or abs(score) < -special.ndtri(_RARE / 2) * np.sqrt(variance):
+        return None
+    difference = score / (centred["last"] ** 2).sum()
+    return (
+        f"Dropout is selective: people who did not come back scored {number(abs(difference), 2)} "
+        f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage. "
+        "The fit allows for this only if leaving depends on scores already seen, and not on unseen change after them."
+    )
+
+
+def _retest(fit: Fit, outcome: str) -> str | None:
+    design = fit._process.design
+    visits = design.visits
+    time, practice = visits.within_subjects(np.column_stack([visits.times, visits.elapsed > 0])).T
+    if time @ practice > _INSEPARABLE * np.linalg.norm(time) * np.linalg.norm(practice):
+        return (
+            "With these visits, practice at the test can hardly be told apart from change over time, so the rate of "
+            "change may include a retest gain; separating them needs three or more visits, or gaps that vary."
+        )
+    if RETEST in design.formula.covariates or fit.cohort.time not in design.formula.covariates:
+        return None
+    try:
+        step = LLT(f"{fit.model.formula} + {RETEST}").fit(fit.cohort).coefficients.loc[RETEST]
+    except (InputError, KeyError):  # the terms already give the first visit a mean of its own
+        return None
+    if not step["p"] < _RARE:
+        return None
+    return (
+        f"After the first visit {outcome} steps by {number(step['estimate'], 2)} ({interval_words(step)}) beyond the "
+        "trend. Practice does this, and so does a curved path; try “Retest gain” or “Curved time” on the Model page."
+    )

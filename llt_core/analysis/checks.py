@@ -1,0 +1,130 @@
+"""Whether a fit's one-step errors, and cohorts simulated from it, look as the model says they should."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from llt_core.analysis.pairs import enough_subjects
+from llt_core.analysis.predictions import for_whole_cohort, one_step
+from llt_core.analysis.replicates import replicates
+from llt_core.arrays import Floats
+from llt_core.data.visits import Visits
+from llt_core.inference.diagnostics import Verdict
+from llt_core.inference.mixture import TAIL, Z
+from llt_core.models.fit import Fit
+from llt_core.wording import counted, number
+
+OUTLYING = 3.0
+_RARE = 0.01  # a check speaks up only past this probability, and when the departure is large enough to matter
+_LAGS = 5
+_BANDS = 8
+
+
+@dataclass(frozen=True)
+class Checks:
+    errors: pd.DataFrame  # from `one_step`
+    lags: pd.DataFrame  # lag, pairs, correlation, and the limit within which 95% of them fall by chance
+    verdicts: tuple[Verdict, ...]
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        outlying = self.errors[self.errors["z"].abs() > OUTLYING]
+        return outlying.sort_values("z", key=np.abs, ascending=False)
+
+
+def check_errors(fit: Fit) -> Checks:
+    errors = one_step(for_whole_cohort(fit))
+    # Two scores at one time share a prediction, so only the first of them is independent of the rest.
+    errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
+    lags, z = _by_lag(errors), errors["z"].to_numpy()
+    spreads = [_spread(errors, "time", "over time"), _spread(errors, "mean", "over predicted scores")]
+    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z)))
+
+
+def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The mean and standard deviation of z in bands of `column`."""
+    bands = pd.qcut(errors[column], max(1, min(_BANDS, len(errors) // 25)), duplicates="drop")
+    grouped = errors.groupby(bands.cat.codes)
+    return pd.DataFrame({"at": grouped[column].mean(), "mean": grouped["z"].mean(), "sd": grouped["z"].std()})
+
+
+def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
+    """Features of the scores: in the data, and in cohorts simulated from the fit. `p` is the share at least as large."""
+    visits = enough_subjects(fit._process.visits)
+    observed = _features(visits, visits.residual)
+    simulated = pd.DataFrame([_features(visits, scores) for scores in replicates(fit, visits, seed)])
+    lower, estimate, upper = simulated.quantile([TAIL, 0.5, 1 - TAIL]).to_numpy()
+    columns = {"data": pd.Series(observed), "estimate": estimate, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns | {"p": simulated.ge(pd.Series(observed)).mean()})
+
+
+def _features(visits: Visits, residual: Floats) -> dict[str, float]:
+    scores = visits.baseline + residual
+    changes = visits.since_previous(scores)[visits.follows]
+    return {
+        "Spread of scores (SD)": scores.std(),
+        "Skewness of scores": stats.skew(scores),
+        "Lowest score": scores.min(),
+        "Highest score": scores.max(),
+        "Spread of changes between visits (SD)": changes.std(),
+        "Largest fall between visits": -changes.min(),
+        "Spread of changes from first to last visit (SD)": (scores[visits.last] - scores[visits.first]).std(),
+    }
+
+
+def _by_lag(errors: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for lag in range(1, _LAGS + 1):
+        earlier = errors.groupby("subject")["z"].shift(lag)
+        if (pairs := int(earlier.count())) >= 10:
+            rows.append((lag, pairs, errors["z"].corr(earlier), Z / np.sqrt(pairs)))
+    return pd.DataFrame(rows, columns=["lag", "pairs", "correlation", "limit"])
+
+
+def _shape(z: Floats) -> Verdict:
+    skewness, excess = stats.skew(z), stats.kurtosis(z)
+    if stats.jarque_bera(z).pvalue > _RARE or (abs(skewness) < 0.4 and excess < 1):
+        return Verdict(True, "The errors are close enough to a normal curve.")
+    tails = "heavy tails" if abs(skewness) < 0.4 else f"a long {'lower' if skewness < 0 else 'upper'} tail"
+    return Verdict(
+        False,
+        f"The errors have {tails} (skewness {number(skewness, 2)}, excess kurtosis {number(excess, 2)}), so bands and "
+        "flags for single people are less exact than they look; a transform of the outcome may help.",
+    )
+
+
+def _spread(errors: pd.DataFrame, column: str, words: str) -> Verdict:
+    sd = spread_by(errors, column)["sd"].dropna()
+    if len(sd) > 1 and sd.max() > 1.3 * sd.min():
+        trend = stats.spearmanr(errors[column], errors["z"].abs())
+        if trend.pvalue < _RARE:
+            return Verdict(
+                False,
+                f"The errors' spread {'grows' if trend.statistic > 0 else 'shrinks'} {words} (between "
+                f"{sd.min():.1f} and {sd.max():.1f}, where 1 is right), so bands are too narrow at one end.",
+            )
+    return Verdict(True, f"The errors' spread shows no clear trend {words}.")
+
+
+def _memory(lags: pd.DataFrame) -> Verdict:
+    reach = -special.ndtri(_RARE / 2 / max(len(lags), 1)) / Z
+    clear = lags[(lags["correlation"].abs() > reach * lags["limit"]) & (lags["correlation"].abs() > 0.07)]
+    if clear.empty:
+        return Verdict(True, "One error says little about the next, so the model has used what earlier visits offer.")
+    lag, correlation = int(clear["lag"].iloc[0]), number(clear["correlation"].iloc[0], 2)
+    return Verdict(
+        False,
+        f"Errors {counted(lag, 'visit')} apart are still correlated ({correlation}), so the model misses some pattern "
+        "in how people change; compare other models.",
+    )
+
+
+def _outliers(z: Floats) -> Verdict:
+    count, chance = int((np.abs(z) > OUTLYING).sum()), 2 * special.ndtr(-OUTLYING)
+    found = f"Of {len(z):,} visits, {count:,} lie more than {OUTLYING:.0f} standard deviations from their prediction"
+    expected = f"about {number(chance * len(z), 2)} would by chance"
+    if stats.binom.sf(count - 1, len(z), chance) > _RARE and np.abs(z).max() < 2 * OUTLYING:
+        return Verdict(True, f"{found}, and {expected}.")
+    return Verdict(False, f"{found}, where {expected}; look at them for entry errors or sudden illness.")

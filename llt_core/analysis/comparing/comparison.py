@@ -1,0 +1,147 @@
+"""Models refitted by maximum likelihood on the same rows, and ranked."""
+
+from collections.abc import Hashable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.comparing.common import common_rows
+from llt_core.analysis.comparing.nesting import likelihood_ratio_tests
+from llt_core.analysis.comparing.validation import cross_validate
+from llt_core.data.cohort import Cohort
+from llt_core.errors import InputError
+from llt_core.inference.parallel import attempts
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from llt_core.models.process import Process
+from llt_core.models.registry import LMEM, MODELS
+from llt_core.wording import counted, listed, quoted
+
+_CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this
+_COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Made by `compare`."""
+
+    fits: Mapping[str, Fit] = field(repr=False)  # the ranked models, by maximum likelihood on the common rows
+    set_apart: Mapping[str, str]  # the others, with the reason
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Best first by AIC; models that cannot be ranked come last, with only a `note`."""
+        return self._table.copy()
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """A likelihood ratio test for each pair in which one model is a special case of the other."""
+        return self._tests.copy()
+
+    @property
+    def verdict(self) -> str:
+        ranked = self._table.loc[[name for name in self._table.index if name in self._distinct]]
+        if len(ranked) < 2:
+            return "There is nothing to rank yet; add a second model of the same outcome."
+        best, others = ranked.index[0], ranked.iloc[1:]
+        if len(close := others.index[others["delta_aic"] < _CLOSE]):
+            sentence = (
+                f"These data cannot tell {listed(map(quoted, [best, *close]))} apart: their AICs lie within "
+                f"{others.loc[close, 'delta_aic'].max():.1f} of each other. Check that your conclusions hold under each."
+            )
+        else:
+            sentence = (
+                f"{quoted(best)} describes these data best: its AIC is {others['delta_aic'].iloc[0]:,.1f} below that "
+                f"of the next, {quoted(others.index[0])}."
+            )
+        by_bic = ranked["bic"].idxmin()
+        return sentence + ("" if by_bic == best else f" BIC, which favours simpler models, picks {quoted(by_bic)}.")
+
+    def cross_validate(self, folds: int = 5, *, seed: int = 1, executor: Executor | None = None) -> pd.DataFrame:
+        """Refits without each fold of subjects, and predicts their return visits from their own earlier ones."""
+        return cross_validate(self._distinct, folds, seed, executor)
+
+    @cached_property
+    def _distinct(self) -> dict[str, Fit]:
+        """A model entered twice, say by REML and by Gibbs sampling, has one likelihood and counts once."""
+        return {name: fit for name, fit in self.fits.items() if self._twin(name) == name}
+
+    def _twin(self, name: str) -> str:
+        return next(other for other, fit in self.fits.items() if _identity(fit) == _identity(self.fits[name]))
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
+        return likelihood_ratio_tests(self._distinct)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows = {name: (fit._n_parameters, fit.loglik, fit.aic, fit.bic) for name, fit in self.fits.items()}
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS[:4], dtype=float)
+        table["delta_aic"] = table["aic"] - table["aic"].min()
+        support = np.exp(-table["delta_aic"] / 2)
+        table["weight"] = support / support[list(self._distinct)].sum()
+        table = table.reindex([*table.sort_values("aic", kind="stable").index, *self.set_apart])
+        table["note"] = [self.set_apart.get(name) or self._remark(name) for name in table.index]
+        return table.astype({"n_parameters": "Int64"}).rename_axis("model")
+
+    def _remark(self, name: str) -> str:
+        if self._twin(name) != name:
+            return f"The same model as {quoted(self._twin(name))}, so the two share one weight."
+        return "" if self.fits[name].converged else "Its fit did not converge, so its true rank may be higher."
+
+
+def standard_models(formula: str) -> dict[str, Model]:
+    """Each kind of model with its defaults, and the two usual baselines."""
+    return {kind.about.name: kind(formula) for kind in MODELS.values()} | {
+        "Random intercept": LMEM(formula, correlation=None),
+        "Random slope": LMEM(formula, correlation=None, random_slope=True),
+    }
+
+
+def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = None) -> Comparison:
+    """Fits, or models to fit to `cohort`, by name. A formula stands for the five standard models with those terms."""
+    entries = standard_models(models) if isinstance(models, str) else models
+    if not (isinstance(entries, Mapping) and entries and all(isinstance(e, Fit | Model) for e in entries.values())):
+        raise InputError('Give the fits to compare by name, as in llt.compare({"LLT": fit, "AR(1)": other}).')
+    if cohort is None and any(isinstance(entry, Model) for entry in entries.values()):
+        raise InputError("Models that are not yet fitted need data; pass the cohort as the second argument.")
+    processes, set_apart = {}, {}
+    for name, entry in entries.items():
+        try:
+            processes[name] = _process_of(entry, cohort)
+        except InputError as refusal:
+            set_apart[name] = str(refusal)
+    common = common_rows(processes)
+    tasks = [(entries[name], rows) for name, rows in common.cohorts.items()]
+    made = dict(zip(common.cohorts, attempts(_by_ml, tasks, "Fitting each model"), strict=True))
+    fits = {name: attempt.result for name, attempt in made.items() if attempt.result is not None}
+    set_apart |= common.set_apart | {name: attempt.failure for name, attempt in made.items() if attempt.failure}
+    notes = [f"Every ranked model was fitted by maximum likelihood to the same {counted(common.rows, 'score')}."]
+    if lost := common.most_rows - common.rows:
+        notes.append(f"Up to {counted(lost, 'score')} that only some of the models could use were left out of all.")
+    return Comparison(MappingProxyType(fits), MappingProxyType(set_apart), tuple(notes if fits else ()))
+
+
+def _process_of(entry: Fit | Model, cohort: Cohort | None) -> Process:
+    if isinstance(entry, Fit):
+        return entry._process
+    assert cohort is not None
+    return entry._process_for(cohort)
+
+
+def _by_ml(task: tuple[Fit | Model, Cohort]) -> Fit:
+    entry, cohort = task
+    if isinstance(entry, Fit) and entry.method == "ml" and entry.cohort is cohort:
+        return entry
+    return (entry.model if isinstance(entry, Fit) else entry).fit(cohort, "ml")
+
+
+def _identity(fit: Fit) -> Hashable:
+    """The same for two spellings of one formula, and for options that make no difference."""
+    process = fit._process
+    return type(process), process.space.names, fit._n_parameters, round(fit.loglik, 5), fit.step

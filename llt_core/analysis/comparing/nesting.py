@@ -1,0 +1,88 @@
+"""Likelihood ratio tests between models of which one is a special case of the other.
+
+With one variance tested against zero and d − 1 other restrictions, the statistic follows an equal mixture of χ² with
+d − 1 and d degrees of freedom (Self and Liang, 1987). With two such variances the mixture's weights depend on the
+data, and where ρ vanishes along with its variance there is no χ² limit at all; those pairs get no p-value.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from llt_core.models.fit import Fit
+from llt_core.models.gaussian import GaussianProcess
+from llt_core.models.messm import grid
+from llt_core.models.messm.scalar import ScalarMESSM
+from llt_core.models.process import Process
+
+_AT_ZERO = {"walk_var", "slope_var", "noise_var"}
+_LLT = {"intercept_var", "walk_var", "noise_var"}
+
+
+class _Nesting(NamedTuple):
+    at_zero: int = 0  # variances that the simpler model sets to zero
+    obstacle: str = ""
+
+
+def likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    rows = []
+    for (simpler, small), (larger, big) in itertools.permutations(fits.items(), 2):
+        df = big._n_parameters - small._n_parameters
+        if df > 0 and _has_terms_of(big, small) and (nesting := _nesting(small._process, big._process)) is not None:
+            statistic = max(2 * (big.loglik - small.loglik), 0.0)
+            rows.append((simpler, larger, statistic, df, *_p_value(statistic, df, nesting, small)))
+    return pd.DataFrame(rows, columns=["simpler", "larger", "statistic", "df", "p", "note"])
+
+
+def _p_value(statistic: float, df: int, nesting: _Nesting, small: Fit) -> tuple[float, str]:
+    if nesting.obstacle or nesting.at_zero > 1:
+        return math.nan, nesting.obstacle or "No exact test: several variances are zero at once. Go by AIC."
+    edge = small._process.space.at_edge(small._centre.x)
+    rough = " Approximate, as the simpler fit is itself on a boundary." if edge else ""
+    if not nesting.at_zero:
+        return float(stats.chi2.sf(statistic, df)), f"χ² with {df} df.{rough}"
+    fewer = stats.chi2.sf(statistic, df - 1) if df > 1 else float(statistic < 1e-5)
+    return float(
+        fewer + stats.chi2.sf(statistic, df)
+    ) / 2, f"A variance at zero: half χ² {df - 1}, half χ² {df}.{rough}"
+
+
+def _has_terms_of(big: Fit, small: Fit) -> bool:
+    """By what the terms span, so that a line counts as a special case of a spline."""
+    wide, narrow = big._process.visits.basis, small._process.visits.basis
+    return bool(np.allclose(wide @ (wide.T @ narrow) / len(wide), narrow, atol=1e-6))
+
+
+def _nesting(small: Process, big: Process) -> _Nesting | None:
+    if isinstance(small, GaussianProcess) and isinstance(big, GaussianProcess):
+        return _among_gaussian(small, big)
+    if not isinstance(big, ScalarMESSM):
+        return None
+    if isinstance(small, ScalarMESSM):
+        return _Nesting() if small.step == big.step and big.initial_mean in (None, small.initial_mean) else None
+    if not (isinstance(small, GaussianProcess) and set(small.space.names) <= _LLT and big.initial_mean == 0):
+        return None
+    # The LLT is the MESSM at θ = 1 and D = 0, but only if no visit had to be moved on to the grid.
+    return _Nesting(1 if small.walk else 2) if grid.lies_on_grid(big.visits, big.step) else None
+
+
+def _among_gaussian(small: GaussianProcess, big: GaussianProcess) -> _Nesting | None:
+    fewer, more = set(small.space.names), set(big.space.names)
+    if small.serial is None and big.serial is not None and not big.noise:
+        more.add("noise_var")  # at ρ = 0 the serial part is the noise
+    if not fewer <= more or small.serial not in (None, big.serial):
+        return None
+    at_zero = len((more - fewer) & _AT_ZERO)
+    if small.serial == big.serial or (big.serial == "ar1_visit" and not big.noise):
+        return _Nesting(at_zero)
+    if big.noise:
+        return _Nesting(obstacle="No exact test: ρ has no meaning once its variance is zero. Go by AIC.")
+    gaps = big.visits.gaps[big.visits.follows]
+    if np.ptp(gaps) > 1e-6 * gaps.max():
+        return _Nesting(obstacle="No exact test: with uneven gaps the likelihood is not smooth at ρ = 0. Go by AIC.")
+    return _Nesting(at_zero + 1)

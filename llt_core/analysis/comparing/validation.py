@@ -1,0 +1,91 @@
+"""Cross-validation by subject. Standard errors treat subjects, not visits, as independent."""
+
+import numbers
+from collections.abc import Mapping
+from concurrent.futures import Executor
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.predictions import one_step
+from llt_core.arrays import Ints
+from llt_core.data.cohort import Cohort
+from llt_core.errors import InputError
+from llt_core.inference.mixture import Z
+from llt_core.inference.parallel import attempts
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from llt_core.wording import listed, quoted
+
+_MEASURES = ["visits", "rmse", "log_score", "coverage", "coverage_se"]
+_DIFFERENCES = ["rmse_difference", "rmse_difference_se", "log_score_difference", "log_score_difference_se"]
+
+
+def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Executor | None) -> pd.DataFrame:
+    """By model, best log score first. Differences are from that first model."""
+    if not fits:
+        raise InputError("No model could be ranked, so there is none to cross-validate; see the table's notes.")
+    subjects = next(iter(fits.values())).n_subjects
+    if not (isinstance(folds, numbers.Integral) and 2 <= folds <= subjects):
+        raise InputError(f"The number of folds is {folds!r}; give a whole number from 2 to {subjects:,}.")
+    fold_of = np.random.default_rng(seed).permutation(subjects) % folds
+    names = [name for name in fits for _ in range(folds)]
+    tasks = [_task(fit, np.flatnonzero(fold_of == fold)) for fit in fits.values() for fold in range(folds)]
+    parts, failures = {name: list[pd.DataFrame]() for name in fits}, dict[str, str]()
+    for name, attempt in zip(names, attempts(_held_out, tasks, "Cross-validating", executor), strict=True):
+        if attempt.result is None:
+            failures[name] = f"With some subjects held out it could not be fitted. {attempt.failure}"
+        else:
+            parts[name].append(attempt.result)
+    totals = {name: pd.concat(found) for name, found in parts.items() if name not in failures}
+    order = sorted(totals, key=lambda name: -totals[name]["log_density"].sum())
+    rows = {name: _measures(totals[name], totals[order[0]]) for name in order}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=_MEASURES + _DIFFERENCES).reindex([*order, *failures])
+    return table.assign(note=[failures.get(name, "") for name in table.index]).rename_axis("model")
+
+
+def describe_validation(table: pd.DataFrame) -> str:
+    scored = table.dropna(subset="log_score")
+    if len(scored) < 2:
+        return "Fewer than two models could be cross-validated, so there is nothing to choose between."
+    best, others = quoted(scored.index[0]), scored.iloc[1:]
+    close = others.index[-others["log_score_difference"] <= 2 * others["log_score_difference_se"]]
+    if not len(close):
+        return f"{best} predicts new people's next scores best, by more than two standard errors."
+    return f"{best} predicts new people's next scores best, but not clearly better than {listed(map(quoted, close))}."
+
+
+def _task(fit: Fit, held: Ints) -> tuple[Model, Cohort, list[object]]:
+    return fit.model, fit.cohort, list(fit.subjects[held])
+
+
+def _held_out(task: tuple[Model, Cohort, list[object]]) -> pd.DataFrame:
+    """Totals by subject, over return visits: a first visit has no history to be predicted from."""
+    model, cohort, held = task
+    is_held = np.isin(cohort.subject_codes, cohort.subjects.get_indexer(held))
+    fit = model.fit(cohort.without_rows(cohort.row_numbers[is_held]), "ml")
+    visits = one_step(fit._applied_to(cohort.without_rows(cohort.row_numbers[~is_held]))).query("visit > 0")
+    scores = {"visits": 1, "square": (visits["observed"] - visits["mean"]) ** 2, "covered": visits["z"].abs() < Z}
+    return visits.assign(**scores).groupby("subject")[[*scores, "log_density"]].sum()
+
+
+def _measures(own: pd.DataFrame, best: pd.DataFrame) -> list[float]:
+    count = own["visits"].sum()
+
+    def deviations(totals: pd.DataFrame, column: str) -> pd.Series:
+        """Each subject's share in the error of the mean over visits."""
+        return (totals[column] - totals["visits"] * totals[column].sum() / count) / count
+
+    def error(shares: pd.Series) -> float:
+        return float(np.sqrt((shares**2).sum() * len(shares) / max(len(shares) - 1, 1)))
+
+    rmse, best_rmse = (np.sqrt(totals["square"].sum() / count) for totals in (own, best))
+    score, best_score = (totals["log_density"].sum() / count for totals in (own, best))
+    return [
+        *(count, rmse, score, own["covered"].sum() / count, error(deviations(own, "covered"))),
+        *(
+            rmse - best_rmse,
+            error(deviations(own, "square") / (2 * rmse) - deviations(best, "square") / (2 * best_rmse)),
+        ),
+        *(score - best_score, error(deviations(own, "log_density") - deviations(best, "log_density"))),
+    ]

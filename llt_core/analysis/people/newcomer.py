@@ -1,0 +1,55 @@
+"""A person who is not in the cohort, from scores that are typed in."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from llt_core.analysis.effects import groupings
+from llt_core.data.cohort import Cohort
+from llt_core.data.retest import is_derived
+from llt_core.errors import InputError
+from llt_core.models.fit import Fit
+from llt_core.wording import listed, named_rows, number, quoted
+
+NEWCOMER = "New person"
+
+
+def blank_visits(fit: Fit) -> pd.DataFrame:
+    """Three rows to fill in, with the usual times and a typical subject's covariates, and no scores."""
+    design, cohort, groups = fit._process.design, fit.cohort, groupings(fit)
+    firsts, gap = design.frame.iloc[design.visits.first], float(f"{design.visits.typical_gap:.2g}")
+    start = float(firsts[cohort.time].quantile(0.5, "lower"))
+    columns: dict[str, Any] = {cohort.time: [round(start, 2) + step * gap for step in range(3)]}
+    columns |= dict.fromkeys(design.formula.outcome.columns, float("nan"))
+    for name in design.formula.covariates:
+        if name not in columns and not is_derived(cohort, name):
+            usual = groups[name][0] if name in groups else firsts[name].quantile(0.5, "lower")
+            rate = design.clocks.get(name)
+            columns[name] = [usual + rate * step * gap for step in range(3)] if rate else usual
+    return pd.DataFrame(columns)
+
+
+def follow_newcomer(fit: Fit, columns: Mapping[str, Sequence[Any]]) -> Fit:
+    """The fit, following only this person. Rows with no score are ignored, and any other gap is refused."""
+    table, outcome = pd.DataFrame(dict(columns)), list(fit._process.design.formula.outcome.columns)
+    table = table[table[outcome].notna().any(axis=1)]
+    if (blanks := table.isna()).any(axis=None):
+        names, rows = listed(map(quoted, table.columns[blanks.any()])), named_rows(table.index[blanks.any(axis=1)] + 1)
+        raise InputError(f"{names} is empty in {rows}; fill it in, or remove that score.")
+    if table[fit.cohort.time].duplicated().any() and fit._process.noise_var(fit._centre.x) == 0:
+        raise InputError("This fit has no measurement noise, so it cannot take two scores at one time; keep one.")
+    table[fit.cohort.subject] = NEWCOMER
+    return fit._applied_to(Cohort(table, fit.cohort.subject, fit.cohort.time, fit.cohort.unit))
+
+
+def outside_the_cohort(followed: Fit) -> list[str]:
+    known, new, sentences = followed._process.design.frame, followed._design.frame, []
+    for name in known.select_dtypes("number"):
+        low, high = known[name].min(), known[name].max()
+        if not new[name].between(low, high).all():
+            sentences.append(
+                f"This person's {quoted(name)} goes beyond the cohort's range of {number(low)} to {number(high)}; "
+                "check the entry, and treat the result as an extrapolation."
+            )
+    return sentences

@@ -1,0 +1,48 @@
+"""Which model to believe."""
+
+import streamlit as st
+
+from llt_core.analysis.comparing import compare, standard_models
+from llt_core.analysis.tables import ranking_table
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from pages.components import links, needs
+from pages.components.compare.own import choose_own_fits
+from pages.components.compare.views import VIEWS
+from pages.components.display import aside, bullets, guarded, literal, table
+from pages.components.pickers import choose_view
+from pages.components.state import workspace
+from pages.components.waiting import computed
+
+st.title("Compare")
+cohort, space = needs.cohort(), workspace()
+if space.roles.outcome is None:
+    st.info("A comparison needs an outcome; choose one on the Model page.")
+    links.MODEL.show("Go to Model")
+    st.stop()
+
+asked = space.compared == (space.data, space.formula)
+with st.container(horizontal=True, vertical_alignment="center"):
+    if st.button(
+        "Leave out the standard models" if asked else "Compare the five standard models",
+        type="secondary" if asked else "primary",
+    ):
+        space.compared = None if asked else (space.data, space.formula)
+        st.rerun()
+    aside(f"LLT, LMEM-AR(1), MESSM, random intercept and random slope, each with {space.formula}")
+own = choose_own_fits()
+
+entries: dict[str, Fit | Model] = dict(own)
+for name, model in standard_models(space.formula).items() if asked else ():
+    if all(fit.model != model for fit in own.values()):
+        entries[f"{name} (standard)" if name in own else name] = model
+if len(entries) < 2 or (comparison := computed(compare, entries, cohort)) is None:
+    st.stop()
+
+st.info(literal(comparison.verdict), icon=":material/balance:")
+table(ranking_table(comparison.table))
+bullets(f"{name} is set apart. {reason}" for name, reason in comparison.set_apart.items())
+aside(" ".join([*comparison.notes, "Lower AIC and BIC are better; a weight is the model's share of the support."]))
+if comparison.fits:
+    with guarded():
+        VIEWS[choose_view("Comparison", list(VIEWS))](comparison)

@@ -1,0 +1,87 @@
+"""The views of a comparison."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import streamlit as st
+
+from llt_core.analysis.autocorrelation import autocorrelation
+from llt_core.analysis.comparing import Comparison
+from llt_core.analysis.comparing.validation import describe_validation
+from llt_core.analysis.naming import outcome_name, outcome_title, time_title
+from llt_core.analysis.tables import ratio_test_table, validation_table
+from llt_core.plots.results import autocorrelation_curves, interval_plot
+from llt_core.plots.subjects import subject_under_models
+from pages.components.display import aside, bullets, chart, say, table
+from pages.components.pickers import kept
+from pages.components.subjects.finder import choose_subject
+from pages.components.waiting import computed
+
+
+def _effects(comparison: Comparison) -> None:
+    tables = {name: fit.coefficients for name, fit in comparison.fits.items()}
+    terms = list(dict.fromkeys(term for found in tables.values() for term in found.index if term != "Intercept"))
+    if not terms:
+        aside("These formulas have no effects to compare.")
+        return
+    shown = st.multiselect("Terms", terms, terms[:8], placeholder="All", **kept(f"compared terms {terms}")) or terms
+    first = next(iter(comparison.fits.values()))
+    chosen = {name: found[found.index.isin(shown)] for name, found in tables.items()}
+    title = f"Change in {outcome_name(first)} for one unit of the term, with its 95% interval"
+    chart(interval_plot(chosen, title), "compared effects", "Each effect under each model")
+    aside("A model that gets the correlation wrong can give intervals that are too narrow: shorter is not better.")
+
+
+def _curves_of(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    return {name: autocorrelation(fit) for name, fit in comparison.fits.items()}
+
+
+def _correlations(comparison: Comparison) -> None:
+    if (curves := computed(_curves_of, comparison)) is not None:
+        title = time_title(next(iter(comparison.fits.values())).cohort)
+        chart(autocorrelation_curves(curves, title), "compared curves", "Each model's autocorrelation, and the data's")
+        aside("How alike two scores of one person are, by the time between them. A good model follows the dots.")
+
+
+def _paths_of(comparison: Comparison, subject: object, kind: str) -> dict[str, pd.DataFrame]:
+    return {name: fit.trajectories(kind, subjects=[subject]) for name, fit in comparison.fits.items()}
+
+
+def _one_subject(comparison: Comparison) -> None:
+    first = next(iter(comparison.fits.values()))
+    subject = choose_subject(first.subjects)
+    kinds = {"Smoothed (from all scores)": "smoothed", "Predicted (from earlier scores)": "predicted"}
+    kind = kinds[st.radio("Path", list(kinds), horizontal=True, **kept("compared path"))]
+    if (paths := computed(_paths_of, comparison, subject, kind)) is not None:
+        figure = subject_under_models(paths, time_title(first.cohort), outcome_title(first))
+        chart(figure, "compared paths", "One subject's path under each model")
+
+
+def _tests(comparison: Comparison) -> None:
+    if (tests := comparison.tests).empty:
+        aside("None of these models is a special case of another, so there is no likelihood ratio test; go by AIC.")
+        return
+    table(ratio_test_table(tests))
+    aside("Each simpler model is a special case of the larger. A small p says that the larger one is needed.")
+
+
+def _validation(comparison: Comparison) -> None:
+    aside(
+        "The subjects are split into five sets. Each model is refitted without one set, and predicts each return visit "
+        "of those people from their own earlier visits."
+    )
+    if (scores := computed(Comparison.cross_validate, comparison)) is None:
+        return
+    say(describe_validation(scores))
+    table(validation_table(scores).drop(columns="Note", errors="ignore"))
+    bullets(f"{name}: {note}" for name, note in scores["note"].items() if note)
+    aside("A lower error and a higher log score are better, and coverage should be near 95%. ± is one standard error.")
+
+
+VIEWS: dict[str, Callable[[Comparison], None]] = {
+    "Effects": _effects,
+    "Autocorrelation": _correlations,
+    "One subject": _one_subject,
+    "Likelihood ratio tests": _tests,
+    "Cross-validation": _validation,
+}

@@ -1,0 +1,53 @@
+"""Whether the model's assumptions hold."""
+
+import pandas as pd
+import streamlit as st
+
+from llt_core.analysis.checks import Checks, check_errors, predictive_checks
+from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.tables import fixed, predictive_table
+from llt_core.data.metadata.notes import written
+from llt_core.models.fit import Fit
+from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
+from llt_core.wording import number
+from pages.components.display import aside, chart, literal, table
+from pages.components.waiting import computed
+
+_MOST_OUTLIERS = 200
+
+
+def show(fit: Fit) -> None:
+    st.subheader("Each score against its prediction", anchor=False)
+    if (checks := computed(check_errors, fit)) is not None:
+        marks = {True: ":green[:material/check_circle:]", False: ":orange[:material/warning:]"}
+        st.markdown("  \n".join(f"{marks[good]} {literal(sentence)}" for good, sentence in checks.verdicts))
+        _figures(fit, checks)
+        if len(checks.outliers):
+            st.subheader("Outlying visits", anchor=False)
+            table(_outliers(checks.outliers.head(_MOST_OUTLIERS)))
+    st.subheader("Posterior predictive checks" if fit.method == "gibbs" else "Simulated cohorts", anchor=False)
+    if (features := computed(predictive_checks, fit)) is not None:
+        table(predictive_table(features))
+        aside("The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses.")
+
+
+def _figures(fit: Fit, checks: Checks) -> None:
+    figures = {
+        "Q-Q plot": qq_plot(checks.errors),
+        "Remaining autocorrelation": lag_plot(checks.lags),
+        "Spread over time": spread_plot(checks.errors, "time", time_title(fit.cohort)),
+        "Spread over predicted scores": spread_plot(checks.errors, "mean", f"Predicted {outcome_name(fit)}"),
+    }
+    for column, (title, figure) in zip([*st.columns(2), *st.columns(2)], figures.items(), strict=True):
+        with column:
+            st.markdown(f"**{title}**")
+            chart(figure, title, title)
+    sample = f" The lower plots draw {MOST_ERRORS:,} of them." if len(checks.errors) > MOST_ERRORS else ""
+    aside(f"An error is how far a score fell from what earlier visits predicted, in standard deviations.{sample}")
+
+
+def _outliers(visits: pd.DataFrame) -> pd.DataFrame:
+    numbers = {"Time": "time", "Score": "observed", "Predicted": "mean"}
+    columns = {"Subject": visits["subject"].map(written), "Row": visits["row"].map(str)}
+    columns |= {title: visits[name].map(number) for title, name in numbers.items()}
+    return pd.DataFrame(columns | {"Error (z)": visits["z"].map(fixed)})

@@ -1,0 +1,81 @@
+"""Rates of change by group, adjusted means, joint tests, and what the variance is made of."""
+
+import streamlit as st
+
+from llt_core.analysis.effects import adjusted_means, slopes, typical_window
+from llt_core.analysis.joint import joint_tests
+from llt_core.analysis.naming import one_unit, outcome_name, time_title
+from llt_core.analysis.sentences import is_straight
+from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
+from llt_core.analysis.tables import joint_test_table, readable, slope_table
+from llt_core.errors import InputError
+from llt_core.models.fit import Fit
+from llt_core.plots.checks import share_bars
+from llt_core.plots.results import interval_plot
+from llt_core.wording import number, quoted
+from pages.components.display import aside, chart, guarded, literal, say, table
+from pages.components.pickers import kept
+from pages.components.results.overview import choose_grouping
+from pages.components.waiting import computed
+
+_MOST_TIMES = 20
+
+
+def show(fit: Fit) -> None:
+    by, window = choose_grouping(fit), typical_window(fit)
+    for part in (_rates, _means):
+        with guarded():
+            part(fit, by, window)
+    if "df" in fit.coefficients and (tests := computed(joint_tests, fit)) is not None and len(tests):
+        st.subheader("Terms with several coefficients", anchor=False)
+        table(joint_test_table(tests))
+        aside("Each row tests whether all of that term's coefficients are zero, with the other terms kept.")
+    if has_shares(fit):
+        st.subheader("Real change or noise?", anchor=False)
+        say(describe_shares(shares := variance_shares(fit)))
+        chart(share_bars(shares), "shares", "The parts of the variance")
+
+
+def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
+    per = f"Change in {outcome_name(fit)} per {one_unit(fit.cohort)}"
+    st.subheader(literal(per), anchor=False)
+    if not is_straight(fit):
+        with st.container(horizontal=True):
+            start, end = (
+                st.number_input(literal(label), value=usual, format="%g", width=200, **kept(f"{label} {usual}"))
+                for label, usual in zip((f"From {time_title(fit.cohort)}", "To"), window, strict=True)
+            )
+        aside("The path is curved, so each rate is an average over this stretch.")
+        window = (start, end)
+    if (rates := computed(slopes, fit, by=by, window=window)) is None:
+        return
+    table(shown := slope_table(rates))
+    if by is None:
+        aside("To compare groups, add one under “Affects the rate of change” on the Model page.")
+    elif rates["minus"].isna().all():
+        aside(f"This formula gives every group one rate; put {quoted(by)} under “Affects the rate of change”.")
+    else:
+        figure = interval_plot({"Rate": rates.set_axis(shown["Group"])}, f"{per}, by {by}")
+        chart(figure, "rates", "Each group's rate of change, and their differences")
+        if rates["minus"].count() > 1:
+            aside("The differences are not adjusted for how many there are.")
+
+
+def _means(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
+    st.subheader("Adjusted means", anchor=False)
+    usual = " ".join(f"{time:.6g}" for time in window)
+    label = literal(f"At {time_title(fit.cohort)}, separated by spaces")
+    times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
+    if (means := computed(adjusted_means, fit, times, by=by)) is not None:
+        shown = readable(means, "se")
+        shown.insert(0, "Time", means["time"].map(lambda time: number(time, 4)))
+        shown.insert(0, "Group", means["group"])
+        table(shown)
+        aside("What the whole cohort would score on average at that time, if all were in that group.")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(word.rstrip(",;").replace(",", ".").replace("−", "-")) for word in text.split()[:_MOST_TIMES]]
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not a list of times; type numbers with spaces between them.") from None

@@ -1,0 +1,107 @@
+"""Whether one person has changed, and what may come."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+import streamlit as st
+
+from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.people.change import Chance, chance_past_cut_off, change_in_level
+from llt_core.analysis.people.reliable import reading, reference_groups, reliable_change
+from llt_core.analysis.people.view import round_amounts, usual_horizon
+from llt_core.analysis.predictions import one_step
+from llt_core.analysis.tables import fixed, percent, readable
+from llt_core.models.fit import Fit
+from llt_core.wording import number
+from pages.components.display import aside, guarded, literal, table
+from pages.components.pickers import kept
+from pages.components.waiting import computed
+
+
+def higher_is_worse(fit: Fit) -> bool:
+    help = "As for Trail Making times or ADAS-Cog."
+    return st.toggle("Higher scores are worse", help=help, **kept(f"higher is worse {outcome_name(fit)}"))
+
+
+def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
+    if (history := computed(one_step, fit, [subject])) is None:
+        return
+    st.subheader("How surprising was each score?", anchor=False)
+    _surprises(history, worse)
+    past, future = st.columns(2, border=True)
+    with past, guarded():
+        st.subheader("Has the true level changed?", anchor=False)
+        visits = _choose_visits(history)
+        if visits is not None:
+            _true_change(fit, subject, visits, worse)
+    with future, guarded():
+        st.subheader("Past a cut-off later?", anchor=False)
+        _cut_off(fit, subject, float(history["time"].iloc[-1]), worse)
+    if visits is not None:
+        st.subheader("Reliable change between those two visits", anchor=False)
+        _reliable(fit, subject, visits, worse)
+
+
+def _surprises(history: pd.DataFrame, worse: bool) -> None:
+    shown = readable(history.rename(columns={"mean": "estimate"})).set_axis(["Predicted", "95% range"], axis=1)
+    shown.insert(0, "Score", history["observed"].map(number))
+    shown.insert(0, "Time", history["time"].map(number))
+    shown.insert(0, "Visit", (history["visit"] + 1).map(str))
+    table(
+        shown.assign(z=history["z"].map(lambda z: fixed(z, 2)), Reading=history["z"].map(lambda z: reading(z, worse)))
+    )
+    aside(
+        "Each score against what this person's earlier scores predicted; the first is against people like them. "
+        "By chance 5% of scores read as worse than expected, and 5% as better."
+    )
+
+
+def _choose_visits(history: pd.DataFrame) -> tuple[int, int] | None:
+    firsts = history.drop_duplicates("visit")
+    if len(firsts) < 2:
+        aside("This person has only one visit, so there is no change to judge.")
+        return None
+    words = {row: f"{visit + 1} (at {number(time)})" for row, visit, time in firsts[["visit", "time"]].itertuples()}
+    rows, options = list(words), {"format_func": words.__getitem__}
+    left, right = st.columns(2)
+    earlier = left.selectbox("From visit", rows[:-1], **options, **kept(f"from {words}"))  # type: ignore[call-overload]
+    after = [row for row in rows if row > earlier]
+    return earlier, right.selectbox("To visit", after, len(after) - 1, **options, **kept(f"to {words} {earlier}"))  # type: ignore[call-overload]
+
+
+def _true_change(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool) -> None:
+    usual, verb = round_amounts(fit, worse)[0], "risen" if worse else "fallen"
+    options = {"step": usual / 2, "format": "%g", **kept(f"amount {outcome_name(fit)}")}
+    amount = st.number_input(f"Has {verb} by more than", 0.0, None, usual, **options)
+    if (change := computed(change_in_level, fit, subject, visits, amount, worse)) is not None:
+        _answer(f"Probability that it has {verb} by more than {amount:g}", "The true change is about", change)
+
+
+def _cut_off(fit: Fit, subject: Hashable, last: float, worse: bool) -> None:
+    (step, usual), horizon = round_amounts(fit, worse), usual_horizon(fit)
+    left, right = st.columns(2)
+    title = literal(f"How long after the last visit, in {fit.cohort.unit or time_title(fit.cohort)}")
+    ahead = left.number_input(title, horizon / 100, horizon * 100, horizon, horizon / 2, "%g", **kept(f"in {horizon}"))
+    cut_off = right.number_input(
+        "Cut-off", value=usual, step=step, format="%g", **kept(f"cut {outcome_name(fit)} {worse}")
+    )
+    if (score := computed(chance_past_cut_off, fit, subject, ahead, cut_off, higher_is_worse=worse)) is not None:
+        question = f"Chance of a score {'above' if worse else 'below'} {cut_off:g} at {number(last + ahead)}"
+        _answer(question, "The score is forecast to be about", score)
+
+
+def _answer(question: str, opening: str, chance: Chance) -> None:
+    st.metric(literal(question), percent(chance.probability))
+    aside(f"{opening} {number(chance.estimate)} (95% interval {number(chance.lower)} to {number(chance.upper)}).")
+
+
+def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool) -> None:
+    groups = computed(reference_groups, fit) or {}
+    choices: dict[str, tuple[str, str] | None] = {"Everyone else": None}
+    choices |= {f"{name} = {label}": (name, label) for name, labels in groups.items() for label in labels}
+    help = "Usually the healthy controls. Groups are taken as they were at each subject's first visit."
+    chosen = st.selectbox("Reference group", list(choices), help=help, width=360, **kept("reference group"))
+    if (result := computed(reliable_change, fit, subject, visits, choices[chosen], worse)) is not None:
+        shown = result.indices.assign(z=result.indices["z"].map(lambda z: fixed(z, 2)))
+        table(shown.rename(columns={"reading": "Reading"}).reset_index(names="Method"))
+        aside(f"{result.note} The limit is ±1.645. The model's z is not a validated clinical index.")

@@ -1,0 +1,91 @@
+"""The views of the Subjects page."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import streamlit as st
+
+from llt_core.analysis.effects import groupings
+from llt_core.analysis.naming import outcome_title, time_title
+from llt_core.analysis.people.change import changed_most, describe_flags
+from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_newcomer, outside_the_cohort
+from llt_core.data.metadata.notes import written
+from llt_core.models.fit import Fit
+from llt_core.plots.subjects import subject_grid
+from pages.components.display import aside, chart, say, table, warn
+from pages.components.pickers import kept_table
+from pages.components.state import workspace
+from pages.components.subjects.change import higher_is_worse, show_change
+from pages.components.subjects.finder import choose_subject
+from pages.components.subjects.path import show_path
+from pages.components.waiting import computed
+
+_IN_A_GRID = 12
+_MOST_LISTED = 2000
+_COLUMNS = {
+    "subject": "Subject",
+    "z": "Against expectation (z)",
+    "flagged": "Flagged",
+    "true_change": "True change",
+    "first_score": "First score",
+    "last_score": "Last score",
+    "visits": "Visits",
+    "follow_up": "Followed for",
+}
+
+
+def _one_subject(fit: Fit) -> None:
+    subject = choose_subject(fit.subjects)
+    show_path(fit, subject)
+    show_change(fit, subject, higher_is_worse(fit))
+
+
+def _several(fit: Fit) -> None:
+    first = fit.subjects.get_loc(choose_subject(fit.subjects, _IN_A_GRID))
+    subjects = list(fit.subjects[first : first + _IN_A_GRID])
+    if (paths := computed(Fit.trajectories, fit, subjects=subjects)) is not None:
+        chart(subject_grid(paths, time_title(fit.cohort), outcome_title(fit)), "grid", "Several subjects' paths")
+        aside("Dots are scores. The line is the smoothed true level, with its 95% band.")
+
+
+def _changed_most(fit: Fit) -> None:
+    if (people := computed(changed_most, fit, higher_is_worse(fit))) is None:
+        return
+    say(describe_flags(people))
+    listed = people.head(_MOST_LISTED)
+    shown = listed.assign(subject=listed["subject"].map(written))[list(_COLUMNS)].rename(columns=_COLUMNS)
+    formats = {
+        _COLUMNS[name]: st.column_config.NumberColumn(format="%.3g") for name in ("z", "true_change", "follow_up")
+    }
+    options = {"on_select": "rerun", "selection_mode": "single-row", "column_config": formats, "height": 280}
+    rows = table(shown, **options).selection.rows
+    more = f" The first {_MOST_LISTED:,} are listed." if len(people) > _MOST_LISTED else ""
+    aside(f"Click a heading to sort, and tick a row to draw that person. z pools all of their return visits.{more}")
+    workspace().subject = subject = listed["subject"].iloc[rows[0] if rows else 0]
+    st.subheader("The ticked person" if rows else "The first person in the list", anchor=False)
+    st.text(f"Subject {written(subject)}")
+    show_path(fit, subject)
+
+
+def _new_person(fit: Fit) -> None:
+    say("Type in the scores of someone who is not in the cohort. The fit is not changed.")
+    blank, groups = blank_visits(fit), groupings(fit)
+    menus = {name: st.column_config.SelectboxColumn(options=values) for name, values in groups.items()}
+    typed = kept_table(f"new person {list(blank.columns)}", blank, num_rows="dynamic", column_config=menus)
+    if typed.iloc[:, 1].isna().all():
+        st.info("Enter at least one score. The other columns start with typical values; change them to this person's.")
+        return
+    columns = {name: [None if pd.isna(value) else value for value in column] for name, column in typed.items()}
+    if (followed := computed(follow_newcomer, fit, columns)) is not None:
+        for sentence in outside_the_cohort(followed):
+            warn(sentence)
+        show_path(followed, NEWCOMER)
+        show_change(followed, NEWCOMER, higher_is_worse(fit))
+
+
+VIEWS: dict[str, Callable[[Fit], None]] = {
+    "One subject": _one_subject,
+    "Several": _several,
+    "Who changed most": _changed_most,
+    "A new person": _new_person,
+}

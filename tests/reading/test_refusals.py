@@ -61,8 +61,15 @@ def test_a_transport_file_cut_at_the_end_of_a_record_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"encoding": "klingon"}, {"encoding": "ascii"}, {"separator": "ab"}, {"decimal": ";"}, {"date_order": "d"}]
-    + [{"header_row": -1}, {"header_row": 99}],
+    [
+        {"encoding": "klingon"},
+        {"encoding": "ascii"},
+        {"separator": "ab"},
+        {"decimal": ";"},
+        {"date_order": "d"},
+        {"header_row": -1},
+        {"header_row": 99},
+    ],
 )
 def test_a_wrong_option_is_refused(options):
     with pytest.raises(llt.InputError, match="; "):

@@ -92,8 +92,22 @@ def test_a_column_of_mostly_unknowns_is_still_numbers():
 
 @pytest.mark.parametrize(
     "pattern",
-    ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y", "%Y/%m/%d", "%d-%b-%Y", "%d%b%Y", "%B %d, %Y"]
-    + ["%Y%m%d", "%Y年%m月%d日", "%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"],
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%Y",
+        "%d.%m.%y",
+        "%Y/%m/%d",
+        "%d-%b-%Y",
+        "%d%b%Y",
+        "%B %d, %Y",
+        "%Y%m%d",
+        "%Y年%m月%d日",
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%Y %I:%M %p",
+    ],
 )
 def test_dates_as_people_write_them(pattern):
     dates = pd.to_datetime(["2026-02-13 00:30", "2025-03-01 12:15", "2024-12-02 17:45"])

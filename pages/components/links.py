@@ -22,10 +22,11 @@ class Link(NamedTuple):
 
 
 DATA = Link("analyse/data.py", "Data", "upload_file")
+EXPLORE = Link("analyse/explore.py", "Explore", "query_stats")
 MODEL = Link("analyse/model.py", "Model", "tune")
 RESULTS = Link("analyse/results.py", "Results", "insights")
 SUBJECTS = Link("analyse/subjects.py", "Subjects", "person_search")
 SAMPLER = Link("analyse/sampler.py", "Sampler", "timeline")
 COMPARE = Link("analyse/compare.py", "Compare", "balance")
 
-PAGES = {"Analyse": [DATA, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE]}
+PAGES = {"Analyse": [DATA, EXPLORE, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE]}

@@ -42,6 +42,11 @@ def label_of(table: pd.DataFrame, column: str) -> str | None:
     return Facts.of(table).labels.get(column)
 
 
+def labels_of(table: pd.DataFrame) -> dict[str, str]:
+    """The variable labels of all columns that have one."""
+    return Facts.of(table).labels
+
+
 def value_labels_of(table: pd.DataFrame, column: str) -> dict[float, str]:
     """The labels that the file gave the column's codes."""
     return {code: label for label, code in Facts.of(table).value_labels.get(column, {}).items()}

@@ -35,13 +35,16 @@ class WideToLong(Step):
             f"at {quoted(self.time)} {listed(map(written, self.times))}."
         )
 
+    def subject_in(self, table: pd.DataFrame) -> str:
+        """The column that will name the subjects."""
+        return self.subject or free_name("subject", [*table.columns, *self.measures, self.time])
+
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
         sources = [source for columns in self.measures.values() for source in columns if source is not None]
         self._check(table, sources)
         constants = table.drop(columns=sources)
         if self.subject is None:
-            name = free_name("subject", [*constants.columns, *self.measures, self.time])
-            constants.insert(0, name, table.index + 1)
+            constants.insert(0, self.subject_in(table), table.index + 1)
         subjects, visits = len(table), len(self.times)
         limits.check_shape(subjects * visits, len(constants.columns) + len(self.measures))
         long = constants.iloc[np.repeat(np.arange(subjects), visits)].reset_index(drop=True)

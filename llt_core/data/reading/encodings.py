@@ -33,6 +33,7 @@ _LEGACY = {
     "mac_roman": "Old Macintosh",
     "cp850": "MS-DOS",
 }
+ENCODINGS = {"utf-8": "UTF-8", "utf-16": "UTF-16", **{key: f"{name} ({key})" for key, name in _LEGACY.items()}}
 _WESTERN = re.compile("[\x00-\x7fÀ-ÿœŒ€£°µ±²³½«»‘’“”–—…·´§®ºª¿¡\u00a0]*")
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SAMPLE = 65536

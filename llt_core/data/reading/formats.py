@@ -11,6 +11,18 @@ from llt_core.errors import InputError
 SAVE_AS = "save the table as CSV or xlsx"
 PROTECTED = "The file is protected by a password; save a copy without one."
 
+FORMATS = {
+    "text": "Delimited text",
+    "xlsx": "Excel workbook",
+    "xls": "Excel 97–2003 workbook",
+    "ods": "OpenDocument spreadsheet",
+    "sav": "SPSS file",
+    "dta": "Stata file",
+    "sas7bdat": "SAS file",
+    "xpt": "SAS transport file",
+    "parquet": "Parquet file",
+}
+
 _SIGNATURES = {
     rb"\$FL[23]": "sav",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]": "dta",

@@ -1,0 +1,1 @@
+"""What a cohort's scores look like before any model is fitted."""

@@ -1,0 +1,90 @@
+"""The cohort at each subject's first score: a paper's first table."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.exploring.scores import EVERYONE, Scores, as_groups, has_few_values
+from llt_core.analysis.naming import column_title, time_title
+from llt_core.arrays import Floats, Ints
+from llt_core.data.cohort import Cohort
+from llt_core.data.metadata.names import names_subject
+from llt_core.data.values import AmbiguousError, as_numbers
+from llt_core.wording import number
+
+Row = tuple[str, list[str]]
+
+
+def describable_columns(cohort: Cohort) -> list[str]:
+    """Numbers and groups, but not identifiers, dates or free text."""
+    return [
+        name
+        for name, column in cohort.table.drop(columns=[cohort.subject, cohort.time]).items()
+        if column.count() and column.dtype.kind not in "mM" and not names_subject(name)
+        if has_few_values(column) or _numbers(column) is not None
+    ]
+
+
+def baseline_table(scores: Scores, columns: Sequence[str]) -> pd.DataFrame:
+    """As text, with a column for each group. Percentages are of the subjects who have a value."""
+    groups = list(scores.groups.items())
+    if len(groups) > 1:
+        groups.append((EVERYONE, np.arange(len(scores.subjects))))
+    members, visits = [who for _, who in groups], scores.visits
+    rows: list[Row] = [("Subjects", [f"{len(who):,}" for who in members])]
+    for title, values in (
+        ("Scores", np.diff(visits.starts)),
+        (f"Follow-up in {time_title(scores.cohort)}", scores.follow_up),
+    ):
+        rows.append((f"{title}, median (quartiles)", [_quartiles(values[who]) for who in members]))
+    if np.ptp(entry := visits.times[visits.first]):
+        rows.append((f"{time_title(scores.cohort)}, mean (SD)", [_mean_and_sd(entry[who]) for who in members]))
+    for name in columns:
+        rows += _rows_for(scores, name, members)
+    headings = [
+        f"{name} " if name in ("Measure", EVERYONE) and at < len(groups) - 1 else name
+        for at, (name, _) in enumerate(groups)
+    ]
+    return pd.DataFrame([[title, *cells] for title, cells in rows], columns=["Measure", *headings])
+
+
+def _rows_for(scores: Scores, name: str, members: list[Ints]) -> Iterator[Row]:
+    column, title = scores.cohort.column(name), column_title(scores.cohort, name)
+    numbers, first = _numbers(column), scores.rows[scores.visits.first]
+    if numbers is not None and (name == scores.outcome or numbers.nunique() > 2):
+        values = numbers.to_numpy()[first]
+        missing = np.isnan(values)
+        yield f"{title}, mean (SD)", [_mean_and_sd(values[who]) for who in members]
+    else:
+        labels = as_groups((column if numbers is None else numbers).iloc[first]).cat
+        codes = labels.codes.to_numpy()
+        missing = codes < 0
+        for code, label in enumerate(labels.categories):
+            yield f"{title}: {label}, n (%)", [_share(codes[who][~missing[who]] == code) for who in members]
+    if missing.any():
+        yield f"{title}: missing, n", [f"{missing[who].sum():,}" for who in members]
+
+
+def _numbers(column: pd.Series) -> pd.Series | None:
+    try:
+        parsed = as_numbers(column)
+    except AmbiguousError:
+        return None
+    return None if parsed is None else parsed[0]
+
+
+def _mean_and_sd(values: Floats) -> str:
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return number(values[0]) if len(values) else "–"
+    return f"{number(values.mean())} ({number(values.std(ddof=1))})"
+
+
+def _quartiles(values: Floats | Ints) -> str:
+    low, middle, high = (f"{at:,.0f}" if at % 1 == 0 else number(at) for at in np.quantile(values, [0.25, 0.5, 0.75]))
+    return f"{middle} ({low} to {high})"
+
+
+def _share(flags: np.ndarray) -> str:
+    return f"{flags.sum():,} ({flags.mean():.1%})" if len(flags) else "–"

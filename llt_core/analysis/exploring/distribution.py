@@ -1,0 +1,68 @@
+"""How scores are spread, and how many sit at the test's floor or ceiling."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.exploring.scores import Scores
+from llt_core.arrays import Floats
+from llt_core.data.metadata.notes import written
+from llt_core.inference.diagnostics import Verdict
+from llt_core.wording import counted
+
+PILED_UP = 0.05
+_FEWEST_IN_A_PILE = 5
+_MOST_BARS = 60
+
+
+class Distribution(NamedTuple):
+    edges: Floats
+    shares: dict[str, Floats]  # by group, of its scores in each bin
+    at_limits: pd.DataFrame  # by group: the share of all and of first scores at the floor and at the ceiling
+    verdict: Verdict
+
+
+def distribution(scores: Scores, floor: float | None = None, ceiling: float | None = None) -> Distribution:
+    """The limits are by default the lowest and highest score seen."""
+    values, visits = scores.values, scores.visits
+    floor, ceiling = values.min() if floor is None else floor, values.max() if ceiling is None else ceiling
+    edges, shares, at_limits = bin_edges(values), {}, {}
+    for name, who in scores.groups.items():
+        every, first = values[visits.rows_of(who)], values[visits.first[who]]
+        shares[name] = np.histogram(every, edges)[0] / len(every)
+        at_limits[name] = {
+            "All scores at floor": np.mean(every <= floor),
+            "All scores at ceiling": np.mean(every >= ceiling),
+            "First scores at floor": np.mean(first <= floor),
+            "First scores at ceiling": np.mean(first >= ceiling),
+        }
+    return Distribution(edges, shares, pd.DataFrame(at_limits).T, _verdict(values, floor, ceiling))
+
+
+def bin_edges(values: Floats) -> Floats:
+    """Whole numbers fall evenly into the bins, so that rounding makes no peaks."""
+    low, span = values.min(), np.ptp(values)
+    if not span or not (values % 1).any():
+        width = np.ceil((span + 1) / _MOST_BARS)
+        return low - 0.5 + width * np.arange(np.ceil((span + 1) / width) + 1)
+    return np.linspace(low, values.max(), int(np.clip(np.sqrt(len(values)), 5, _MOST_BARS)) + 1)
+
+
+def _verdict(values: Floats, floor: float, ceiling: float) -> Verdict:
+    if beyond := int(np.sum((values < floor) | (values > ceiling))):
+        return Verdict(
+            False, f"The limits are passed by {counted(beyond, 'score')}; check for missing codes and typing errors."
+        )
+    at_floor, at_ceiling = np.sum(values == floor), np.sum(values == ceiling)
+    found = (
+        f"{at_floor / len(values):.1%} of scores are at the floor ({written(float(floor))}) and "
+        f"{at_ceiling / len(values):.1%} at the ceiling ({written(float(ceiling))})"
+    )
+    if max(at_floor, at_ceiling) < max(PILED_UP * len(values), _FEWEST_IN_A_PILE):
+        return Verdict(True, f"{found}, too few to hide much change.")
+    return Verdict(
+        False,
+        f"{found}. A score at a limit cannot show change beyond it, so groups that differ only in level can seem to "
+        "change at different rates.",
+    )

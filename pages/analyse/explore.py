@@ -1,0 +1,136 @@
+"""The scores themselves, before any model."""
+
+import numpy as np
+import streamlit as st
+
+from llt_core.analysis.exploring.attendance import attendance, dropout
+from llt_core.analysis.exploring.baseline import baseline_table, describable_columns
+from llt_core.analysis.exploring.distribution import distribution
+from llt_core.analysis.exploring.paths import drawn_paths, group_means, paths_of
+from llt_core.analysis.exploring.scores import Scores, grouping_columns, scores_of
+from llt_core.analysis.exploring.variogram import variogram
+from llt_core.analysis.naming import time_title
+from llt_core.plots import exploring as plots
+from llt_core.wording import counted
+from pages.components import links, needs
+from pages.components.display import aside, bullets, chart, guarded, say, table, verdict
+from pages.components.pickers import column_words, kept, outcome_picker
+from pages.components.state import workspace
+from pages.components.subjects.finder import choose_subject
+from pages.components.waiting import computed
+
+FIRST_DESCRIBED = 8
+
+
+def show_paths(scores: Scores, group: str | None) -> None:
+    highlighted = None
+    if st.toggle("Highlight one subject", **kept("highlight")):
+        highlighted = paths_of(scores, np.array([scores.subjects.get_loc(choose_subject(scores.subjects))]))
+    if (means := computed(group_means, scores)) is None:
+        return
+    paths, titles = drawn_paths(scores), (time_title(scores.cohort), column_words(scores.outcome), group)
+    chart(plots.paths_plot(paths, means, highlighted, *titles), "paths", "Each subject's scores, and the mean")
+    drawn, everyone = sum(own["subject"].nunique() for own in paths.values()), len(scores.subjects)
+    thin = "the subjects" if drawn == everyone else f"a sample of {drawn} of the {everyone:,} subjects"
+    aside(
+        f"Thin lines are {thin}. Thick lines are means of everyone seen at that time, smoothed where visits are "
+        "uneven, so they can also move because people join or leave."
+    )
+
+
+def show_baseline(scores: Scores, group: str | None) -> None:
+    if (columns := computed(describable_columns, scores.cohort)) is None:
+        return
+    usual = [name for name in dict.fromkeys([scores.outcome, *columns]) if name in columns][:FIRST_DESCRIBED]
+    chosen = st.multiselect("Columns to describe", columns, usual, format_func=column_words, **kept("described"))
+    if (described := computed(baseline_table, scores, [name for name in chosen if name != group])) is not None:
+        table(described, height="content")
+        aside("Values are from each subject's first visit with a score. Percentages leave out missing values.")
+
+
+def show_visits(scores: Scores, group: str | None) -> None:
+    if (found := computed(attendance, scores)) is None:
+        return
+    bullets(found.sentences)
+    time, (left, right) = time_title(scores.cohort), st.columns(2)
+    with left:
+        chart(plots.visits_plot(found.visits), "visits", "How many subjects have each number of scores")
+    if found.gaps.size:
+        with right:
+            chart(plots.gaps_plot(found.gaps, time), "gaps", "The gaps between one score and the next")
+    st.subheader("Who remains", anchor=False)
+    chart(plots.remaining_plot(found.remaining, time, group), "remaining", "The share of subjects still followed")
+
+
+def show_dropout(scores: Scores, group: str | None) -> None:
+    if (found := computed(dropout, scores)) is None:
+        return
+    bullets(found.sentences)
+    figure = plots.dropout_plot(found.paths, time_title(scores.cohort), column_words(scores.outcome))
+    chart(figure, "dropout", "Mean scores by length of follow-up")
+    aside(
+        f"Each line is the mean of subjects followed for a like time{', whatever their group' if group else ''}. "
+        "A short follow-up can also mean that someone joined late."
+    )
+
+
+def show_distribution(scores: Scores, group: str | None) -> None:
+    with st.container(horizontal=True):
+        floor, ceiling = (
+            st.number_input(label, value=None, format="%g", placeholder=seen, width=240, **kept(label + scores.outcome))
+            for label, seen in (
+                ("Lowest possible score", "The lowest seen"),
+                ("Highest possible score", "The highest seen"),
+            )
+        )
+    if (found := computed(distribution, scores, floor, ceiling)) is None:
+        return
+    verdict(*found.verdict)
+    chart(plots.distribution_plot(found, column_words(scores.outcome)), "distribution", "How the scores are spread")
+    table(found.at_limits.map("{:.1%}".format).reset_index(names="Group"))
+
+
+def show_variogram(scores: Scores, group: str | None) -> None:
+    if (found := computed(variogram, scores)) is None:
+        return
+    say(found.sentence)
+    chart(plots.variogram_plot(found, time_title(scores.cohort)), "variogram", "Differences between scores by gap")
+    sample = f" It uses a sample of {found.subjects:,} subjects." if found.subjects < len(scores.subjects) else ""
+    aside(
+        f"How much two scores of one person differ, about {'their group' if group else 'the cohort'}'s mean, with a "
+        f"95% band. The height at a gap of zero would be the measurement noise.{sample} This is only a hint: fit the "
+        "models and compare them."
+    )
+    links.MODEL.show("Go to Model")
+
+
+VIEWS = {
+    "Paths": show_paths,
+    "Baseline table": show_baseline,
+    "Visits": show_visits,
+    "Dropout": show_dropout,
+    "Floor and ceiling": show_distribution,
+    "Variogram": show_variogram,
+}
+
+st.title("Explore")
+cohort = needs.cohort()
+first, second = st.columns(2)
+with first:
+    outcome_picker()
+if (outcome := workspace().roles.outcome) is None:
+    st.info("Choose the outcome that you want to look at.")
+    st.stop()
+groupings = [name for name in computed(grouping_columns, cohort) or [] if name != outcome]
+split = second.selectbox("Split by", groupings, None, column_words, placeholder="No groups", **kept("split by"))
+options = {"default": "Paths", "required": True, "label_visibility": "collapsed", **kept("explore view")}
+view = st.segmented_control("View", list(VIEWS), **options)
+if (current := computed(scores_of, cohort, outcome, split)) is not None:
+    with guarded():
+        VIEWS[view or "Paths"](current, split)
+    used = f"{counted(len(current.rows), 'score')} from {counted(len(current.subjects), 'subject')}"
+    if current.notes:
+        with st.expander(f"Notes on these {used}", icon=":material/info:"):
+            bullets(current.notes)
+    else:
+        aside(f"{used}.")

@@ -33,8 +33,8 @@ def paths_plot(
     return plot.update_layout(showlegend=True)
 
 
-def dropout_plot(means: Mapping[str, pd.DataFrame], time_title: str, outcome_title: str) -> go.Figure:
-    plot = figure(f"{time_title} since the first score", outcome_title, height=430, legend="Followed for")
+def dropout_plot(means: Mapping[str, pd.DataFrame], unit: str, outcome_title: str) -> go.Figure:
+    plot = figure(f"Time since the first score ({unit})", outcome_title, height=430, legend=f"Followed for ({unit})")
     return plot.add_traces(_mean_lines(means, 3)).update_layout(showlegend=True)
 
 
@@ -44,14 +44,14 @@ def visits_plot(counts: pd.Series) -> go.Figure:
     return plot.update_xaxes(dtick=max(1, int(counts.index.max()) // 12))
 
 
-def gaps_plot(gaps: Floats, time_title: str) -> go.Figure:
+def gaps_plot(gaps: Floats, unit: str) -> go.Figure:
     counts, edges = np.histogram(gaps, bin_edges(gaps))
-    plot = figure(f"Gap between scores, in {time_title}", "Gaps", height=300)
+    plot = figure(f"Gap between scores ({unit})", "Gaps", height=300)
     return plot.add_trace(_bars(_centres(edges), counts, BLUE)).update_layout(bargap=0.05)
 
 
-def remaining_plot(remaining: Mapping[str, pd.DataFrame], time_title: str, group_title: str | None) -> go.Figure:
-    plot = figure(f"{time_title} since the first score", "Still being followed", legend=group_title)
+def remaining_plot(remaining: Mapping[str, pd.DataFrame], unit: str, group_title: str | None) -> go.Figure:
+    plot = figure(f"Time since the first score ({unit})", "Still being followed", legend=group_title)
     for index, (name, own) in enumerate(remaining.items()):
         hover = {"customdata": own["subjects"], "hovertemplate": "%{x:.4~g}: %{customdata:,} (%{y:.0%})"}
         plot.add_trace(line(own["time"], own["share"], name, colour(index), dash(index), **hover))
@@ -66,13 +66,13 @@ def distribution_plot(spread: Distribution, outcome_title: str) -> go.Figure:
     return plot.update_yaxes(tickformat=".0%").update_layout(showlegend=False, bargap=0.05, margin={"t": 30})
 
 
-def variogram_plot(found: Variogram, time_title: str) -> go.Figure:
+def variogram_plot(found: Variogram, unit: str) -> go.Figure:
     table, name = found.table, "Within a subject"
-    plot = figure(f"Gap between two scores, in {time_title}", "Half the mean squared difference", height=420)
+    plot = figure(f"Gap between two scores ({unit})", "Half the mean squared difference", height=420)
     hover = {"customdata": table["pairs"], "hovertemplate": "%{x:.4~g}, %{y:.4~g} (%{customdata:,} pairs)"}
     plot.add_trace(band(table["gap"], table["lower"], table["upper"], name, BLUE))
     plot.add_trace(line(table["gap"], table["value"], name, BLUE, mode="lines+markers", **hover))
-    plot.add_trace(line([0, table["gap"].max()], [found.variance] * 2, "Between subjects", GREY, "dash", 1.5))
+    plot.add_trace(line([0, table["gap"].max()], [found.variance] * 2, "Variance of all scores", GREY, "dash", 1.5))
     return plot.update_yaxes(rangemode="tozero")
 
 

@@ -84,7 +84,9 @@ with st.container():
 with st.container():
     steps.show_steps_taken(prepared)
 with st.container(), guarded():
-    if space.problem and (suggestions is None or any(one.roles != space.roles for one in suggestions)):
+    if space.problem and space.roles.time and reading.open_question(prepared.original):
+        aside("There are no visit times yet: answer the question about the dates, or choose other columns.")
+    elif space.problem and (suggestions is None or any(one.roles != space.roles for one in suggestions)):
         aside("There are no visit times yet: apply the step that is suggested, or choose the columns above.")
     elif space.problem:
         refuse(space.problem.replace(" on the Data page", " above"))

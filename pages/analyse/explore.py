@@ -7,7 +7,7 @@ from llt_core.analysis.exploring.attendance import attendance, dropout
 from llt_core.analysis.exploring.baseline import baseline_table, describable_columns
 from llt_core.analysis.exploring.distribution import distribution
 from llt_core.analysis.exploring.paths import drawn_paths, group_means, paths_of
-from llt_core.analysis.exploring.scores import Scores, grouping_columns, scores_of
+from llt_core.analysis.exploring.scores import MOST_GROUPS, Scores, grouping_columns, scores_of, span_unit
 from llt_core.analysis.exploring.variogram import variogram
 from llt_core.analysis.naming import time_title
 from llt_core.plots import exploring as plots
@@ -52,21 +52,21 @@ def show_visits(scores: Scores, group: str | None) -> None:
     if (found := computed(attendance, scores)) is None:
         return
     bullets(found.sentences)
-    time, (left, right) = time_title(scores.cohort), st.columns(2)
+    unit, (left, right) = span_unit(scores.cohort), st.columns(2)
     with left:
         chart(plots.visits_plot(found.visits), "visits", "How many subjects have each number of scores")
     if found.gaps.size:
         with right:
-            chart(plots.gaps_plot(found.gaps, time), "gaps", "The gaps between one score and the next")
+            chart(plots.gaps_plot(found.gaps, unit), "gaps", "The gaps between one score and the next")
     st.subheader("Who remains", anchor=False)
-    chart(plots.remaining_plot(found.remaining, time, group), "remaining", "The share of subjects still followed")
+    chart(plots.remaining_plot(found.remaining, unit, group), "remaining", "The share of subjects still followed")
 
 
 def show_dropout(scores: Scores, group: str | None) -> None:
     if (found := computed(dropout, scores)) is None:
         return
     bullets(found.sentences)
-    figure = plots.dropout_plot(found.paths, time_title(scores.cohort), column_words(scores.outcome))
+    figure = plots.dropout_plot(found.paths, span_unit(scores.cohort), column_words(scores.outcome))
     chart(figure, "dropout", "Mean scores by length of follow-up")
     aside(
         f"Each line is the mean of subjects followed for a like time{', whatever their group' if group else ''}. "
@@ -94,7 +94,7 @@ def show_variogram(scores: Scores, group: str | None) -> None:
     if (found := computed(variogram, scores)) is None:
         return
     say(found.sentence)
-    chart(plots.variogram_plot(found, time_title(scores.cohort)), "variogram", "Differences between scores by gap")
+    chart(plots.variogram_plot(found, span_unit(scores.cohort)), "variogram", "Differences between scores by gap")
     sample = f" It uses a sample of {found.subjects:,} subjects." if found.subjects < len(scores.subjects) else ""
     aside(
         f"How much two scores of one person differ, about {'their group' if group else 'the cohort'}'s mean, with a "
@@ -121,8 +121,11 @@ with first:
 if (outcome := workspace().roles.outcome) is None:
     st.info("Choose the outcome that you want to look at.")
     st.stop()
-groupings = [name for name in computed(grouping_columns, cohort) or [] if name != outcome]
-split = second.selectbox("Split by", groupings, None, column_words, placeholder="No groups", **kept("split by"))
+if (groupings := computed(grouping_columns, cohort)) is None:
+    st.stop()
+splits = {None: "No groups"} | {name: column_words(name) for name in groupings if name != outcome}
+about = f"Columns with at most {MOST_GROUPS} values. Each subject goes by the first value recorded for them."
+split = second.selectbox("Split by", list(splits), format_func=splits.__getitem__, help=about, **kept("split by"))
 options = {"default": "Paths", "required": True, "label_visibility": "collapsed", **kept("explore view")}
 view = st.segmented_control("View", list(VIEWS), **options)
 if (current := computed(scores_of, cohort, outcome, split)) is not None:

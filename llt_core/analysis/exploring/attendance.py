@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from llt_core.analysis.exploring.paths import mean_path
-from llt_core.analysis.exploring.scores import Scores, evened
-from llt_core.analysis.naming import one_unit
+from llt_core.analysis.exploring.scores import Scores, evened, span_unit
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import spread_over
 from llt_core.wording import counted, number, quoted
@@ -54,8 +53,7 @@ def dropout(scores: Scores) -> Dropout:
     patterns, visits, paths = _patterns(scores.follow_up), scores.visits, {}
     for who in patterns:
         ends = dict.fromkeys(number(end) if end else "0" for end in np.quantile(scores.follow_up[who], [0, 1]))
-        rows = visits.rows_of(who)
-        paths[f"{' to '.join(ends)} (n = {len(who):,})"] = mean_path(visits.elapsed[rows], scores.values[rows])
+        paths[f"{' to '.join(ends)} (n = {len(who):,})"] = mean_path(scores, who, visits.elapsed)
     if len(patterns) == 1:
         return Dropout(paths, ("Everyone was followed for the same time, so there is no dropout to compare.",))
     first = scores.values[visits.first]
@@ -93,4 +91,4 @@ def _first_scores(scores: Scores, leavers: Floats, stayers: Floats) -> tuple[str
 
 
 def _span(scores: Scores, time: float) -> str:
-    return f"{number(time)} {scores.cohort.unit or one_unit(scores.cohort).replace('unit', 'units', 1)}"
+    return f"{number(time)} {span_unit(scores.cohort)}"

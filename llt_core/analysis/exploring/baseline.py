@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from llt_core.analysis.exploring.scores import EVERYONE, Scores, as_groups, has_few_values
+from llt_core.analysis.exploring.scores import EVERYONE, Scores, as_groups, has_few_values, span_unit
 from llt_core.analysis.naming import column_title, time_title
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
@@ -34,8 +34,8 @@ def baseline_table(scores: Scores, columns: Sequence[str]) -> pd.DataFrame:
     members, visits = [who for _, who in groups], scores.visits
     rows: list[Row] = [("Subjects", [f"{len(who):,}" for who in members])]
     for title, values in (
-        ("Scores", np.diff(visits.starts)),
-        (f"Follow-up in {time_title(scores.cohort)}", scores.follow_up),
+        ("Visits with a score", np.diff(visits.starts)),
+        (f"Follow-up in {span_unit(scores.cohort)}", scores.follow_up),
     ):
         rows.append((f"{title}, median (quartiles)", [_quartiles(values[who]) for who in members]))
     if np.ptp(entry := visits.times[visits.first]):

@@ -27,21 +27,25 @@ def paths_of(scores: Scores, subjects: Ints) -> pd.DataFrame:
 
 
 def group_means(scores: Scores) -> dict[str, pd.DataFrame]:
-    rows = {name: scores.visits.rows_of(who) for name, who in scores.groups.items()}
-    return {name: mean_path(scores.visits.times[own], scores.values[own]) for name, own in rows.items()}
+    return {name: mean_path(scores, who, scores.visits.times) for name, who in scores.groups.items()}
 
 
-def mean_path(times: Floats, values: Floats, trim: bool = True) -> pd.DataFrame:
+def mean_path(scores: Scores, subjects: Ints, clock: Floats, trim: bool = True) -> pd.DataFrame:
     """The mean at each time where visits keep to a schedule, and otherwise a local linear smooth.
 
-    `trim` leaves out the last and first hundredth of the times, where a smooth would follow a few people.
+    `clock` gives every score's time. `trim` leaves out the first and last hundredth of the times, where a smooth
+    would follow a few people.
     """
+    rows = scores.visits.rows_of(subjects)
+    times, values, gaps = clock[rows], scores.values[rows], scores.visits.gaps[rows]
     distinct, at, counts = np.unique(evened(times), return_inverse=True, return_counts=True)
     if len(distinct) <= 2 or (len(distinct) <= _MOST_SCHEDULED and np.median(counts) >= _FEWEST_AT_A_TIME):
         return pd.DataFrame({"time": distinct, "mean": np.bincount(at, values) / counts})
     inner = np.quantile(times, [0.01, 0.99], method="nearest")
     grid = np.linspace(*inner, _GRID) if trim else np.union1d(np.linspace(*inner, _GRID), distinct[[0, -1]])
-    width = max(np.ptp(inner) or np.ptp(times), 1e-300) * max(0.05, 0.4 * len(times) ** -0.2)
+    # Narrower than the gap between visits, the smooth would follow the odd person who came between two waves.
+    bridging = 0.4 * np.median(gaps[gaps > 0]) if gaps.any() else 0.0
+    width = max((np.ptp(inner) or np.ptp(times)) * max(0.05, 0.4 * len(times) ** -0.2), bridging)
     return pd.DataFrame({"time": grid, "mean": local_linear(times, values, grid, width)})
 
 
@@ -64,6 +68,6 @@ def about_the_mean(scores: Scores) -> Floats:
     left = scores.values.copy()
     for who in scores.groups.values():
         rows = scores.visits.rows_of(who)
-        mean = mean_path(scores.visits.times[rows], left[rows], trim=False)
+        mean = mean_path(scores, who, scores.visits.times, trim=False)
         left[rows] -= np.interp(scores.visits.times[rows], mean["time"], mean["mean"])
     return left

@@ -68,6 +68,11 @@ def as_groups(column: pd.Series) -> pd.Series:
     return MarkAsGroups("groups").apply(column.to_frame("groups"))["groups"]
 
 
+def span_unit(cohort: Cohort) -> str:
+    """What a length of time is measured in."""
+    return cohort.unit or f"units of {quoted(cohort.time)}"
+
+
 def evened(times: Floats) -> Floats:
     """Without the last digits, in which 0.3 − 0.1 differs from 0.2."""
     largest = np.abs(times).max(initial=0)

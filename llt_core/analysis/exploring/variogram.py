@@ -27,11 +27,12 @@ from llt_core.wording import quoted
 _FALSE_ALARMS = 0.01
 _FEWEST_SUBJECTS = 15
 SENTENCES = {
-    "straight": "Differences keep growing with the gap, with no clear bend: changes seem to last, which suggests the LLT.",
+    "straight": "Differences keep growing with the gap, with no clear bend: changes seem to last, which "
+    "suggests the LLT.",
     "levelling": "Differences grow with the gap and then level off: changes seem to fade, which suggests the "
     "LMEM-AR(1), or the MESSM with persistence below 1.",
-    "steepening": "Differences grow ever faster with the gap: people seem to change at steady rates of their own, which "
-    "suggests a model with random slopes.",
+    "steepening": "Differences grow ever faster with the gap: people seem to change at steady rates of their own, "
+    "which suggests a model with random slopes.",
     "flat": "Differences do not clearly grow with the gap: a level for each person plus noise may be enough, which "
     "suggests the LMEM with no correlation.",
     "unknown": "There are too few subjects or too few different gaps to tell the models apart by this figure.",

@@ -31,7 +31,10 @@ class MarkMissing(Step):
 
     def describe(self) -> str:
         codes = dict.fromkeys(written(code) for codes in self.codes.values() for code in codes)
-        return f"Take the codes {listed(codes)} as missing in {listed(map(quoted, self.codes), most=3)}."
+        if len(set(self.codes.values())) > 1:
+            each = (f"{quoted(name)} ({', '.join(map(written, own))})" for name, own in self.codes.items())
+            return f"Take codes as missing in {listed(each, most=3)}."
+        return f"Take {listed(codes)} as missing in {listed(map(quoted, self.codes), most=3)}."
 
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
         for name, codes in self.codes.items():

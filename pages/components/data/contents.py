@@ -1,5 +1,7 @@
 """The table as it now stands: its rows, its columns and what became of the rest."""
 
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
@@ -8,7 +10,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import labels_of, notes_on
 from llt_core.data.preparing import Preparation
 from llt_core.data.preparing.preview import describe_columns
-from llt_core.wording import counted
+from llt_core.wording import counted, listed
 from pages.components.display import aside, bullets, literal, table
 from pages.components.waiting import computed
 
@@ -34,14 +36,25 @@ def show_table(preparation: Preparation) -> None:
     whole = preparation.table
     with cells:
         shown = whole.iloc[:_ROWS_SHOWN, :_COLUMNS_SHOWN]
-        config = {name: st.column_config.Column(help=literal(label)) for name, label in labels_of(whole).items()}
+        config = date_formats(shown)
+        for name, label in labels_of(whole).items():
+            config[name] = {**config.get(name, {}), "help": literal(label)}
         table(shown.set_axis(shown.index + 1), hide_index=False, column_config=config)
         if shown.shape != whole.shape:
-            size = "{:,} of {:,} rows and {:,} of {:,} columns"
-            aside(f"The first {size.format(len(shown), len(whole), shown.shape[1], whole.shape[1])}.")
+            sizes = zip(shown.shape, whole.shape, ("rows", "columns"), strict=True)
+            aside(f"The first {listed(f'{part} of {full:,} {what}' for part, full, what in sizes if part < full)}.")
     with columns:
         if (described := computed(_described, preparation)) is not None:
             table(described)
+
+
+def date_formats(cells: pd.DataFrame) -> dict[str, Any]:
+    """Month names show how dates were read, and midnight is not worth showing."""
+    dated = {name: column.dropna() for name, column in cells.items() if column.dtype.kind == "M"}
+    return {
+        name: st.column_config.DatetimeColumn(format="D MMM YYYY" + " HH:mm" * bool((at != at.dt.normalize()).any()))
+        for name, at in dated.items()
+    }
 
 
 def _rows_used(cohort: Cohort, outcome: str) -> tuple[int, int, tuple[str, ...], list[str]]:

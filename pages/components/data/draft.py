@@ -58,7 +58,8 @@ class Draft:
 
     def grid(self, cells: pd.DataFrame, about: object = "", **more: Any) -> pd.DataFrame:
         st.caption("Double-click a cell to change it.")
-        return st.data_editor(cells, key=f"{self.key} grid {about}", hide_index=True, placeholder="", **more)
+        options = {"hide_index": True, "placeholder": "", "height": min(35 * len(cells) + 40, 460), **more}
+        return st.data_editor(cells, key=f"{self.key} grid {about}", **options)
 
     def free(self, name: str) -> str:
         return free_name(name, self.table.columns)

@@ -48,7 +48,7 @@ def read(source: Source, **changes: Any) -> None:
     wanted = replace(source, identity=identity, options=options)
     try:
         with st.spinner("Reading the file…"):
-            _take(wanted, keep_work=source is workspace().source and not _MOVES_ROWS & set(changes))
+            _take(wanted)
     except Exception as error:
         question = (error.option, error.choices) if isinstance(error, AmbiguousError) else None
         st.session_state[_UNREAD] = wanted, explained(error), question
@@ -68,9 +68,9 @@ def show_unread() -> None:
             refuse(sentence)
         kept = "; your earlier data are as they were" if workspace().source else ""
         aside(f"{quoted(source.name)} has not been loaded{' yet' if question else ''}{kept}.")
-        if not question and any(word in sentence for word in _WORTH_A_RETRY):
-            if changes := reading_options(source, None):
-                read(source, **changes)
+        worth_a_retry = not question and any(word in sentence for word in _WORTH_A_RETRY)
+        if worth_a_retry and (changes := reading_options(source, None)):
+            read(source, **changes)
         st.button("Dismiss", on_click=st.session_state.pop, args=(_UNREAD, None), type="tertiary")
 
 
@@ -82,11 +82,11 @@ def ask(source: Source, sentence: str, option: str, choices: dict[Any, str]) -> 
                 read(source, **{option: value})
 
 
-def _take(source: Source, keep_work: bool) -> None:
+def _take(source: Source) -> None:
     space = workspace()
     assert source.content is not None
     table = read_table(source.content, name=source.name, **source.options)
-    if not (keep_work and space.preparation):
+    if not (space.source and space.preparation and _has_same_rows(source, space.source)):
         _load(source, Preparation(table), guess_roles(table))
         return
     try:
@@ -97,6 +97,12 @@ def _take(source: Source, keep_work: bool) -> None:
     space.source = source
     space.prepare(preparation, space.roles if known else guess_roles(preparation.table))
     st.session_state.pop(_UNREAD, None)
+
+
+def _has_same_rows(source: Source, other: Source) -> bool:
+    """Whether steps taken on one reading of a file mean the same on another."""
+    same_layout = all(source.options.get(option) == other.options.get(option) for option in _MOVES_ROWS)
+    return source.content is other.content and same_layout
 
 
 def _load(source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:

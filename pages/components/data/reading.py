@@ -1,15 +1,18 @@
 """What reading the file found, and the questions that it left open."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from llt_core.data.metadata import file_notes
 from llt_core.data.reading import DATE_ORDERS, DECIMAL_MARKS, FORMATS, AmbiguousError, Detected, detected
-from llt_core.data.values import as_dates
+from llt_core.data.values import parse_dates
 from llt_core.wording import counted, listed, quoted
 from pages.components.data import loading
 from pages.components.data.options import reading_options
 from pages.components.display import aside, bullets, literal
+from pages.components.pickers import bound
 from pages.components.state import Source
 
 
@@ -19,18 +22,26 @@ def show_findings(source: Source, original: pd.DataFrame) -> None:
         return
     aside(f"{FORMATS[found.format]}, with {counted(len(original), 'row')} and {counted(original.shape[1], 'column')}.")
     if len(found.sheets) > 1:
-        options = {"key": f"sheet {source.identity} {id(original)}", "width": 300, "on_change": _note_sheet_change}
-        sheet = st.selectbox("Sheet", found.sheets, found.sheets.index(str(found.sheet)), **options)
-        if st.session_state.pop("sheet changed", False):
+        store = partial(st.session_state.__setitem__, "sheet wanted")
+        bound(st.selectbox, "Sheet", found.sheets, value=found.sheet, store=store, key="sheet", width=300)
+        if (sheet := st.session_state.pop("sheet wanted", None)) is not None:
             loading.read(source, sheet=sheet, header_row=None)
     if notes := file_notes(original):
         st.info("  \n".join(map(literal, notes)), icon=":material/info:")
-    if found.unclear_dates:
+    if question := open_question(original):
+        with st.container(border=True):
+            st.markdown("**One question about the dates**")
+            loading.ask(source, str(question), question.option, question.choices)
+
+
+def open_question(original: pd.DataFrame) -> AmbiguousError | None:
+    found = detected(original)
+    for name in found.unclear_dates if found else ():
         try:
-            as_dates(original[found.unclear_dates[0]])
+            parse_dates(original[name])
         except AmbiguousError as question:
-            with st.container(border=True):
-                loading.ask(source, str(question), question.option, question.choices)
+            return question
+    return None
 
 
 def show_options(source: Source, original: pd.DataFrame, has_steps: bool) -> None:
@@ -43,10 +54,6 @@ def show_options(source: Source, original: pd.DataFrame, has_steps: bool) -> Non
             st.caption("Changing the sheet, the separator or the row of names discards the steps that you have taken.")
         if changes := reading_options(source, found):
             loading.read(source, **changes)
-
-
-def _note_sheet_change() -> None:
-    st.session_state["sheet changed"] = True
 
 
 def _styles(found: Detected) -> list[str]:

@@ -32,7 +32,9 @@ def wide_to_long(draft: Draft) -> Edited:
     sources = {str(at): pd.Series(known.get(test, [None] * len(times)), dtype="str") for at, test in enumerate(tests)}
     config = {str(at): st.column_config.SelectboxColumn(test, options=names) for at, test in enumerate(tests)}
     cells = pd.DataFrame({"Time": pd.Series(times, dtype=float), **sources})
-    cells = draft.grid(cells, tests, column_config=config, num_rows="dynamic").dropna(how="all", subset=list(sources))
+    cells = draft.grid(cells, tests, column_config=config, num_rows="dynamic", height="content").dropna(
+        how="all", subset=list(sources)
+    )
     if cells.empty:
         raise Incomplete("For each visit, enter its time and choose the column that holds each measure.")
     measures = {test: tuple(cells[str(at)]) for at, test in enumerate(tests)}

@@ -11,6 +11,7 @@ from llt_core.data.preparing.preview import preview
 from llt_core.data.roles import Roles, guess_roles
 from pages.components.data import shape_editors as shape
 from pages.components.data import value_editors as values
+from pages.components.data.contents import date_formats
 from pages.components.data.draft import Draft, Edited, Incomplete
 from pages.components.display import aside, guarded, literal, say, table
 from pages.components.state import workspace
@@ -50,7 +51,7 @@ def show_suggestions(preparation: Preparation, suggestions: Sequence[Suggestion]
         title, key = EDITORS[type(suggestion.step)][0], f"step {name} {_digest(workspace().data)}"
         with st.container(border=True), guarded():
             st.markdown(f"**Suggested: {title[0].lower()}{title[1:]}.** {literal(suggestion.why)}")
-            body, buttons = st.container(), st.container(horizontal=True, vertical_alignment="center")
+            buttons, body = st.container(horizontal=True, vertical_alignment="center"), st.container()
             apply = buttons.empty()
             buttons.button("Not needed", key=f"{key} decline", on_click=declined.add, args=(name,))
             edited: Edited | None = suggestion.step, suggestion.roles
@@ -103,7 +104,7 @@ def _edited(kind: type[Step], draft: Draft) -> Edited | None:
         sentence, rows = preview(step, draft.table, list(dict.fromkeys(filter(None, [roles.subject, *beside]))))
         say(f"{step.describe()} {sentence}")
         if not rows.empty:
-            table(rows)
+            table(rows, width="content", column_config=date_formats(rows))
         return step, roles
     return None
 

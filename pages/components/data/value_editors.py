@@ -24,7 +24,7 @@ def mark_missing(draft: Draft) -> Edited:
         if not known:
             raise Incomplete(f"No column holds what look like {study}'s codes.")
         cells = pd.DataFrame({"Column": list(known), "Codes": [", ".join(map(written, own)) for own in known.values()]})
-        cells = draft.grid(cells, study, disabled=["Column"], height=min(35 * len(cells) + 38, 280)).fillna("")
+        cells = draft.grid(cells, study, disabled=["Column"]).fillna("")
         codes = dict(zip(cells["Column"], map(typed_values, cells["Codes"]), strict=True))
     if not any(codes.values()):
         raise Incomplete("Give at least one code and one column.")

@@ -51,7 +51,7 @@ def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
-    """Features of the scores: in the data, and in cohorts simulated from the fit. `p` is the share at least as large."""
+    """Features of the scores, in the data and in cohorts simulated from the fit; `p` is the share as large."""
     visits = enough_subjects(fit._process.visits)
     observed = _features(visits, visits.residual)
     simulated = pd.DataFrame([_features(visits, scores) for scores in replicates(fit, visits, seed)])

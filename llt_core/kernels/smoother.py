@@ -42,6 +42,23 @@ def smooth(system: System, starts: Ints, columns: Floats, diffuse: ArrayLike | N
     return signal_of(states, system.loading, starts)
 
 
+def smooth_change(
+    system: System, starts: Ints, columns: Floats, since: Ints, diffuse: ArrayLike | None = None
+) -> Signal:
+    """As `smooth`, for the signal's change from each subject's row `since`; it means nothing before that row.
+
+    One more state holds the change, and takes up each step of the signal: Z[j]·state[j] − Z[j − 1]·state[j − 1].
+    """
+    (rows, m), loading = system.loading.shape, system.loading[:, None]
+    after = np.arange(rows) > np.repeat(since, np.diff(starts))
+    transition, root = (np.pad(matrix, ((0, 0), (0, 1), (0, 1))) for matrix in (system.transition, system.root))
+    transition[after, m:, :m] = (loading @ system.transition - np.roll(loading, 1, axis=0))[after]
+    transition[after, m, m], root[after, m:, :m] = 1, (loading @ system.root)[after]
+    longer = System(np.pad(system.loading, ((0, 0), (0, 1))), transition, root, system.noise_var)
+    model = longer.state_space(starts, None if diffuse is None else np.append(diffuse, False))
+    return signal_of(smooth_states(model, starts, columns[:, None, :]), np.tile(np.eye(m + 1)[m], (rows, 1)), starts)
+
+
 def signal_of(states: Smoothed, loading: Floats, starts: Ints) -> Signal:
     """Of states estimated from columns of scores; `loading` is (rows, m)."""
     stages = states.predicted, states.filtered, states.smoothed

@@ -52,7 +52,7 @@ class Comparison:
         if len(close := others.index[others["delta_aic"] < _CLOSE]):
             sentence = (
                 f"These data cannot tell {listed(map(quoted, [best, *close]))} apart: their AICs lie within "
-                f"{others.loc[close, 'delta_aic'].max():.1f} of each other. Check that your conclusions hold under each."
+                f"{others.loc[close, 'delta_aic'].max():.1f} of each other. See that your findings hold under each."
             )
         else:
             sentence = (

@@ -19,8 +19,15 @@ def choose_own_fits() -> dict[str, Fit]:
             tick, title, formula, remove = st.columns([1.3, 3, 4, 1.5], vertical_alignment="center")
             if tick.checkbox("Include", True, **kept(f"include {fit.model!r} {fit.method} {id(fit)}")):
                 chosen[name] = fit
-            options = {"key": f"name of {id(fit)}", "label_visibility": "collapsed", "max_chars": 60}
-            bound(title.text_input, literal(f"Name of {name}"), value=name, store=partial(_rename, name), **options)
+            options, key = {"label_visibility": "collapsed", "max_chars": 60}, f"name of {id(fit)}"
+            bound(
+                title.text_input,
+                literal(f"Name of {name}"),
+                value=name,
+                store=partial(_rename, name),
+                key=key,
+                **options,
+            )
             with formula:
                 aside(fit.model.formula)
             remove.button("Remove", f"remove {id(fit)}", on_click=space.shelf.remove, args=(space.data, name))

@@ -6,8 +6,10 @@ from llt_core.analysis.joint import joint_tests
 from llt_core.data.cohort import Cohort
 from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
-from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
+from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
 from llt_core.inference.progress import Monitor
+from llt_core.models.messm.population import conditional_density, one_step_forecasts, population_state
+from llt_core.models.outcome import for_outcome
 from llt_core.models.registry import LLT, LMEM, MESSM
 
 __all__ = [
@@ -18,12 +20,17 @@ __all__ = [
     "HalfNormal",
     "InputError",
     "InverseGamma",
+    "InverseWishart",
     "Monitor",
     "Normal",
     "Stopped",
     "adjusted_means",
     "compare",
+    "conditional_density",
+    "for_outcome",
     "joint_tests",
+    "one_step_forecasts",
+    "population_state",
     "read_table",
     "slopes",
 ]

@@ -48,6 +48,10 @@ class Design:
         return self.encoder.names
 
     @property
+    def by_outcome(self) -> tuple["Design", ...]:
+        return (self,)
+
+    @property
     def row_numbers(self) -> Ints:
         return self.frame.index.to_numpy(np.int64) + 1
 
@@ -83,14 +87,20 @@ class Design:
         """Unscored visits at each of the times `ahead` after these subjects' last."""
         rows = np.repeat(self.visits.last[subjects], len(ahead))
         times = self.visits.times[rows] + np.tile(ahead, len(subjects))
-        matrix = self.matrix_at(rows, times)
+        return self.unscored(rows, times, np.full(len(subjects), len(ahead)))
+
+    def unscored(self, rows: Ints, times: Floats, counts: Ints) -> Visits:
+        """Visits at `times` with the covariates of `rows`; `counts` says how many belong to each subject."""
+        matrix = self.matrix_at(rows, times) if len(rows) else np.empty((0, len(self.terms)))
         columns = np.column_stack([matrix @ self.to_terms, np.full(len(rows), np.nan)])
-        return Visits(starts_of(np.full(len(subjects), len(ahead))), times, matrix @ self.least_squares, columns)
+        return Visits(starts_of(counts), times, matrix @ self.least_squares, columns)
 
 
 def build_design(cohort: Cohort, formula: Formula) -> Design:
     if not isinstance(cohort, Cohort):
         raise InputError("A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…).")
+    if formula.others:
+        raise InputError("This takes one outcome at a time; put only one before the ~.")
     frame, codes, notes = usable_rows(cohort, formula)
     present, counts = np.unique(codes, return_counts=True)
     times, observed = frame[cohort.time].to_numpy(), values_of(formula.outcome, frame).to_numpy()

@@ -2,7 +2,7 @@
 
 formulaic evaluates what it is given as Python, so it never sees a user's text: this grammar is the allow-list.
 
-    formula     = factor "~" sum
+    formula     = factor {"+" factor} "~" sum
     sum         = product {("+" | "-") product}        0 and 1 remove and add the intercept
     product     = interaction {"*" interaction}        a * b is a + b + a:b
     interaction = power {":" power}
@@ -45,6 +45,11 @@ class Formula:
     outcome: Factor
     terms: tuple[Term, ...]
     intercept: bool
+    others: tuple[Factor, ...] = ()  # further outcomes, for the models that take several
+
+    @property
+    def outcomes(self) -> tuple[Factor, ...]:
+        return (self.outcome, *self.others)
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -61,6 +66,24 @@ def parse_formula(text: str) -> Formula:
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"The formula is longer than {_MOST_CHARACTERS:,} characters; use fewer terms.")
     return _Parser(text).formula()
+
+
+def parse_arithmetic(text: str) -> Expression:
+    """What a formula allows inside I()."""
+    parser = _Parser(text)
+    expression = parser.arithmetic(0)
+    if parser.next.kind != "end":
+        parser.refuse()
+    return expression
+
+
+def with_outcomes(text: str, columns: list[str]) -> str:
+    """The formula with these columns as further outcomes."""
+    parser = _Parser(text)
+    tilde = next((token.start for token in parser.tokens if token[:2] == ("symbol", "~")), None)
+    if tilde is None or not columns:
+        return text
+    return " + ".join([text[:tilde].strip(), *map(in_formula, columns)]) + " " + text[tilde:]
 
 
 def in_formula(column: str) -> str:
@@ -85,15 +108,23 @@ class _Parser:
         self.intercept = True
 
     def formula(self) -> Formula:
-        outcome = self.factor(0)
-        if outcome.encoding is not None:
-            raise InputError(f"{quoted(outcome.label)} cannot be an outcome; use a column, or a function such as log.")
+        outcomes = [self.outcome([])]
+        while self.take("+"):
+            outcomes.append(self.outcome(outcomes))
         if not self.take("~"):
             self.refuse("put one outcome before the ~, with back-quotes round a name that has spaces or signs")
         terms = self.sum(0)
         if self.next.kind != "end":
             self.refuse()
-        return Formula(outcome, tuple(sorted(filter(None, terms), key=len)), self.intercept)
+        return Formula(outcomes[0], tuple(sorted(filter(None, terms), key=len)), self.intercept, tuple(outcomes[1:]))
+
+    def outcome(self, earlier: list[Factor]) -> Factor:
+        outcome = self.factor(0)
+        if outcome.encoding is not None:
+            raise InputError(f"{quoted(outcome.label)} cannot be an outcome; use a column, or a function such as log.")
+        if outcome in earlier:
+            raise InputError(f"{quoted(outcome.label)} is named twice before the ~; name each outcome once.")
+        return outcome
 
     def sum(self, depth: int) -> list[Term]:
         terms: list[Term] = []

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from llt_core.arrays import Floats, Ints
+from llt_core.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Visits:
     times: Floats  # (rows,)
     baseline: Floats  # (rows,)
     columns: Floats  # (rows, terms + 1): the basis, then the residual
+    slots: Ints | None = None  # (rows, 2), with several outcomes: the row's outcome, and 1 if it opens a visit
 
     @property
     def n_rows(self) -> int:
@@ -51,6 +53,22 @@ class Visits:
         return np.repeat(np.arange(self.n_subjects), np.diff(self.starts))
 
     @cached_property
+    def outcome(self) -> Ints:
+        return np.zeros(self.n_rows, np.int64) if self.slots is None else self.slots[:, 0].copy()
+
+    @cached_property
+    def opens(self) -> Flags:
+        """Whether a row is the first score of its visit."""
+        opens = np.ones(self.n_rows, dtype=bool) if self.slots is None else self.slots[:, 1] == 1
+        opens[self.first] = True
+        return opens
+
+    @cached_property
+    def change_var(self) -> float:
+        """Half the mean squared change between visits: the scale of everything that varies within a subject."""
+        return float(np.mean(self.since_previous(self.residual)[self.follows] ** 2) / 2)
+
+    @cached_property
     def elapsed(self) -> Floats:
         """Time since the subject's first visit."""
         return self.times - self.times[self.first][self.owner]
@@ -74,6 +92,10 @@ class Visits:
         change[self.first] = 0
         return change
 
+    def running_total(self, values: Floats) -> Floats:
+        """Within each subject, so that one subject's overflow cannot reach the next."""
+        return pd.Series(values).groupby(self.owner).cumsum(skipna=False).to_numpy()
+
     def within_subjects(self, values: Floats) -> Floats:
         """`values` (rows, k) less each subject's mean."""
         means = np.add.reduceat(values, self.first) / np.diff(self.starts)[:, None]
@@ -92,16 +114,36 @@ class Visits:
 
     def take(self, subjects: Ints) -> "Visits":
         """These subjects, in this order. One may appear many times."""
-        rows, counts = self.rows_of(subjects), np.diff(self.starts)[subjects]
-        return Visits(starts_of(counts), self.times[rows], self.baseline[rows], self.columns[rows])
+        return self._rows(self.rows_of(subjects), starts_of(np.diff(self.starts)[subjects]))
+
+    def scored(self) -> "Visits":
+        """Without the visits that are only being forecast."""
+        rows = np.flatnonzero(~np.isnan(self.residual))
+        return self._rows(rows, np.searchsorted(rows, self.starts))
+
+    def blank(self, subjects: Ints, times: Floats) -> "Visits":
+        """Unscored visits with no terms, of these subjects in order."""
+        columns, zeros = np.zeros((len(times), self.columns.shape[1])), np.zeros(len(times))
+        columns[:, -1] = np.nan
+        slots = None if self.slots is None else np.zeros((len(times), 2), np.int64)
+        return Visits(starts_of(np.bincount(subjects, minlength=self.n_subjects)), times, zeros, columns, slots)
 
     def followed_by(self, later: "Visits") -> "Visits":
         """Each subject's rows, then that subject's rows of `later`."""
-        order = np.argsort(np.concatenate([self.owner, later.owner]), kind="stable")
-        joined = [
-            np.concatenate([getattr(v, name) for v in (self, later)]) for name in ("times", "baseline", "columns")
-        ]
-        return Visits(self.starts + later.starts, *(values[order] for values in joined))
+        return self._joined(later, np.argsort(np.concatenate([self.owner, later.owner]), kind="stable"))
+
+    def merged_with(self, other: "Visits") -> "Visits":
+        """Each subject's rows of both, in time order; at one time, those of `other` come last."""
+        return self._joined(other, np.lexsort((np.r_[self.times, other.times], np.r_[self.owner, other.owner])))
+
+    def _joined(self, other: "Visits", order: Ints) -> "Visits":
+        names = ("times", "baseline", "columns", "slots")[: 3 if self.slots is None else 4]
+        joined = [np.concatenate([getattr(self, name), getattr(other, name)])[order] for name in names]
+        return Visits(self.starts + other.starts, *joined)
+
+    def _rows(self, rows: Ints, starts: Ints) -> "Visits":
+        slots = None if self.slots is None else self.slots[rows]
+        return Visits(starts, self.times[rows], self.baseline[rows], self.columns[rows], slots)
 
 
 def starts_of(counts: Ints) -> Ints:

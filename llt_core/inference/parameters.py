@@ -58,7 +58,7 @@ class Variance(Parameter):
         return math.sqrt(value / self.unit)
 
     def log_prior(self, coordinate: float, prior: Prior | None) -> float:
-        assert not isinstance(prior, Normal)
+        assert prior is None or isinstance(prior, HalfNormal | InverseGamma)
         return (prior or self.default).log_density_of_root(abs(coordinate) * math.sqrt(self.unit))
 
     def folded(self, x: Floats, i: int) -> float:

@@ -4,7 +4,11 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from llt_core.arrays import Floats
 from llt_core.errors import InputError
 
 
@@ -48,7 +52,45 @@ class InverseGamma:
         return -(2 * self.shape + 1) * math.log(root) - self.scale / root**2 if root > 1e-150 else -math.inf
 
 
-Prior = Normal | HalfNormal | InverseGamma
+@dataclass(frozen=True)
+class InverseWishart:
+    """For a covariance Σ, with density proportional to |Σ|^(−(df + n + 1)/2) · exp(−tr(scale Σ⁻¹)/2).
+
+    That is a Wishart prior on Σ⁻¹, with `df` degrees of freedom and scale matrix `scale`⁻¹. A number stands for that
+    multiple of the identity.
+    """
+
+    df: float
+    scale: Any
+
+    def __post_init__(self) -> None:
+        _require("An inverse Wishart prior's degrees of freedom", self.df)
+        if isinstance(self.scale, numbers.Real):
+            _require("An inverse Wishart prior's scale", float(self.scale))
+            return
+        try:
+            matrix = np.array(self.scale, dtype=float)
+            valid = np.allclose(matrix, matrix.T, atol=0) and matrix.ndim == 2 and np.linalg.eigvalsh(matrix)[0] > 0
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
+            raise InputError(
+                "An inverse Wishart prior's scale is not positive definite; give a number above zero, or a symmetric "
+                "matrix whose eigenvalues are all above zero."
+            )
+        object.__setattr__(self, "scale", tuple(map(tuple, matrix.tolist())))
+
+    def scale_for(self, name: str, size: int, correlated: int) -> Floats:
+        """As a matrix, for a covariance of `size` rows in which `correlated` are estimated together."""
+        matrix = np.array(self.scale) if np.ndim(self.scale) else self.scale * np.eye(size)
+        if len(matrix) != size:
+            raise InputError(f"The prior's scale for {name} has {len(matrix)} rows; give it {size}, as {name} has.")
+        if self.df <= correlated - 1:
+            raise InputError(f"The prior for {name} has too few degrees of freedom; give more than {correlated - 1}.")
+        return matrix
+
+
+Prior = Normal | HalfNormal | InverseGamma | InverseWishart
 Priors = Mapping[str, Prior]
 
 

@@ -1,8 +1,8 @@
 """The compiled loops behind `statespace`, which states the model and is the module to call.
 
 Scores enter one at a time, after their noise is decorrelated (Durbin and Koopman, 2012, section 6.4), so no matrix is
-inverted and any covariance may be singular. A diffuse state has covariance `cov` + κ · `unknown`, with κ → ∞ (chapter 5).
-Means are (m, k): k columns of scores share one set of gains. An array with one row serves every row.
+inverted and any covariance may be singular. A diffuse state has covariance `cov` + κ · `unknown`, with κ → ∞ (their
+chapter 5). Means are (m, k): k columns of scores share one set of gains. An array with one row serves every row.
 """
 
 import math
@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.kernels.compiled import kernel
+from llt_core.kernels.compiled import inlined, kernel
 
 LOG_TWO_PI = math.log(2 * math.pi)
 _ROUNDING = 1e-13  # a variance this far below the ones it was computed from is zero
 _DIFFUSE_ROUNDING = 1e-11
 
 
-@kernel
+@inlined
 def multiply(matrix: Floats, target: Floats, work: Floats) -> None:
     """target ← matrix @ target. At these sizes a loop beats a BLAS call, and it can skip zeros."""
     m, k = target.shape
@@ -33,7 +33,7 @@ def multiply(matrix: Floats, target: Floats, work: Floats) -> None:
             target[a, c] = work[a, c]
 
 
-@kernel
+@inlined
 def sandwich(matrix: Floats, target: Floats, work: Floats) -> None:
     """target ← matrix @ target @ matrix', for a symmetric target."""
     multiply(matrix, target, work)
@@ -41,14 +41,14 @@ def sandwich(matrix: Floats, target: Floats, work: Floats) -> None:
     multiply(matrix, target, work)
 
 
-@kernel
+@inlined
 def _transpose(square: Floats) -> None:
     for a in range(len(square)):
         for b in range(a):
             square[a, b], square[b, a] = square[b, a], square[a, b]
 
 
-@kernel
+@inlined
 def assign(target: Floats, source: Floats, keep: bool) -> None:
     """Copies `source` into a matrix, or with `keep` adds it. A slice assignment takes far longer to compile."""
     for a in range(target.shape[0]):
@@ -56,7 +56,7 @@ def assign(target: Floats, source: Floats, keep: bool) -> None:
             target[a, c] = target[a, c] + source[a, c] if keep else source[a, c]
 
 
-@kernel
+@inlined
 def factorise(matrix: Floats, n: int) -> None:
     """In place, the leading n × n block as L D L': D on the diagonal and the unit triangle L below it."""
     for a in range(n):
@@ -70,7 +70,7 @@ def factorise(matrix: Floats, n: int) -> None:
             matrix[a, a] = 0.0
 
 
-@kernel
+@inlined
 def decorrelate(loading: Floats, noise: Floats, scores: Floats, z: Floats, h: Floats, y: Floats, seen: Ints) -> int:
     """Leaves the observed scores in `y`, recombined to have loadings `z` and independent noise `h[n, n]`.
 
@@ -96,7 +96,7 @@ def decorrelate(loading: Floats, noise: Floats, scores: Floats, z: Floats, h: Fl
     return count
 
 
-@kernel
+@inlined
 def _project(cov: Floats, z: Floats, spread: Floats) -> float:
     """Leaves cov @ z in `spread` and returns z' cov z."""
     total = 0.0
@@ -108,7 +108,7 @@ def _project(cov: Floats, z: Floats, spread: Floats) -> float:
     return total
 
 
-@kernel
+@inlined
 def _magnitude(cov: Floats, z: Floats) -> float:
     """What z' cov z would be without cancellation, which sets the size of its rounding error."""
     total = 0.0
@@ -117,7 +117,7 @@ def _magnitude(cov: Floats, z: Floats) -> float:
     return total * total
 
 
-@kernel
+@inlined
 def _shrink(cov: Floats, spread: Floats, f: float, rounding: float) -> None:
     """cov ← cov − spread spread' / f. A state left with only rounding error is known exactly."""
     for a in range(spread.size):
@@ -131,7 +131,7 @@ def _shrink(cov: Floats, spread: Floats, f: float, rounding: float) -> None:
                 cov[a, b] = cov[b, a] = cov[a, b] - gain * spread[b]
 
 
-@kernel
+@inlined
 def update(
     z: Floats, h: float, error: Floats, mean: Floats, cov: Floats, unknown: Floats, rank: int, gain: Floats
 ) -> tuple[float, float]:
@@ -202,7 +202,7 @@ def forward(
         assign(unknown, diffuse, False)
         rank = 0
         for a in range(d):
-            rank += int(diffuse[a, a])
+            rank += int(diffuse[a, a] > 0)
         for j in range(starts[i], starts[i + 1]):
             if j > starts[i]:
                 step = transition[j % len(transition)]
@@ -232,7 +232,7 @@ def forward(
                             tape[j, at, 0, a], tape[j, at, 1, a], tape[j, at, 2, a] = gain[0, a], gain[1, a], z[n, a]
 
 
-@kernel
+@inlined
 def _pass_score(taped: Floats, target: Floats) -> None:
     """target ← L' target, where L = I − gain z'. Rows past m hold the terms in 1/κ."""
     m = taped.shape[1]
@@ -321,7 +321,7 @@ def sample_backward(
     unknowns: Floats,
     states: Floats,
 ) -> None:
-    """Turns standard normal `states` into a draw, given the filtered moments: the next state is one more observation."""
+    """Turns standard normal `states` into a draw, given the filtered moments: the next state is one more score."""
     (_, m, k), d = means.shape, unknowns.shape[1]
     mean, cov, unknown, following = np.empty((m, k)), np.empty((m, m)), np.empty((d, d)), np.empty((m, k))
     z, h, y, seen, gain = np.empty((m, m)), np.empty((m, m)), np.empty((m, k)), np.empty(m, np.int64), np.empty((3, m))

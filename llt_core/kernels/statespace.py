@@ -8,10 +8,11 @@ Subject i owns rows `starts[i]:starts[i + 1]`. There are m states and p scores a
 Any covariance may be singular. Covariates with known coefficients enter as `drift` and `offset`; for unknown ones, see
 `with_covariates`.
 
-`scores` is (rows, p), or (rows, p, k) to treat k columns with shared gains. Then every mean in or out has that last axis
-too, and the last column says which scores are missing and gives the likelihood.
+`scores` is (rows, p), or (rows, p, k) to treat k columns with shared gains. Then every mean in or out has that last
+axis too, and the last column says which scores are missing and gives the likelihood.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class StateSpace(NamedTuple):
     initial_mean: Floats | None = None  # (subjects, m)
     drift: Floats | None = None  # (rows, m)
     offset: Floats | None = None  # (rows, p)
-    diffuse: ArrayLike | None = None  # (m,), true for each state that starts wholly unknown
+    diffuse: ArrayLike | None = None  # (m,), true for each state that starts wholly unknown; or (m, m), as `unknown`
 
 
 class Moments(NamedTuple):
@@ -82,31 +83,35 @@ def smooth_states(model: StateSpace, starts: Ints, scores: Floats) -> Smoothed:
 
 
 def smooth_fixed_point(model: StateSpace, starts: Ints, scores: Floats, points: Ints) -> Moments:
-    """At each row, the state at row `points[i]` of its subject given the scores so far; NaN before that row.
+    """At each row, the state at row `points[i]` of its subject given the scores so far; NaN before that row."""
+    m, early = np.shape(model.loading)[-1], np.arange(len(scores)) < np.repeat(points, np.diff(starts))
+    mean, cov, unknown = filter_states(with_copies(model, starts, scores, [points]), starts, scores).filtered
+    mean[early] = cov[early] = np.nan
+    return Moments(mean[:, m:], cov[:, m:, m:], unknown[:, m:, m:])
 
-    The filter carries a second copy of the state, which is frozen at that row.
-    """
-    full, rows, m = _in_full(model, starts, scores), len(scores), np.shape(model.loading)[-1]
-    since = np.arange(rows) - np.repeat(points, np.diff(starts))
-    copy = np.tile(np.eye(m), (2, 1))
-    spread = np.where((since > 0)[:, None, None], np.eye(2 * m, m), copy)
-    transition = spread @ full.transition @ np.eye(m, 2 * m)
-    transition[since > 0, m:, m:] = np.eye(m)
-    doubled = _Full(
-        full.loading @ np.eye(m, 2 * m),
-        transition,
+
+def with_copies(model: StateSpace, starts: Ints, scores: Floats, points: Sequence[Ints]) -> StateSpace:
+    """The same model with further copies of the state, each frozen once its subject reaches that row of `points`."""
+    full, m = _in_full(model, starts, scores), np.shape(model.loading)[-1]
+    moving = np.column_stack(
+        [np.arange(len(scores)) <= np.repeat(rows, np.diff(starts)) for rows in (starts[1:], *points)]
+    )
+    copy, moving = np.tile(np.eye(m), (moving.shape[1], 1)), moving.repeat(m, axis=1)[..., None]
+    spread, first = moving * copy, np.eye(m, len(copy))
+    drift, mean = (
+        means if np.ndim(scores) == 3 else means[..., 0] for means in (spread @ full.drift, copy @ full.initial_mean)
+    )
+    return StateSpace(
+        full.loading @ first,
+        spread @ full.transition @ first + ~moving * np.eye(len(copy)),
         spread @ full.state_cov @ spread.transpose(0, 2, 1),
         full.noise_cov,
-        spread @ full.drift,
-        copy @ full.initial_mean,
         copy @ full.initial_cov @ copy.T,
-        copy @ full.diffuse @ copy.T if full.diffuse.size else full.diffuse,
-        full.scores,
+        mean,
+        drift,
+        model.offset,
+        copy @ full.diffuse @ copy.T if full.diffuse.size else None,
     )
-    mean, cov, unknown = _Pass(doubled, starts, scores).moments(1)
-    frozen = Moments(mean[:, m:], cov[:, m:, m:], unknown[:, m:, m:])
-    frozen.mean[since < 0] = frozen.cov[since < 0] = np.nan
-    return frozen
 
 
 def draw_states(model: StateSpace, starts: Ints, scores: Floats, rng: np.random.Generator) -> Floats:
@@ -186,6 +191,9 @@ def _in_full(model: StateSpace, starts: Ints, scores: Floats) -> _Full:
             raise ValueError(f"{name} has shape {array.shape}; expected {shape} or {(count, *shape)}.")
         return _plain(array.reshape(-1, shape[0], *(shape[1:] or (1,))))
 
+    unknown = (
+        checked("diffuse", 1, m, m)[0] if np.ndim(model.diffuse) == 2 else np.diag(checked("diffuse", 1, m).ravel())
+    )
     return _Full(
         checked("loading", rows, p, m),
         checked("transition", rows, m, m),
@@ -194,7 +202,7 @@ def _in_full(model: StateSpace, starts: Ints, scores: Floats) -> _Full:
         checked("drift", rows, m, *tail),
         checked("initial_mean", subjects, m, *tail),
         checked("initial_cov", subjects, m, m),
-        np.diag(mask) if (mask := (checked("diffuse", 1, m).ravel() != 0) * 1.0).any() else np.zeros((0, 0)),
+        unknown if unknown.any() else np.zeros((0, 0)),
         _plain(np.reshape(scores, (rows, p, *(tail or (1,)))) - checked("offset", rows, p, *tail)),
     )
 
@@ -207,8 +215,8 @@ def _plain(array: Floats) -> Floats:
 class _Pass:
     """One run of the filter."""
 
-    def __init__(self, model: StateSpace | _Full, starts: Ints, scores: Floats, keep: bool = True) -> None:
-        self.full = full = model if isinstance(model, _Full) else _in_full(model, starts, scores)
+    def __init__(self, model: StateSpace, starts: Ints, scores: Floats, keep: bool = True) -> None:
+        self.full = full = _in_full(model, starts, scores)
         self.starts, self.columns = np.require(starts, np.int64, ("C", "W")), np.ndim(scores) == 3
         (rows, p, k), m, d = full.scores.shape, full.loading.shape[2], len(full.diffuse)
         kept = rows if keep else 0

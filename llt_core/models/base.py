@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design, build_design
+from llt_core.data.design import Design
 from llt_core.data.formula import parse_formula
+from llt_core.data.outcomes import design_for
 from llt_core.errors import InputError
 from llt_core.inference.chains import check_settings
 from llt_core.inference.parameters import check_priors
@@ -31,6 +32,7 @@ class About:
     methods: tuple[Method, ...]  # the default first
     samplers: Mapping[str, str]  # from key to words, the default first
     illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
+    several_outcomes: bool = False
 
     def method(self, key: str | None) -> Method:
         for method in self.methods:
@@ -40,9 +42,9 @@ class About:
         raise InputError(f"The {self.name} cannot be fitted by {quoted(key)}; use {choices}.")
 
 
-def option(default: Any, label: str, help: str, choices: Mapping[Any, str] | None = None) -> Any:
+def option(default: Any, label: str, help: str, choices: Mapping[Any, str] | None = None, editor: str = "") -> Any:
     """A field of a specification, with the words that the dashboard and the command line show for it."""
-    return field(default=default, metadata={"label": label, "help": help, "choices": choices})
+    return field(default=default, metadata={"label": label, "help": help, "choices": choices, "editor": editor})
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,11 @@ class Model(ABC):
     about: ClassVar[About]
 
     def __post_init__(self) -> None:
-        parse_formula(self.formula)
+        if parse_formula(self.formula).others and not self.about.several_outcomes:
+            raise InputError(
+                f"The {self.about.name} takes one outcome; put only one before the ~, with back-quotes round a name "
+                "that has spaces or signs, or I(a + b) for a sum."
+            )
         for setting in fields(self)[1:]:
             choices = (True, False) if isinstance(setting.default, bool) else setting.metadata["choices"]
             if choices and (value := getattr(self, setting.name)) not in tuple(choices):
@@ -86,7 +92,7 @@ class Model(ABC):
         return chosen.run(self, process, Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions))
 
     def _process_for(self, cohort: Cohort) -> Process:
-        process = self._bind(build_design(cohort, parse_formula(self.formula)))
+        process = self._bind(design_for(cohort, parse_formula(self.formula)))
         _check_names(process)
         return process
 

@@ -27,8 +27,6 @@ from llt_core.wording import listed, quoted
 if TYPE_CHECKING:
     from llt_core.models.base import Model
 
-_ROWS_AT_ONCE = 20_000  # times the members; a MESSM expands each to some fifty nodes
-
 
 class Summary(NamedTuple):
     coefficients: pd.DataFrame
@@ -60,6 +58,11 @@ class Fit(ABC):
     def subjects(self) -> pd.Index:
         """Those with a usable visit, sorted."""
         return self._design.subjects
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """As the formula spells them. With several, tables of levels have an `outcome` column."""
+        return tuple(outcome.label for outcome in self._process.design.formula.outcomes)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -192,6 +195,8 @@ class Fit(ABC):
 
     def _applied_to(self, cohort: Cohort | None) -> "Fit":
         """A copy that follows other people, with the population's parameters held as they are."""
+        if cohort is not None and len(self.outcomes) > 1:
+            raise InputError("New people are followed on one outcome at a time; choose it with llt.for_outcome.")
         return self if cohort is None else self._with(_design=design_for_newcomers(self._process.design, cohort))
 
     def _with(self, **cached: object) -> "Fit":
@@ -209,15 +214,20 @@ class Fit(ABC):
 
     def _levels(self, visits: Visits, chosen: Ints, observed: Floats | float, kind: str, target: str) -> pd.DataFrame:
         subjects, summary = self.subjects[chosen[visits.owner]], summarise(self._components(visits, kind, target))
-        return pd.DataFrame({"subject": subjects, "time": visits.times, "observed": observed, **summary})
+        outcome = {"outcome": np.array(self.outcomes)[visits.outcome]} if len(self.outcomes) > 1 else {}
+        return pd.DataFrame({"subject": subjects, "time": visits.times, **outcome, "observed": observed, **summary})
+
+    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a table of levels that concern this fit's outcomes."""
+        return table
 
     def _components(self, visits: Visits, kind: str, target: str) -> list[Components]:
         require_choice("target", target, ("level", "score"))
         parts = []
         for member in self._members:
             part = self._process.levels(member, visits, kind)
-            noise = self._process.noise_var(member.x) if target == "score" else 0.0
-            parts.append(part._replace(variance=part.variance + noise))
+            noise = self._process.noise_at(member.x, visits) if target == "score" else 0.0
+            parts.append(part._replace(variance=part.variance + np.broadcast_to(noise, visits.n_rows)[part.target]))
         return parts
 
     def _by_subjects(
@@ -228,7 +238,9 @@ class Fit(ABC):
     def _batches(self, positions: Ints, extra_rows: int) -> Iterator[Ints]:
         """Few enough subjects at a time that memory does not grow as members × rows."""
         rows = np.cumsum(np.diff(self._design.visits.starts)[positions] + extra_rows)
-        batches = np.split(positions, np.flatnonzero(np.diff(rows * len(self._members) // _ROWS_AT_ONCE)) + 1)
+        batches = np.split(
+            positions, np.flatnonzero(np.diff(rows * len(self._members) // self._process.rows_at_once)) + 1
+        )
         for done, batch in enumerate(batches):
             report(Progress("Following each subject", done / len(batches)))
             yield batch

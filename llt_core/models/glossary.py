@@ -1,5 +1,6 @@
 """What each parameter is called in words, and its unit."""
 
+import re
 from typing import NamedTuple
 
 
@@ -11,7 +12,37 @@ class Entry(NamedTuple):
     at_zero: str = ""
 
 
-GLOSSARY = {
+class _Glossary(dict[str, Entry]):
+    """`GLOSSARY[name]` also knows the entries of vectors and matrices, such as `state_var[1,2]`."""
+
+    def __missing__(self, name: str) -> Entry:
+        family, bracket, index = name.removesuffix("]").partition("[")
+        if not bracket:
+            raise KeyError(name)
+        entry = self[family]
+        words, zero = _INDEXED.get(family, (entry.words, ""))
+        if "," in re.sub(r"\(.*?\)", "", index) and family.endswith("_var"):
+            words, zero = f"Covariance in {words[0].lower()}{words[1:]}", ""
+        meaning = _MEANINGS.get(family, entry.meaning)
+        unit = "" if family in _INDEXED else entry.unit
+        return Entry(words, f"{entry.symbol}[{index}]", unit, meaning, zero)
+
+
+_INDEXED = {  # words, and what zero means
+    "theta": ("Mean of the subjects' parameter", ""),
+    "theta_var": ("Spread between people", "everyone is given the same value"),
+    "state_var": ("True change each step", "no new change reaches that state"),
+    "noise_var": ("Measurement noise", "each score is taken as the true level"),
+    "initial_var": ("Spread of starting states", "people do not measurably differ in where that state starts"),
+    "initial_mean": ("Mean starting state", ""),
+}
+_MEANINGS = {
+    "theta": "The cohort's average of this entry of the model's matrices.",
+    "theta_var": "How much people differ in this entry of the model's matrices.",
+}
+
+GLOSSARY = _Glossary()
+GLOSSARY |= {
     "intercept_var": Entry(
         "Spread of starting levels",
         "σ²α",
@@ -82,5 +113,9 @@ GLOSSARY = {
 
 def label(name: str) -> str:
     """Words first, then the symbol. A name that is no parameter is returned as it is."""
-    entry = GLOSSARY.get(name)
+    entry = entry_for(name)
     return f"{entry.words} ({entry.symbol})" if entry else name
+
+
+def entry_for(name: str) -> Entry | None:
+    return GLOSSARY[name] if name.partition("[")[0] in GLOSSARY else None

@@ -17,8 +17,6 @@ from llt_core.inference.priors import Priors
 from llt_core.models.fit import Fit, Summary
 from llt_core.models.process import Member
 
-_MEMBERS = 200  # draws that trajectories are averaged over
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Fit):
@@ -70,7 +68,7 @@ class Posterior(Fit):
 
     @cached_property
     def _members(self) -> tuple[Member, ...]:
-        chosen = self._pooled[spread_over(len(self._pooled), _MEMBERS)]
+        chosen = self._pooled[spread_over(len(self._pooled), self._process.most_members)]
         return tuple(self._process.member_at(record, self.priors) for record in chosen)
 
     @cached_property

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -19,8 +19,8 @@ from llt_core.inference.parameters import Space
 from llt_core.inference.priors import HalfNormal, Normal, Priors
 from llt_core.kernels.smoother import KINDS, Signal
 
-_COEFFICIENT_PRIOR_SD = 10.0  # in standard deviations of the outcome
-_VARIANCE_PRIOR_SCALE = 2.0
+COEFFICIENT_PRIOR_SD = 10.0  # in standard deviations of the outcome
+VARIANCE_PRIOR_SCALE = 2.0
 
 
 class Member(NamedTuple):
@@ -38,10 +38,17 @@ class Maximum(NamedTuple):
     joint_covariance: Floats | None = None  # of (x, linear), where the optimum covers both
     notes: tuple[str, ...] = ()
 
+    def wald(self, weights: Floats) -> tuple[Floats, Floats]:
+        """`Process.uncertainty` from the joint covariance, with infinite degrees of freedom."""
+        assert self.joint_covariance is not None
+        return np.einsum("ja,ja->j", weights @ self.joint_covariance, weights), np.full(len(weights), np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class Process(ABC):
     design: Design
+    rows_at_once: ClassVar[int] = 20_000  # times the members; a MESSM expands each to many nodes
+    most_members: ClassVar[int] = 200  # posterior draws that trajectories are averaged over
 
     @property
     @abstractmethod
@@ -87,6 +94,10 @@ class Process(ABC):
         """What a typical subject adds to the terms' mean, and its derivatives by (x, linear)."""
         return np.zeros(len(elapsed)), np.zeros((len(elapsed), len(self.space) + self.n_linear))
 
+    def typical_signal(self, member: Member, elapsed: Floats, outcome: int) -> tuple[Floats, Floats]:
+        """`typical_state` for one of several outcomes."""
+        return self.typical_state(member, elapsed)
+
     def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
         """The distribution of each parameter that varies by subject. `covariance` is that of an estimated x."""
         return {}
@@ -103,17 +114,27 @@ class Process(ABC):
     def total_var(self) -> float:
         return float(np.mean(self.visits.residual**2))
 
-    @cached_property
+    @property
     def change_var(self) -> float:
-        """Half the mean squared change between visits: the scale of everything that varies within a subject."""
-        return float(np.mean(self.visits.since_previous(self.visits.residual)[self.visits.follows] ** 2) / 2)
+        return self.visits.change_var
+
+    @property
+    def linear_prior_sds(self) -> Floats:
+        return np.full(self.n_linear, COEFFICIENT_PRIOR_SD * np.sqrt(max(self.design.observed.var(), self.total_var)))
+
+    def residual_at(self, linear: Floats, visits: Visits) -> Floats:
+        return visits.residual - visits.basis @ linear[: visits.basis.shape[1]]
 
     def weak_prior(self, per: float = 1.0) -> HalfNormal:
         """For a variance of the outcome, or one that accrues over `per`."""
-        return HalfNormal(_VARIANCE_PRIOR_SCALE * np.sqrt(self.total_var / per))
+        return HalfNormal(VARIANCE_PRIOR_SCALE * np.sqrt(self.total_var / per))
 
     def noise_var(self, x: Floats) -> float:
         return float(self.space.values(x).get("noise_var", 0.0))
+
+    def noise_at(self, x: Floats, visits: Visits) -> Floats | float:
+        """By row, where outcomes differ in their noise."""
+        return self.noise_var(x)
 
     def named(self, records: Floats) -> dict[str, Floats]:
         """Terms and parameters in the user's units, from (…, x and linear)."""
@@ -128,16 +149,13 @@ class Process(ABC):
 
     def prior_products(self, priors: Priors) -> Floats:
         """The normal prior on the linear parameters, as extra scores to add to [X y]'V⁻¹[X y]."""
-        terms, sd = (
-            len(self.design.terms),
-            _COEFFICIENT_PRIOR_SD * np.sqrt(max(self.design.observed.var(), self.total_var)),
-        )
-        scores = np.eye(self.n_linear, self.n_linear + 1) / sd
+        terms = len(self.design.terms)
+        scores = np.eye(self.n_linear, self.n_linear + 1) / self.linear_prior_sds[:, None]
         if isinstance(prior := priors.get("coefficients"), Normal):
             scores[:terms, :terms] = self.design.to_terms / prior.sd
             scores[:terms, -1] = (prior.mean - self.design.least_squares) / prior.sd
         for row, name in enumerate(self.linear_names, terms):
-            if isinstance(prior := priors.get(name), Normal):
+            if isinstance(prior := priors.get(name) or priors.get(name.partition("[")[0]), Normal):
                 scores[row, [row, -1]] = 1 / prior.sd, prior.mean / prior.sd
         return scores.T @ scores
 
@@ -193,3 +211,37 @@ def level_moments(
         slope = regressors - means[:, :-1]
         variance = variance + np.maximum(np.einsum("ja,ja->j", slope @ member.covariance, slope), 0)
     return visits.baseline + regressors @ member.linear + means[:, -1], variance, source
+
+
+def evidence_for(loglik: Floats, visits: Visits, kind: str) -> tuple[Ints, Floats]:
+    """For each row: the row whose state it rests on, and the log-likelihood of the scores that it may use.
+
+    `loglik` is each subject's, up to and including each row.
+    """
+    first, last = visits.same_time()
+    if kind != "predicted":
+        return last, loglik[last if kind == "filtered" else visits.last[visits.owner]]
+    earlier = np.roll(loglik, 1)
+    earlier[visits.first] = 0
+    return first, earlier[first]
+
+
+def normalised(log_weight: Floats, groups: Ints) -> Floats:
+    """Weights that add to 1 in each group."""
+    log_weight = np.where(np.isfinite(log_weight), log_weight, -np.inf)
+    top = np.full(groups.max() + 1, -1e300)
+    np.maximum.at(top, groups, log_weight)
+    weight = np.exp(log_weight - top[groups])
+    return weight / np.maximum(np.bincount(groups, weight), 1)[groups]
+
+
+def change_moments(
+    signal: Signal, visits: Visits, regressors: Floats, member: Member, earlier: Ints, later: Ints
+) -> tuple[Floats, Floats]:
+    """As `level_moments`, for the change between two rows of each subject, from `smooth_change`."""
+    step = regressors[later] - regressors[earlier]
+    means, variance = signal.mean[-1, later], signal.variance[-1, later]
+    if member.covariance is not None:
+        slope = step - means[:, :-1]
+        variance = variance + np.maximum(np.einsum("ja,ja->j", slope @ member.covariance, slope), 0)
+    return visits.baseline[later] - visits.baseline[earlier] + step @ member.linear + means[:, -1], variance

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats, Ints
-from llt_core.inference.moves import LogDensity, Shape, slice_moves
+from llt_core.inference.moves import LogDensity, Shape, independence_move, slice_moves
 from llt_core.inference.optimise import derivative, inverse_root
 from llt_core.inference.priors import Priors
 from llt_core.kernels.persistence import draw_deviations, expected_deviations, guided_log_density
@@ -29,17 +29,18 @@ from llt_core.models.process import Member
 if TYPE_CHECKING:
     from llt_core.models.messm.scalar import ScalarMESSM
 
-_SWEEPS = 2
+_JUMPS = 3  # each costs one likelihood, where the slices cost about twenty
 
 
 class _State(NamedTuple):
     x: Floats
     linear: Floats
     deviations: Floats
+    mean_theta: float  # of the subjects, which is kept for the density of equation 23
 
     @property
     def record(self) -> Floats:
-        return np.concatenate([self.x, self.linear])
+        return np.concatenate([self.x, self.linear, [self.mean_theta]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +61,19 @@ class CollapsedSampler:
         return self._placed(x, self.typical_linear, standard)
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
-        for _ in range(_SWEEPS):
-            theta, sd, shared = self.process.unpack(state.x, state.linear)
-            deviations = draw_deviations(*self._scores(state.linear), theta, sd, state.deviations, shared, rng)
-            centre, spread = expected_deviations(theta, sd, self._guide)
-            standard = (deviations - centre) / spread
-            density = self._density(state.linear, standard)
-            x, _ = slice_moves(density, state.x, density(state.x), self.shape.root, rng)
-            state = self._draw_linear(self._placed(x, state.linear, standard), rng)
-        return state
+        theta, sd, shared = self.process.unpack(state.x, state.linear)
+        deviations = draw_deviations(*self._scores(state.linear), theta, sd, state.deviations, shared, rng)
+        centre, spread = expected_deviations(theta, sd, self._guide)
+        standard = (deviations - centre) / spread
+        density = self._density(state.linear, standard)
+        x, current = state.x, density(state.x)
+        for _ in range(_JUMPS):
+            x, current = independence_move(density, x, current, self.shape, rng)
+        x, _ = slice_moves(density, x, current, self.shape.root, rng)
+        return self._draw_linear(self._placed(x, state.linear, standard), rng)
 
     def tuned(self, history: Floats) -> "CollapsedSampler":
-        linear = history.mean(axis=(0, 1))[len(self.process.space) :]
+        linear = history.mean(axis=(0, 1))[len(self.process.space) : -1]
         return replace(self, shape=self.shape.refitted(history), typical_linear=linear)
 
     def named(self, records: Floats) -> dict[str, Floats]:
@@ -94,8 +96,10 @@ class CollapsedSampler:
         return process.residual_at(linear, process.visits), process.steps, process.visits.starts
 
     def _placed(self, x: Floats, linear: Floats, standard: Floats) -> _State:
-        centre, spread = expected_deviations(*self.process.unpack(x, linear)[:2], self._guide)
-        return _State(x, linear, centre + spread * standard)
+        theta, sd, _ = self.process.unpack(x, linear)
+        centre, spread = expected_deviations(theta, sd, self._guide)
+        deviations = centre + spread * standard
+        return _State(x, linear, deviations, theta + sd * deviations.mean())
 
     def _density(self, linear: Floats, standard: Floats) -> LogDensity:
         process, scores = self.process, self._scores(linear)

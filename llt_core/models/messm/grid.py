@@ -33,10 +33,12 @@ def default_step(design: Design) -> float:
         fitted = float(counts @ visits.elapsed / (counts @ counts))
         if np.abs(_moves(visits, fitted)).max() < _ON_GRID * fitted:
             return fitted
+    later = _later_visits(visits)
     for parts in range(1, _FINEST + 1):
         step = visits.typical_gap / parts
-        small = np.sqrt(np.mean(_moves(visits, step)[visits.follows] ** 2)) < _SMALL_MOVE * visits.typical_gap
-        if small and len(_merged(visits, step)) <= 0.02 * len(visits.follows) and not _merges_only_copies(design, step):
+        small = np.sqrt(np.mean(_moves(visits, step)[later] ** 2)) < _SMALL_MOVE * visits.typical_gap
+        copies = any(_merges_only_copies(own, step) for own in design.by_outcome)
+        if small and len(_merged(visits, step)) <= 0.02 * len(later) and not copies:
             break
     return step
 
@@ -49,12 +51,13 @@ def check_step(design: Design, step: float) -> None:
         raise InputError(f"A step of {number(step)} cuts {name} into {longest:,.0f} steps, too many to fit; {advice}.")
     if longest == 0:
         raise InputError(f"A step of {number(step)} puts all of each subject's visits at one point; {advice}.")
-    if _merges_only_copies(design, step):
-        raise InputError(
-            f"A step of {number(step)} merges visits with identical scores "
-            f"({pairs_of_rows(design, _merged(visits, step))}), which would make them look free of noise; "
-            "use a smaller step."
-        )
+    for own in design.by_outcome:
+        if _merges_only_copies(own, step):
+            raise InputError(
+                f"A step of {number(step)} merges visits with identical scores "
+                f"({pairs_of_rows(own, _merged(own.visits, step))}), which would make them look free of noise; "
+                "use a smaller step."
+            )
 
 
 def lies_on_grid(visits: Visits, step: float) -> bool:
@@ -63,13 +66,17 @@ def lies_on_grid(visits: Visits, step: float) -> bool:
 
 def describe(design: Design, step: float) -> str:
     visits = design.visits
-    moves, merged = np.abs(_moves(visits, step)[visits.follows]), _merged(visits, step)
+    moves, merged = np.abs(_moves(visits, step)[_later_visits(visits)]), _merged(visits, step)
     opening = f"The state moves in steps of {number(step, 4)} in {quoted(design.cohort.time)}"
     if lies_on_grid(visits, step):
         return f"{opening}, and every visit lies on that grid."
     sharing = f"; {counted(len(merged), 'visit')} then shared a point with the one before" if len(merged) else ""
     moved = f"by {number(moves.mean(), 2)} on average and at most {number(moves.max(), 2)}"
     return f"{opening}, and visits were moved to the nearest point {moved}{sharing}."
+
+
+def _later_visits(visits: Visits) -> Ints:
+    return visits.follows[visits.opens[visits.follows]]
 
 
 def _moves(visits: Visits, step: float) -> Floats:

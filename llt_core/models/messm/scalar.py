@@ -16,15 +16,27 @@ from llt_core.data.visits import Visits, starts_of
 from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Location, Space, Variance
-from llt_core.inference.priors import HalfNormal, Normal, Priors
+from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal, Prior, Priors
 from llt_core.kernels.persistence import dynamics, node_logliks
 from llt_core.kernels.quadrature import resolving_grids
-from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth
+from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
 from llt_core.kernels.whitening import cross_products
 from llt_core.models.messm import grid
 from llt_core.models.messm.collapsed import collapsed_sampler
+from llt_core.models.messm.general import GeneralMESSM
 from llt_core.models.messm.integrated import maximise_integrated
-from llt_core.models.process import Maximum, Member, Process, Regression, columns_to_smooth, level_moments
+from llt_core.models.messm.structure import FAMILIES, MATRICES, read_structure
+from llt_core.models.process import (
+    Maximum,
+    Member,
+    Process,
+    Regression,
+    change_moments,
+    columns_to_smooth,
+    evidence_for,
+    level_moments,
+    normalised,
+)
 
 _MOST_NODES = 2_000  # on each side of zero
 
@@ -65,6 +77,17 @@ class ScalarMESSM(Process):
     def linear_names(self) -> tuple[str, ...]:
         return ("initial_mean",) if self.initial_mean is None else ()
 
+    @cached_property
+    def general(self) -> GeneralMESSM:
+        """The same model, for the methods that only the general form has."""
+        structure = read_structure((self.design.formula.outcome.label,), dict.fromkeys((*MATRICES, *FAMILIES)))
+        return GeneralMESSM(
+            self.design, structure, self.step, None if self.initial_mean is None else (self.initial_mean,)
+        )
+
+    def prior_kinds(self) -> dict[str, tuple[type, ...]]:
+        return super().prior_kinds() | self.general.coordinates.prior_kinds()
+
     def unpack(self, x: Floats, linear: Floats) -> tuple[float, float, Floats]:
         """θ, the signed root of D, and the kernels' (Q, R, A, τ)."""
         theta, *variances = (self._units * x[:5]).tolist()
@@ -75,9 +98,6 @@ class ScalarMESSM(Process):
         """From the kernel's derivatives to those by x and by the linear parameters."""
         by_x = by_parameter[:5] * self._units * np.concatenate([[1, 1], 2 * self._units[2:] * x[2:5]])
         return by_x, np.concatenate([-by_residual @ self.visits.basis, by_parameter[5:][: len(self.linear_names)]])
-
-    def residual_at(self, linear: Floats, visits: Visits) -> Floats:
-        return visits.residual - visits.basis @ linear[: visits.basis.shape[1]]
 
     def regression(self, thetas: Floats, shared: Floats, prior: Floats) -> Regression | None:
         """Of the linear parameters, given each subject's θᵢ."""
@@ -94,11 +114,11 @@ class ScalarMESSM(Process):
         return maximise_integrated(self)
 
     def sampler(self, priors: Priors, kind: str) -> Sampler:
-        return collapsed_sampler(self, priors)
+        plain = {name: _as_scalar(name, prior) for name, prior in priors.items()}
+        return collapsed_sampler(self, plain)
 
     def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
-        assert maximum.joint_covariance is not None
-        return np.einsum("ja,ja->j", weights @ maximum.joint_covariance, weights), np.full(len(weights), np.inf)
+        return maximum.wald(weights)
 
     def levels(self, member: Member, visits: Visits, kind: str) -> Components:
         """A mixture over θᵢ, weighted by only the scores that the estimate may use."""
@@ -106,15 +126,24 @@ class ScalarMESSM(Process):
         copies, rows = visits.take(subjects), visits.rows_of(subjects)
         signal, regressors, remaining = self._smooth(member, copies, deviations)
         with np.errstate(all="ignore"):
-            mean, variance, source = level_moments(signal, copies, regressors, member, kind)
+            mean, variance, _ = level_moments(signal, copies, regressors, member, kind)
             mean += (self.initial_mean or 0.0) * remaining
-        if kind == "predicted":
-            known = np.roll(signal.loglik, 1)
-            known[copies.first] = 0
-            evidence = known[source]
-        else:
-            evidence = signal.loglik[source if kind == "filtered" else copies.last[copies.owner]]
-        return Components(rows, _normalised(evidence - deviations[copies.owner] ** 2 / 2, rows), mean, variance)
+        _, evidence = evidence_for(signal.loglik, copies, kind)
+        return Components(rows, normalised(evidence - deviations[copies.owner] ** 2 / 2, rows), mean, variance)
+
+    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        subjects, deviations, _ = self._nodes(member, visits, 1)
+        copies = visits.take(subjects)
+        earlier, later = (copies.first + (rows - visits.first)[subjects] for rows in (earlier, later))
+        system, remaining = self._system(member, copies, deviations)
+        with np.errstate(all="ignore"):
+            regressors, residual = self._regressors_and_residual(copies, remaining)
+            signal = smooth_change(system, copies.starts, columns_to_smooth(regressors, residual, member), earlier)
+            mean, variance = change_moments(signal, copies, regressors, member, earlier, later)
+            mean += (self.initial_mean or 0.0) * (remaining[later] - remaining[earlier])
+        return Components(
+            subjects, normalised(signal.loglik[copies.last] - deviations**2 / 2, subjects), mean, variance
+        )
 
     def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
         # One member's nodes would show as lumps in a quantile; many members' smooth each other out.
@@ -123,7 +152,7 @@ class ScalarMESSM(Process):
         theta, sd, shared = self.unpack(member.x, member.linear)
         thetas = theta + sd * deviations
         scored = self.residual_at(member.linear, visits), grid.steps_between(visits, self.step), visits.starts
-        weight = _normalised(node_logliks(*scored, subjects, thetas, shared) - deviations**2 / 2, subjects)
+        weight = normalised(node_logliks(*scored, subjects, thetas, shared) - deviations**2 / 2, subjects)
         variance = (sd * spacing * refinement / 4) ** 2 / 12
         if covariance is not None:
             # θᵢ's posterior mean follows an error in θ in proportion to the share of D that the data leave unresolved.
@@ -135,7 +164,7 @@ class ScalarMESSM(Process):
     def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
         system, remaining = self._system(member, visits, rng.standard_normal(visits.n_subjects))
         start = self.unpack(member.x, member.linear)[2][3]
-        terms = visits.residual - self.residual_at(member.linear, visits)
+        terms = visits.basis @ member.linear[: visits.basis.shape[1]]
         return terms + start * remaining + simulate_signal(system, visits.starts, rng)
 
     def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
@@ -160,10 +189,9 @@ class ScalarMESSM(Process):
         theta, sd, shared = self.unpack(member.x, member.linear)
         if sd == 0:
             return np.arange(visits.n_subjects), np.zeros(visits.n_subjects), np.zeros(visits.n_subjects)
-        scored = ~np.isnan(visits.residual)
-        residual, steps = self.residual_at(member.linear, visits)[scored], grid.steps_between(visits, self.step)[scored]
-        starts = starts_of(np.bincount(visits.owner[scored]))
-        spacing, reach = resolving_grids(residual, steps, starts, theta, sd, shared).T
+        scored = visits.scored()
+        residual, steps = self.residual_at(member.linear, scored), grid.steps_between(scored, self.step)
+        spacing, reach = resolving_grids(residual, steps, scored.starts, theta, sd, shared).T
         spacing = np.maximum(np.minimum(spacing, 0.5) / refinement, reach / _MOST_NODES)
         half = np.ceil(reach / spacing).astype(np.int64)
         subjects = np.repeat(np.arange(visits.n_subjects), 2 * half + 1)
@@ -192,9 +220,7 @@ class ScalarMESSM(Process):
         return visits.basis, visits.residual - self.initial_mean * remaining
 
 
-def _normalised(log_weight: Floats, groups: Ints) -> Floats:
-    log_weight = np.where(np.isfinite(log_weight), log_weight, -np.inf)
-    top = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(top, groups, log_weight)
-    weight = np.exp(log_weight - top[groups])
-    return weight / np.bincount(groups, weight)[groups]
+def _as_scalar(name: str, prior: Prior) -> Prior:
+    if isinstance(prior, InverseWishart):
+        return InverseGamma(prior.df / 2, float(prior.scale_for(name, 1, 1)[0, 0]) / 2)
+    return prior

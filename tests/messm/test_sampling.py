@@ -1,0 +1,150 @@
+"""The MESSM's samplers and Monte Carlo EM."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import llt_core as llt
+from llt_core.data.examples import EXAMPLES
+from tests.messm import oracle
+from tests.support.calibration import calibration_ranks, miscalibrated
+from tests.support.cohorts import cohort_of
+
+PRIORS = {
+    "coefficients": llt.Normal(0.5, 1),
+    "initial_mean": llt.Normal(2, 1),
+    "theta": llt.Normal(0.6, 0.15),
+    "theta_var": llt.HalfNormal(0.2),
+    "state_var": llt.InverseWishart(8, 6),
+    "noise_var": llt.InverseWishart(8, 4),
+    "initial_var": llt.InverseGamma(4, 6),
+}
+
+
+def from_prior(rng, rich):
+    """A model, a cohort and the true values. The rich model has correlated Q and R, and partly missing visits."""
+    n = 1 + rich
+    theta, spread, tau, beta = (
+        rng.normal(0.6, 0.15, n),
+        rng.normal(0, 0.2, n) ** 2,
+        rng.normal(2, 1, n),
+        rng.normal(0.5, 1, n),
+    )
+    q, r = (np.atleast_2d(stats.invwishart.rvs(8, scale * np.eye(n), random_state=rng)) for scale in (6, 4))
+    base = oracle.RICH if rich else oracle.scalar()
+    truth = replace(base, theta=theta, D=np.diag(spread), Q=q, R=r, A=np.diag(6 / rng.gamma(4, size=n)), tau=tau)
+    table = oracle.simulate(truth, rng, subjects=6, steps=5, missed=0.2, blank=0.15 * rich)
+    table[list(truth.outcomes)] += np.outer(table["dose"], beta)
+    if not rich:
+        values = oracle.scalar_values(truth) | {"initial_mean": tau[0], "dose": beta[0]}
+        return llt.MESSM("y ~ 0 + dose", step=1), cohort_of(table), values
+    values = oracle.full_values(truth) | {
+        "initial_mean[1]": tau[0],
+        "initial_mean[2]": tau[1],
+        "u ~ dose": beta[0],
+        "v ~ dose": beta[1],
+    }
+    del values["theta_var[a,b]"], values["initial_var[1,2]"]
+    options = oracle.RICH_OPTIONS | {"theta_var": "diagonal", "initial_var": "diagonal"}
+    return llt.MESSM("u + v ~ 0 + dose", **options), cohort_of(table), values
+
+
+@pytest.mark.parametrize(
+    ("kind", "rich", "thinning"), [("collapsed", False, 3), ("collapsed", True, 1), ("paper", True, 8)]
+)
+def test_samplers_are_calibrated(kind, rich, thinning):
+    def replicate(rng):
+        model, cohort, truth = from_prior(rng, rich)
+        sampler = model._process_for(cohort).sampler(PRIORS, kind)
+        state, records = sampler.start(rng), []
+        for _ in range(13 * thinning):
+            records.append((state := sampler.step(state, rng)).record)
+        return truth, sampler.named(np.array(records[4 * thinning :]))
+
+    assert not miscalibrated(calibration_ranks(replicate, 40 if rich else 100, kept=9))
+
+
+def test_the_two_samplers_agree_and_equation_23_matches_the_draws():
+    cohort = cohort_of(oracle.simulate(oracle.scalar(D=0.04, tau=10), np.random.default_rng(0), 15, 8, missed=0.1))
+    priors = {
+        "theta_var": llt.InverseWishart(3, 0.1),
+        "state_var": llt.InverseGamma(5, 4),
+        "noise_var": llt.InverseGamma(5, 3),
+    }
+    fits = [
+        llt.MESSM("y ~ 0").fit(cohort, "gibbs", sampler=s, priors=priors, draws=600, warmup=100, chains=2, seed=1)
+        for s in ("collapsed", "paper")
+    ]
+    first, second = (fit.parameters for fit in fits)
+    assert (abs(first["estimate"] - second["estimate"]) < 4 * np.hypot(first["mcse"], second["mcse"])).all()
+    for fit in fits:
+        density, draws = llt.conditional_density(fit), fit.draws["theta"].ravel()
+        cumulative = density["density"].cumsum() * density["value"].diff().mean()
+        assert cumulative.iloc[-1] == pytest.approx(1, abs=2e-3)
+        assert abs(cumulative - stats.ecdf(draws).cdf.evaluate(density["value"])).max() < 0.05
+
+
+def test_a_general_posterior_continues_as_a_longer_run_and_has_paths():
+    cohort = cohort_of(oracle.simulate(oracle.RICH, np.random.default_rng(0), 8, 5, blank=0.1))
+    model, settings = llt.MESSM("u + v ~ 1", state_var="full"), {"warmup": 10, "chains": 1, "seed": 3}
+    continued, longer = (
+        model.fit(cohort, "gibbs", draws=10, **settings).extend(10),
+        model.fit(cohort, "gibbs", draws=20, **settings),
+    )
+    np.testing.assert_array_equal(continued.draws["state_var[1,2]"], longer.draws["state_var[1,2]"])
+    paths = longer.trajectories(target="score", subjects=[0])
+    assert ((paths["lower"] < paths["observed"]) & (paths["observed"] < paths["upper"])).all()
+    assert set(llt.conditional_density(longer)["parameter"]) == {"theta[p1]", "theta[p2]"}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_default_settings_converge_on_every_example(name):
+    fit = llt.MESSM(EXAMPLES[name].formula).fit(EXAMPLES[name].cohort(), "gibbs", seed=1)
+    assert max(fit.parameters["rhat"].max(), fit.coefficients["rhat"].max()) < 1.01
+
+
+@pytest.mark.parametrize(
+    ("truth", "model"),
+    [
+        (oracle.scalar(tau=8), llt.MESSM("y ~ 0 + dose")),
+        (
+            oracle.RICH,
+            llt.MESSM(
+                "u + v ~ 0", **oracle.RICH_OPTIONS | {"observation": [[1, 0], [0.5, 1]], "initial_var": "scalar"}
+            ),
+        ),
+    ],
+    ids=["scalar", "full covariances"],
+)
+def test_monte_carlo_em_reaches_an_interior_maximum(truth, model):
+    cohort, reports = cohort_of(oracle.simulate(truth, np.random.default_rng(4), 40, 8, missed=0.1)), []
+    with llt.Monitor(reports.append):
+        em = model.fit(cohort, "mcem", seed=1)
+    best = model.fit(cohort)
+    assert em.converged
+    assert not any("crawling" in note for note in em.notes)
+    assert em.loglik == pytest.approx(best.loglik, abs=0.01)
+    width = best.parameters["upper"] - best.parameters["lower"]
+    assert (abs(em.parameters["estimate"] - best.parameters["estimate"]) < 0.03 * width).all()
+    np.testing.assert_allclose(em.coefficients["se"], best.coefficients["se"], rtol=0.02)
+    traces = [
+        progress.traces()["state_var" if len(truth.Q) == 1 else "state_var[1]"]
+        for progress in reports
+        if progress.traces
+    ]
+    assert [trace.shape for trace in traces] == [(1, n + 2) for n in range(len(traces))]
+    assert traces[-1][0, -1] == pytest.approx(em.parameters["estimate"].filter(like="state_var").iloc[0])
+
+
+def test_monte_carlo_em_says_when_it_crawls_toward_zero():
+    sleep = EXAMPLES["sleep"]
+    fit = llt.MESSM(sleep.formula).fit(sleep.cohort(), "mcem", seed=1)
+    assert any("crawling toward zero for Measurement noise" in note for note in fit.notes)
+
+
+def test_monte_carlo_em_can_be_stopped():
+    sleep = EXAMPLES["sleep"]
+    with llt.Monitor(lambda progress: progress.traces and monitor.stop()) as monitor, pytest.raises(llt.Stopped):
+        llt.MESSM(sleep.formula).fit(sleep.cohort(), "mcem")

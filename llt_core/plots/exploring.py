@@ -1,6 +1,7 @@
 """Figures of the scores themselves."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def _thin_lines(paths: pd.DataFrame, name: str, hue: str) -> go.Scatter:
     breaks = np.flatnonzero(paths["subject"].to_numpy()[1:] != paths["subject"].to_numpy()[:-1]) + 1
     x, y = (np.insert(paths[axis].to_numpy(), breaks, np.nan) for axis in ("time", "score"))
     who = np.insert(np.array([safe(written(subject)) for subject in paths["subject"]], dtype=object), breaks, "")
-    style = {"mode": "lines+markers", "marker": {"size": 3}, "showlegend": False}
+    style: dict[str, Any] = {"mode": "lines+markers", "marker": {"size": 3}, "showlegend": False}
     return line(x, y, name, faded(hue, 0.25), width=1, text=who, hovertemplate="%{text}: %{y:.4~g}", **style)
 
 

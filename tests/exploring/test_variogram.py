@@ -43,10 +43,15 @@ def test_it_follows_the_closed_form(shape):
 @pytest.mark.parametrize("shape", MODELS)
 def test_its_sentence_names_the_model_and_its_band_covers(shape):
     truth, closed_form, name = MODELS[shape]
-    found = [variogram(scores_of(yearly_cohort(truth, 500, seed), "y", "group")) for seed in range(10)]
+    found = [variogram(scores_of(yearly_cohort(truth, 800, seed), "y", "group")) for seed in range(10)]
     assert sum(name in one.sentence for one in found) >= 9
     table = pd.concat([one.table for one in found])
     assert closed_form(table["gap"]).between(table["lower"], table["upper"]).mean() > 0.85
+
+
+def test_a_small_cohort_whose_changes_fade_is_not_sent_to_the_llt():
+    shapes = [variogram(scores_of(yearly_cohort(MODELS["levelling"][0], 60, s), "y", "group")).shape for s in range(10)]
+    assert "straight" not in shapes and "rising" in shapes
 
 
 def test_it_equals_a_loop_over_pairs():
@@ -62,7 +67,7 @@ def test_it_equals_a_loop_over_pairs():
 
 
 def test_uneven_visits_in_any_unit_and_order():
-    table = messy_table(0, 400)
+    table = messy_table(0, 1200)
     found = variogram(scores_of(cohort_of(table), "y", "group"))
     again = variogram(scores_of(cohort_of(table.assign(t=table["t"] * 365 + 9000)[::-1]), "y", "group"))
     assert found.shape == again.shape == "straight"

@@ -78,7 +78,8 @@ def _mean_and_sd(values: Floats) -> str:
     values = values[~np.isnan(values)]
     if len(values) < 2:
         return number(values[0]) if len(values) else "–"
-    return f"{number(values.mean())} ({number(values.std(ddof=1))})"
+    with np.errstate(invalid="ignore"):  # an infinite value
+        return f"{number(values.mean())} ({number(values.std(ddof=1))})"
 
 
 def _quartiles(values: Floats | Ints) -> str:

@@ -41,11 +41,11 @@ def mean_path(scores: Scores, subjects: Ints, clock: Floats, trim: bool = True) 
     distinct, at, counts = np.unique(evened(times), return_inverse=True, return_counts=True)
     if len(distinct) <= 2 or (len(distinct) <= _MOST_SCHEDULED and np.median(counts) >= _FEWEST_AT_A_TIME):
         return pd.DataFrame({"time": distinct, "mean": np.bincount(at, values) / counts})
-    inner = np.quantile(times, [0.01, 0.99], method="nearest")
-    grid = np.linspace(*inner, _GRID) if trim else np.union1d(np.linspace(*inner, _GRID), distinct[[0, -1]])
+    low, high = np.quantile(times, [0.01, 0.99], method="nearest")
+    grid = np.union1d(np.linspace(low, high, _GRID), [] if trim else distinct[[0, -1]])
     # Narrower than the gap between visits, the smooth would follow the odd person who came between two waves.
     bridging = 0.4 * np.median(gaps[gaps > 0]) if gaps.any() else 0.0
-    width = max((np.ptp(inner) or np.ptp(times)) * max(0.05, 0.4 * len(times) ** -0.2), bridging)
+    width = max((high - low or np.ptp(times)) * max(0.05, 0.4 * len(times) ** -0.2), bridging)
     return pd.DataFrame({"time": grid, "mean": local_linear(times, values, grid, width)})
 
 

@@ -5,8 +5,8 @@
     AR(1)                   σ²ε + σ²e (1 − ρᵘ)    levelling off
     random slopes           σ²ε + σ²s u² / 2      steepening
 
-Scores are taken about their group's mean. The shape is judged by two weighted regressions of the binned values, on u
-and on u with log u, whose standard errors treat each subject as one unit.
+Scores are taken about their group's mean. The shape is judged by weighted regressions of the binned values on u,
+log u and u², whose standard errors treat each subject as one unit.
 """
 
 from typing import NamedTuple
@@ -33,8 +33,10 @@ SENTENCES = {
     "LMEM-AR(1), or the MESSM with persistence below 1.",
     "steepening": "Differences grow ever faster with the gap: people seem to change at steady rates of their own, "
     "which suggests a model with random slopes.",
-    "flat": "Differences do not clearly grow with the gap: a level for each person plus noise may be enough, which "
-    "suggests the LMEM with no correlation.",
+    "rising": "Differences grow with the gap, so a level for each person plus noise is not enough, but the figure is "
+    "too uncertain to say whether changes last or fade.",
+    "flat": "Differences do not clearly grow with the gap. Unless the cohort is too small to show it, a level for each "
+    "person plus noise is enough, which suggests the LMEM with no correlation.",
     "unknown": "There are too few subjects or too few different gaps to tell the models apart by this figure.",
 }
 
@@ -83,7 +85,12 @@ def _shape(table: pd.DataFrame, covariance: Floats, subjects: int) -> str:
         return float(contrast @ table["value"] / np.sqrt(contrast @ covariance @ contrast))
 
     clear = stats.t.isf(_FALSE_ALARMS / 2, subjects - 1)
-    bend, rise = t_of_last(gaps, np.log(gaps + gaps[0])), max(t_of_last(gaps), t_of_last(np.log(gaps + gaps[0])))
+    levelling = np.log(gaps + gaps[0])
+    bend, rise = t_of_last(gaps, levelling), max(t_of_last(gaps), t_of_last(levelling))
     if rise < clear:
         return "flat"
-    return "levelling" if bend > clear else "steepening" if bend < -clear else "straight"
+    if abs(bend) > clear:
+        return "levelling" if bend > 0 else "steepening"
+    # No clear bend is not yet a straight line: a small cohort shows none under any model.
+    straightness = min(t_of_last(curve, gaps) for curve in (levelling, gaps**2))
+    return "straight" if straightness > stats.t.isf(TAIL, subjects - 1) else "rising"

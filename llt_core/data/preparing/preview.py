@@ -41,7 +41,8 @@ def describe_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _changed_cells(before: pd.DataFrame, after: pd.DataFrame, beside: list[str]) -> tuple[str, pd.DataFrame]:
-    count, examples = 0, []
+    count = 0
+    examples: list[pd.DataFrame] = []
     for name in (name for name in after.columns if not after[name].equals(before[name])):
         cells = pd.DataFrame({"Before": labels_in(before[name]), "After": labels_in(after[name])})
         changed = cells[cells["Before"].fillna("") != cells["After"].fillna("")]

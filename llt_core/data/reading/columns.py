@@ -138,15 +138,19 @@ class _Typer:
 def _identifiers(column: pd.Series) -> pd.Series:
     """Numbers only if writing them again gives the same text, so that 007, 1.10 and 1E5 stay who they are."""
     text = pa.array(column)
-    text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(sorted(BLANKS))), None, text)
     try:
-        text.slice(0, _GLANCE).cast(pa.int64())
+        _without_blanks(text.slice(0, _GLANCE)).cast(pa.int64())
+        text = _without_blanks(text)
         numbers = text.cast(pa.int64())
     except pa.ArrowInvalid:
         return column
     same = pc.all(pc.equal(numbers.cast(text.type), text)).as_py()
     values = pd.Series(numbers.to_numpy(zero_copy_only=False), column.index)
     return values if same and not (values.hasnans and values.abs().max() >= _EXACT_IN_A_FLOAT) else column
+
+
+def _without_blanks(text: pa.Array) -> pa.Array:
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(sorted(BLANKS))), None, text)
 
 
 def _plain_numbers(column: pd.Series) -> Parsed | None:

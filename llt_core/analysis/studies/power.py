@@ -1,0 +1,110 @@
+"""The power to find a difference between two equal groups' rates of change, in a two-sided test at 5%.
+
+A subject seen at times t gives the information I = X'V⁻¹X, with X = [1 t]. Averaged over the schedule's patterns, the
+difference has variance 4·[I⁻¹]₂₂ / n for n subjects. The test statistic is a non-central t, whose degrees of freedom
+are Satterthwaite's under the expected information about the variances.
+"""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from llt_core.analysis.effects import typical_window
+from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
+from llt_core.analysis.studies.study import Candidate, Study
+from llt_core.analysis.studies.truth import Truth, parameter_names
+from llt_core.arrays import Floats
+from llt_core.errors import InputError
+from llt_core.inference.mixture import TAIL
+from llt_core.inference.optimise import derivative
+from llt_core.models.fit import Fit
+from llt_core.models.gaussian import GaussianProcess
+from llt_core.models.posterior import Posterior
+
+FORMULA = f"y ~ time + group + {DIFFERENCE}"
+FEWEST_SUBJECTS, MOST_SUBJECTS = 6, 1_000_000
+_NOT_GAUSSIAN = "Power is planned from a model in which everyone has the same variances; fit the LLT or an LMEM."
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`difference` is in the outcome's units per unit of time. Numbers of subjects count both groups."""
+
+    truth: Truth
+    schedule: Schedule
+    difference: float
+
+    def __post_init__(self) -> None:
+        if not self.truth.is_gaussian:
+            raise InputError(_NOT_GAUSSIAN)
+        if not (isinstance(self.difference, numbers.Real) and math.isfinite(self.difference)):
+            raise InputError(f"The difference is {self.difference!r}; give a finite number.")
+
+    def standard_error(self, subjects: ArrayLike) -> Floats:
+        return np.sqrt(4 * self._per_subject[0] / np.asarray(subjects))
+
+    def power(self, subjects: ArrayLike) -> Floats:
+        df = np.maximum(self._per_subject[1] * (np.asarray(subjects) - 2), 1)
+        limit, shift = stats.t.isf(TAIL, df), np.minimum(abs(self.difference) / self.standard_error(subjects), 30)
+        return stats.ncf.sf(limit**2, 1, df, shift**2 + 1e-12)  # scipy's non-central F fails at exactly zero
+
+    def subjects_for(self, power: float) -> int | None:
+        """The smallest even number that reaches `power`; None if a million do not."""
+        low, high = FEWEST_SUBJECTS // 2, MOST_SUBJECTS // 2
+        if self.power(2 * high) < power:
+            return None
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.power(2 * middle) >= power else (middle + 1, high)
+        return 2 * low
+
+    def study(self, replicates: int, seed: int = 1) -> Study:
+        """Checks the formula by simulation, at the schedule's number of subjects."""
+        scenario = Scenario(self.truth, self.schedule, {DIFFERENCE: self.difference})
+        model = replace(self.truth.model, formula=FORMULA)
+        return Study(scenario, {model.about.name: Candidate(model)}, replicates, seed)
+
+    @cached_property
+    def _per_subject(self) -> tuple[float, float]:
+        """The variance of a rate estimated from one subject, and the degrees of freedom that each subject brings."""
+        x = self.truth.coordinates
+        about_mean, its_slopes, about_x = np.zeros((2, 2)), np.zeros((len(x), 2, 2)), np.zeros((len(x), len(x)))
+        for chance, times in self.schedule.patterns():
+            precision, slopes = self._precision_and_slopes(times)
+            terms = np.column_stack([np.ones(len(times)), times])
+            about_mean += chance * terms.T @ precision @ terms
+            its_slopes += chance * terms.T @ precision @ slopes @ precision @ terms
+            about_x += chance * np.einsum("aij,bji->ab", precision @ slopes, precision @ slopes) / 2
+        rate = np.linalg.inv(about_mean)[1]
+        gradient, scale = its_slopes @ rate @ rate, np.sqrt(about_x.diagonal()) + 1e-300
+        spread = (gradient / scale) @ np.linalg.pinv(about_x / scale / scale[:, None], 1e-9) @ (gradient / scale)
+        return float(rate[1]), float(2 * rate[1] ** 2 / spread)
+
+    def _precision_and_slopes(self, times: Floats) -> tuple[Floats, Floats]:
+        covariance, x = self.truth.covariance(times), self.truth.coordinates
+        if np.linalg.cond(covariance) > 1e12:
+            raise InputError("With these variances some scores are known exactly; give the noise a value above zero.")
+        slopes = derivative(lambda point: self.truth.covariance(times, point).ravel(), x, 1e-4)
+        return np.linalg.inv(covariance), slopes.reshape(len(x), *covariance.shape)
+
+
+def plan_from(fit: Fit) -> Plan:
+    """The fit's variances and usual visits, with a difference that a study of its size could just find."""
+    process = fit._process
+    if not isinstance(process, GaussianProcess):
+        raise InputError(_NOT_GAUSSIAN)
+    values = dict(fit.parameters["estimate"]) if isinstance(fit, Posterior) else process.space.values(fit._centre.x)
+    # Free starting levels have no variance, so the spread of the first scores stands in for it.
+    model = replace(fit.model, initial="estimated") if process.diffuse else fit.model  # type: ignore[call-arg]
+    first = max(process.visits.residual[process.visits.first].var() - values.get("noise_var", 0.0), 0.0)
+    known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
+    truth = Truth(model, {name: float(known[name]) for name in parameter_names(model)})
+    (start, end), gap = typical_window(fit), float(f"{process.visits.typical_gap:.2g}")
+    subjects = min(max(fit.n_subjects // 2 * 2, 20), 2000)
+    plan = Plan(truth, Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap), 0.0)
+    return replace(plan, difference=float(f"{2.8 * plan.standard_error(subjects):.2g}"))

@@ -1,0 +1,100 @@
+"""Simulated cohorts: who is seen when, what their covariates are, and what is true."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.studies.truth import Truth
+from llt_core.arrays import Flags, Floats, Ints
+from llt_core.data.visits import starts_of
+from llt_core.errors import InputError
+from llt_core.wording import listed
+
+# From each row's subject (0, 1, …) and time to named columns. It must be importable by the workers.
+Covariates = Callable[[Ints, Floats, np.random.Generator], Mapping[str, Floats]]
+DIFFERENCE = "time_group"
+_MOST_ROWS = 2_000_000
+_MOST_VISITS = 200
+_SAMPLED_PATTERNS = 300
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Visits are planned `gap` apart, from time 0. Whatever is missed is missed completely at random."""
+
+    subjects: int
+    visits: int
+    gap: float = 1.0
+    dropout: float = 0.0  # the chance of leaving for good before each later visit
+    fewest: int | None = None  # if given, each subject attends from this many to all of the visits, chosen at random
+    jitter: float = 0.0  # later visits come early or late by up to this share of the gap
+
+    def __post_init__(self) -> None:
+        require_count("number of visits", self.visits, 2, _MOST_VISITS)
+        require_count("number of subjects", self.subjects, 1, _MOST_ROWS // self.visits)
+        if self.fewest is not None:
+            require_count("fewest visits attended", self.fewest, 1, self.visits)
+        if not (isinstance(self.gap, numbers.Real) and 0 < self.gap < math.inf):
+            raise InputError(f"The gap is {self.gap!r}; give a length of time above zero.")
+        for name, share, limit in (("dropout", self.dropout, 1), ("jitter", self.jitter, 0.5)):
+            if not (isinstance(share, numbers.Real) and 0 <= share < limit):
+                raise InputError(f"The {name} is {share!r}; give a share from 0 to below {limit}.")
+
+    def draw(self, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Each row's subject and time."""
+        attended, times = self._attendance(self.subjects, rng)
+        return np.nonzero(attended)[0], times[attended]
+
+    def patterns(self) -> list[tuple[float, Floats]]:
+        """Each pattern of visit times with its chance: all of them under dropout alone, and otherwise a sample."""
+        if self.jitter or self.fewest is not None:
+            sample = zip(*self._attendance(_SAMPLED_PATTERNS, np.random.default_rng(0)), strict=True)
+            return [(1 / _SAMPLED_PATTERNS, times[attended]) for attended, times in sample]
+        reached = (1 - self.dropout) ** np.arange(self.visits)
+        chances = reached - np.append(reached[1:], 0)
+        return [(chance, self.gap * np.arange(last + 1.0)) for last, chance in enumerate(chances) if chance]
+
+    def _attendance(self, subjects: int, rng: np.random.Generator) -> tuple[Flags, Floats]:
+        shape, planned = (subjects, self.visits), np.arange(self.visits)
+        counts = rng.integers(self.fewest or self.visits, self.visits + 1, (subjects, 1))
+        attended = rng.permuted(planned < counts, axis=1)
+        leaves = (rng.random(shape) < self.dropout) & (planned > attended.argmax(axis=1, keepdims=True))
+        times = self.gap * (planned + rng.uniform(-self.jitter, self.jitter, shape) * (planned > 0))
+        return attended & (leaves.cumsum(axis=1) == 0), times
+
+
+def two_groups(subject: Ints, time: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    """Of equal size. The coefficient of `time_group` is the difference between their rates of change."""
+    return {"group": subject % 2 * 1.0, DIFFERENCE: subject % 2 * time}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The mean score is the sum of `coefficients` times their columns: `time`, or any that `covariates` makes."""
+
+    truth: Truth
+    schedule: Schedule
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    covariates: Covariates = two_groups
+
+    def __hash__(self) -> int:
+        return hash((self.truth, self.schedule, *sorted(self.coefficients.items()), self.covariates))
+
+    def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
+        """The columns are id, time, the covariates, and the score y."""
+        subject, time = self.schedule.draw(rng)
+        columns = {"time": time, **self.covariates(subject, time, rng)}
+        if unknown := self.coefficients.keys() - columns.keys():
+            raise InputError(f"No column is called {listed(sorted(unknown))}; give coefficients for {listed(columns)}.")
+        _, scores = self.truth.draw(starts_of(np.bincount(subject)), time, rng)
+        mean = sum(value * columns[name] for name, value in self.coefficients.items())
+        return pd.DataFrame({"id": subject, **columns, "y": mean + scores})
+
+
+def require_count(what: str, value: int, least: int, most: int) -> None:
+    if not (isinstance(value, numbers.Integral) and least <= value <= most):
+        raise InputError(f"The {what} is {value!r}; give a whole number from {least} to {most:,}.")

@@ -1,0 +1,174 @@
+"""A simulation study: several models fitted to each of many simulated cohorts.
+
+Replicate r's cohort depends on the seed and r alone. So results do not depend on the workers, on the other models or
+on the number of replicates, and a failed replicate is never redrawn.
+"""
+
+import math
+import time
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.studies.results import FIELDS, Outcome, Results
+from llt_core.analysis.studies.scenario import Scenario, require_count
+from llt_core.analysis.studies.workers import Workers, cores
+from llt_core.data.cohort import Cohort
+from llt_core.errors import InputError, Stopped
+from llt_core.inference.parallel import _attempt, attempts
+from llt_core.inference.progress import Progress, report, stop_if_asked
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from llt_core.models.posterior import Posterior
+from llt_core.wording import counted
+
+MOST_REPLICATES = 100_000
+_STAGE = "Fitting simulated cohorts"
+_WORKER_START = 4.0  # seconds that a worker takes to import the package and load its kernels
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model to fit, with the arguments of its `fit`. A slow one can be limited to the first `replicates`."""
+
+    model: Model
+    method: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    replicates: int = MOST_REPLICATES
+
+    def __post_init__(self) -> None:
+        self.model.about.method(self.method)
+        if "seed" in self.settings:
+            raise InputError("Each replicate's fit has a seed of its own; give the seed to the study instead.")
+
+
+@dataclass(frozen=True)
+class Study:
+    """It follows the scenario's coefficients, and whichever of the true parameters each model has."""
+
+    scenario: Scenario
+    candidates: Mapping[str, Candidate]
+    replicates: int = 200
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require_count("number of replicates", self.replicates, 1, MOST_REPLICATES)
+        require_count("seed", self.seed, 0, 2**32)
+        if not self.candidates:
+            raise InputError("The study has no model to fit; choose at least one.")
+        self.scenario.simulate(np.random.default_rng(self.seed))  # a faulty scenario is refused, not counted
+
+    def __hash__(self) -> int:
+        return hash((self.scenario, *self.candidates, self.replicates, self.seed))
+
+    def run(
+        self,
+        executor: Executor | None = None,
+        *,
+        most_seconds: float = 3600.0,
+        watch: Callable[[list[Outcome]], object] | None = None,
+    ) -> Results:
+        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
+
+        `watch` is handed each replicate, in order. Stopped or interrupted, it returns the replicates made so far.
+        """
+        outcomes: list[Outcome] = []
+        try:
+            with closing(self._stream(executor, most_seconds)) as stream:
+                for replicate in stream:
+                    outcomes += replicate
+                    if watch:
+                        watch(replicate)
+        except (Stopped, KeyboardInterrupt):
+            if not outcomes:
+                raise
+        return Results(tuple(outcomes), self.replicates)
+
+    def processor_seconds(self) -> float:
+        """For the whole study, judged from one replicate here. Another runs first, as it may compile kernels."""
+        report(Progress("Timing a trial cohort"))
+        self._replicate(0)
+        trial = self._replicate(0, time.perf_counter)  # processor time would count other users' threads
+        return sum(o.seconds * min(self.replicates, self.candidates[o.model].replicates) for o in trial)
+
+    def _stream(self, executor: Executor | None, most_seconds: float) -> Generator[list[Outcome], None, None]:
+        with ExitStack() as stack:
+            if executor is None:
+                require_time(work := self.processor_seconds(), most_seconds)
+                if (count := workers_for(work)) > 1:
+                    executor = stack.enter_context(Workers(count))
+            for index, attempt in enumerate(attempts(self._replicate, range(self.replicates), _STAGE, executor)):
+                yield attempt.result or [_failed(index, name, attempt.failure, 0.0) for name in self._due(index)]
+
+    def _due(self, index: int) -> list[str]:
+        return [name for name, candidate in self.candidates.items() if index < candidate.replicates]
+
+    def _replicate(self, index: int, clock: Callable[[], float] = time.process_time) -> list[Outcome]:
+        rng = np.random.default_rng([self.seed, index])
+        cohort, seed = Cohort(self.scenario.simulate(rng), "id", "time"), int(rng.integers(2**31))
+        truths, outcomes = {**self.scenario.coefficients, **self.scenario.truth.parameters}, []
+        for name in self._due(index):
+            began = clock()
+            found, failure = _attempt(partial(_estimates, self.candidates[name], truths, seed), cohort)
+            stop_if_asked()  # a sampler that was stopped would return a short chain
+            seconds = clock() - began
+            if found is None:
+                outcomes.append(_failed(index, name, failure, seconds))
+            else:
+                table, converged = found
+                outcomes.append(Outcome(index, name, tuple(table.index), table.to_numpy(), converged, None, seconds))
+        return outcomes
+
+
+def workers_for(processor_seconds: float) -> int:
+    """No more than repay their start."""
+    return max(1, min(cores(), int(processor_seconds / _WORKER_START)))
+
+
+def expected_seconds(processor_seconds: float) -> float:
+    count = workers_for(processor_seconds)
+    return processor_seconds / count + _WORKER_START * (count > 1)
+
+
+def require_time(processor_seconds: float, most_seconds: float) -> None:
+    if (expected := expected_seconds(processor_seconds)) > most_seconds:
+        raise InputError(
+            f"This study would take about {duration(expected)} here, and the limit is {duration(most_seconds)}; "
+            "use fewer cohorts, subjects or models, or run it on a cluster."
+        )
+
+
+def duration(seconds: float) -> str:
+    unit, size = ("second", 1) if seconds < 90 else ("minute", 60) if seconds < 5400 else ("hour", 3600)
+    return counted(math.ceil(seconds / size), unit)
+
+
+def _failed(index: int, name: str, reason: str | None, seconds: float) -> Outcome:
+    return Outcome(index, name, (), np.empty((0, len(FIELDS))), False, reason, seconds)
+
+
+def _estimates(
+    candidate: Candidate, truths: Mapping[str, float], seed: int, cohort: Cohort
+) -> tuple[pd.DataFrame, bool]:
+    fit = candidate.model.fit(cohort, candidate.method, seed=seed, **candidate.settings)
+    table = _table(fit)
+    table = table[table.index.isin(list(truths))]
+    if table.empty:
+        raise InputError("The model estimates nothing whose true value is known; use the scenario's terms.")
+    if not np.isfinite(table["estimate"]).all() or fit.coefficients[["lower", "upper"]].isna().any(axis=None):
+        raise InputError("The fit gave no usable estimate or interval; try a simpler model or a larger cohort.")
+    return table.assign(truth=table.index.map(truths)).reindex(columns=FIELDS).astype(float), bool(fit.converged)
+
+
+def _table(fit: Fit) -> pd.DataFrame:
+    """Profile intervals for the variances would cost more than the fit, so those have estimates alone."""
+    if isinstance(fit, Posterior):
+        return fit._table
+    coefficients, values = fit.coefficients, fit._process.named(np.concatenate(fit._centre[:2]))
+    return coefficients.reindex(list(values)).assign(estimate=[float(value) for value in values.values()])

@@ -1,0 +1,99 @@
+"""A model with known parameters, from which scores are drawn by the model's own simulator."""
+
+import functools
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.cohort import Cohort
+from llt_core.data.visits import Visits
+from llt_core.errors import InputError
+from llt_core.inference.parameters import Variance
+from llt_core.models.base import Model
+from llt_core.models.gaussian import GaussianProcess
+from llt_core.models.process import Member, Process
+from llt_core.wording import listed
+
+
+@dataclass(frozen=True)
+class Truth:
+    """`parameters` go by the names in `fit.parameters`. The model's formula is ignored, and time starts at 0."""
+
+    model: Model
+    parameters: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        process, names = self._process, parameter_names(self.model)
+        if set(self.parameters) != set(names):
+            raise InputError(f"This model's parameters are {listed(names, 20)}; give a value for each, and no others.")
+        variances = [parameter.name for parameter in process.space if isinstance(parameter, Variance)]
+        for name, value in self.parameters.items():
+            if not (isinstance(value, numbers.Real) and math.isfinite(value)) or (name in variances and value < 0):
+                raise InputError(f"{name} is {value!r}; give a finite number, and for a variance one from zero upward.")
+        try:
+            with np.errstate(all="ignore"):
+                reached = process.space.values(self._member.x)
+        except ValueError:
+            reached = {"a correlation": np.array(np.nan)}
+        for name, found in reached.items():
+            if not np.isclose(found, self.parameters.get(name, 0.0), atol=1e-5):
+                raise InputError(f"The model cannot have this value of {name}; keep correlations within their range.")
+
+    def __hash__(self) -> int:
+        return hash((self.model, *sorted(self.parameters.items())))
+
+    @property
+    def is_gaussian(self) -> bool:
+        return isinstance(self._process, GaussianProcess)
+
+    @property
+    def coordinates(self) -> Floats:
+        return self._process.space.locate(self.parameters)
+
+    def draw(self, starts: Ints, times: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """True levels and scores. One seed gives the same shocks whatever the parameters, so paths change smoothly."""
+        member = self._member
+        levels = self._process.simulate(member, _unscored(starts, times), rng)
+        return levels, levels + math.sqrt(self._process.noise_var(member.x)) * rng.standard_normal(len(times))
+
+    def covariance(self, times: Floats, coordinates: Floats | None = None) -> Floats:
+        """Of one subject's scores, where the model `is_gaussian`."""
+        process, x = self._process, self.coordinates if coordinates is None else coordinates
+        assert isinstance(process, GaussianProcess)
+        system = process.system(x, _unscored(np.array([0, len(times)]), times))
+        rows, states = system.loading.shape
+        response, weights = np.zeros((states, rows * states)), np.empty((rows, rows * states))  # to each shock
+        for row in range(rows):
+            response = system.transition[row] @ response
+            response[:, row * states : (row + 1) * states] = system.root[row]
+            weights[row] = system.loading[row] @ response
+        return weights @ weights.T + system.noise_var * np.eye(rows)
+
+    @property
+    def _process(self) -> Process:
+        return _bound(self.model)
+
+    @property
+    def _member(self) -> Member:
+        return Member(self.coordinates, np.array([self.parameters[name] for name in self._process.linear_names]))
+
+
+def parameter_names(model: Model) -> tuple[str, ...]:
+    return (*_bound(model).space.names, *_bound(model).linear_names)
+
+
+@functools.lru_cache(32)
+def _bound(model: Model) -> Process:
+    """A model only has a simulator once it has data, so it is given some. They set nothing but its inner units."""
+    rows = np.arange(120)
+    table = pd.DataFrame({"id": rows // 10, "time": rows % 10, "y": np.random.default_rng(0).normal(size=len(rows))})
+    return replace(model, formula="y ~ 0")._process_for(Cohort(table, "id", "time"))
+
+
+def _unscored(starts: Ints, times: Floats) -> Visits:
+    return Visits(starts, np.asarray(times, float), np.zeros(len(times)), np.zeros((len(times), 1)))

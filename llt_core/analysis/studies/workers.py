@@ -1,0 +1,93 @@
+"""An executor that uses this machine's cores. Small fits hold the GIL, so threads alone cannot.
+
+multiprocessing does not suit: it either forks, which is unsafe in a threaded server, or imports `__main__` again, which
+under Streamlit is the dashboard. Each worker here is a fresh interpreter that reads pickled calls from a pipe, and ends
+when the pipe closes: so none outlives its parent, however the parent ends.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers(ThreadPoolExecutor):
+    """Use it in a `with` block. Leaving the block ends the workers at once, with whatever they are doing."""
+
+    def __init__(self, count: int | None = None) -> None:
+        super().__init__(count := count or cores(), "worker")
+        self._processes = [_start() for _ in range(count)]
+        self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        for process in self._processes:
+            self._idle.put(process)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(self._call, partial(function, *args, **kwargs))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
+        super().shutdown(wait=False, cancel_futures=True)
+        for process in self._processes:
+            process.kill()
+        super().shutdown()
+        for process in self._processes:
+            with contextlib.suppress(OSError), process:  # closes its pipes and reaps it
+                pass
+
+    def _call(self, call: Callable[[], Any]) -> Any:
+        message, process = pickle.dumps(call), self._idle.get()
+        assert process.stdin and process.stdout
+        try:
+            pickle.dump(message, process.stdin)
+            process.stdin.flush()
+            result, error = pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise BrokenExecutor("A worker ended before its task did, perhaps for lack of memory.") from None
+        finally:
+            self._idle.put(process)
+        if error is not None:
+            raise error
+        return result
+
+
+def _start() -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    # In a session of its own, Ctrl-C reaches only the parent, which decides what to keep.
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(command, env=environment, start_new_session=True, **pipes)
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies, messages = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    os.dup2(2, 1)  # so that a task which prints cannot garble a reply
+
+    def listen() -> None:
+        try:
+            while True:
+                messages.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            reply = pickle.dumps((pickle.loads(messages.get())(), None))
+        except Exception as error:
+            reply = pickle.dumps((None, error))
+        replies.write(reply)
+        replies.flush()

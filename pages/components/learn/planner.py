@@ -1,0 +1,98 @@
+"""Planning a study: power against the number of subjects."""
+
+from functools import partial
+
+import streamlit as st
+
+from llt_core.analysis.learning import simulation
+from llt_core.analysis.learning.assumptions import truth_of
+from llt_core.analysis.naming import one_unit, outcome_name
+from llt_core.analysis.studies import Plan, Schedule, Truth, plan_from
+from llt_core.analysis.studies.power import FEWEST_SUBJECTS
+from llt_core.analysis.studies.results import Results
+from llt_core.analysis.studies.scenario import DIFFERENCE
+from llt_core.errors import InputError
+from llt_core.models.glossary import label
+from llt_core.plots.studies import power_plot, running_chart
+from pages.components.display import aside, chart, guarded, literal, say, verdict
+from pages.components.learn import running
+from pages.components.learn.controls import try_this
+from pages.components.pickers import kept
+from pages.components.state import workspace
+
+PROMPTS = {
+    "Halve the difference. How many more subjects do you need?": (
+        "About four times as many, since the standard error falls with the square root of the number of subjects."
+    ),
+    "Which helps more: twice the visits in the same time, or the same visits over twice the time?": (
+        "The longer study. Extra visits average away measurement noise, but only time averages away lasting change."
+    ),
+    "Set lasting change to 0, as a random-intercept plan assumes. What happens to the number needed?": (
+        "It falls, often steeply. If people really do drift, a study of that size has far less power than planned."
+    ),
+}
+
+
+def show() -> None:
+    st.markdown(
+        "**Power** is the chance that a study finds a difference that is really there: here, between two equal "
+        "groups' rates of change, by a two-sided test at 5%. Those who leave are taken to leave at random."
+    )
+    start, unit = _starting_point()
+    with guarded():
+        plan = _choose(start, unit)
+        st.success(literal(simulation.plan_sentence(plan)))
+        curve, working = st.columns([1, 1], gap="medium", vertical_alignment="center")
+        with curve:
+            chart(power_plot(plan), "power", "Power against the number of subjects")
+        working.latex(simulation.plan_equation(plan))
+        cohorts = st.number_input("Simulated studies", 20, 10_000, 200, 100, width=200, **kept("plan cohorts"))
+        running.offer(plan.study(cohorts), "plan", "Check by simulation", partial(_draw, plan))
+    try_this(PROMPTS)
+
+
+def _starting_point() -> tuple[Plan, str]:
+    space, why = workspace(), "Fit a model to your own cohort, and the plan will start from its variances."
+    if space.fit is not None:
+        try:
+            plan = plan_from(space.fit)
+        except InputError as refusal:
+            why = str(refusal)
+        else:
+            say(f"The variances start at those of {outcome_name(space.fit)} in your current fit, {space.fit_name}.")
+            return plan, one_unit(space.fit.cohort)
+    aside(f"These variances are only an example. {why}")
+    truth = truth_of(simulation.FIRST_TRUTH, {"intercept_var": 9.0, "walk_var": 1.0, "noise_var": 3.0})
+    return Plan(truth, Schedule(100, 5), 0.5), "year"
+
+
+def _choose(start: Plan, unit: str) -> Plan:
+    """Entries are kept for each starting point, so that a new fit brings its own."""
+
+    def entry(place: int, words: str, least: float | None, most: float | None, value: float) -> float:
+        options = kept(f"plan {words} {hash(start)}")
+        if isinstance(value, int):
+            return columns[place].number_input(literal(words), least, most, value, 2 - (place > 1), **options)
+        step = float(f"{abs(value) / 10:.0e}") or 0.1
+        return columns[place].number_input(literal(words), least, most, value, step, "%.4g", **options)
+
+    columns = st.columns(5, vertical_alignment="bottom")
+    difference = entry(0, f"Difference in change per {unit}", None, None, start.difference)
+    subjects = entry(1, "Subjects in all", FEWEST_SUBJECTS, 20_000, start.schedule.subjects)
+    visits = entry(2, "Visits", 2, 40, start.schedule.visits)
+    gap = entry(3, "Time between visits", 0.0, None, start.schedule.gap)
+    dropout = entry(4, "Leaving at each visit (%)", 0, 90, 0)
+    columns = st.columns(max(5, len(start.truth.parameters)), vertical_alignment="bottom")
+    pairs = enumerate(start.truth.parameters.items())
+    values = {name: entry(place, label(name), None, None, value) for place, (name, value) in pairs}
+    if subjects % 2:
+        raise InputError(f"{subjects} subjects do not make two equal groups; give an even number.")
+    return Plan(Truth(start.truth.model, values), Schedule(int(subjects), int(visits), gap, dropout / 100), difference)
+
+
+def _draw(plan: Plan, results: Results) -> None:
+    styles, planned = dict.fromkeys(results.counts.index, 0), float(plan.power(plan.schedule.subjects))
+    st.vega_lite_chart(*running_chart(results.running(DIFFERENCE), "power", styles, results.asked, planned))
+    aside("The band is two Monte Carlo errors each way, and the grey line is the formula's power.")
+    if (reading := simulation.power_verdict(plan, results)) is not None:
+        verdict(*reading)

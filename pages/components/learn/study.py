@@ -1,0 +1,65 @@
+"""The live simulation study."""
+
+from functools import partial
+
+import streamlit as st
+
+from llt_core.analysis.learning import simulation
+from llt_core.analysis.learning.assumptions import FAMILIES, dials_of, truth_of
+from llt_core.analysis.studies.results import Results
+from llt_core.analysis.studies.scenario import DIFFERENCE
+from llt_core.plots.studies import running_chart
+from llt_core.wording import number
+from pages.components.display import aside, guarded, table, verdict
+from pages.components.learn import running
+from pages.components.learn.controls import dials, try_this
+from pages.components.pickers import kept
+
+PROMPTS = {
+    "Run it as it stands. Which model has the shortest intervals, and is that good?": (
+        "The random intercept, and no. It takes a person's scores for independent evidence of their rate, so it "
+        "is too sure: its intervals miss the truth far more often than one time in twenty. All three are unbiased."
+    ),
+    "Set lasting change to 0. What does the LLT cost when it is not needed?": (
+        "Very little. It estimates σ²η near zero and becomes the random intercept, so both cover about 95% and "
+        "the LLT's intervals are only slightly longer."
+    ),
+    "Put lasting change back and double the subjects. Does more data rescue the wrong model?": (
+        "No. Its intervals and its errors shrink at the same rate, so its coverage stays where it was."
+    ),
+}
+
+
+def show() -> None:
+    st.markdown(
+        "With real data we never learn whether an interval held the truth. In a simulation we do. Two groups' rates "
+        f"of change differ by {number(simulation.TRUE_DIFFERENCE, 1)} a year; each model estimates that difference "
+        "in cohort after cohort. A 95% interval should hold it 95% of the time: that share is its **coverage**."
+    )
+    names, columns = list(FAMILIES), st.columns(4, gap="medium")
+    true = columns[0].selectbox("The truth", names, names.index(simulation.FIRST_TRUTH), **kept("study truth"))
+    schedule = columns[1].selectbox("Visit schedule", list(simulation.SCHEDULES), **kept("study schedule"))
+    subjects = columns[2].slider("Subjects", 10, 500, 60, 10, **kept("study subjects"))
+    visits = columns[3].slider("Yearly visits", 2, 12, 8, **kept("study visits"))
+    truth = truth_of(true, dials("study", dials_of(true), max(4, len(dials_of(true)))))
+    fitted, many = st.columns([3, 1], gap="medium")
+    models = fitted.multiselect("Models to fit", names, simulation.FIRST_MODELS, **kept("study models"))
+    cohorts = many.number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept("study cohorts"))
+    with guarded():
+        study = simulation.lesson_study(truth, subjects, visits, schedule, models, cohorts)
+        running.offer(study, "lesson", "Run the study", partial(_draw, {name: names.index(name) for name in models}))
+    st.latex(simulation.coverage_equation(cohorts))
+    try_this(PROMPTS)
+
+
+def _draw(styles: dict[str, int], results: Results) -> None:
+    so_far, targets = results.running(DIFFERENCE), {"bias": 0.0, "length": None, "coverage": simulation.NOMINAL}
+    for column, (measure, target) in zip(st.columns(3), targets.items(), strict=True):
+        column.vega_lite_chart(*running_chart(so_far, measure, styles, results.asked, target), width="stretch")
+    table(simulation.study_table(results))
+    aside(
+        "± is one Monte Carlo error: how far another set of cohorts might move the figure. Bands are two errors wide "
+        "each way, and grey lines mark the ideal. Failed fits are left out of the figures and are never redrawn."
+    )
+    if (reading := simulation.coverage_verdict(results)) is not None:
+        verdict(*reading)

@@ -4,19 +4,31 @@ from llt_core.analysis.comparing import compare
 from llt_core.analysis.effects import adjusted_means, slopes
 from llt_core.analysis.joint import joint_tests
 from llt_core.data.cohort import Cohort
+from llt_core.data.examples import example_table
 from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
+from llt_core.export.saved import load, save
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
 from llt_core.inference.progress import Monitor
+from llt_core.models.conjugate.dlm import ConjugateDLM
+from llt_core.models.conjugate.regression import ConjugateRegression
+from llt_core.models.dynamic.specification import DynamicRegression
+from llt_core.models.factor.specification import FactorModel
 from llt_core.models.messm.population import conditional_density, one_step_forecasts, population_state
 from llt_core.models.outcome import for_outcome
 from llt_core.models.registry import LLT, LMEM, MESSM
+from llt_core.models.tvpvar.specification import TVPVAR
 
 __all__ = [
     "LLT",
     "LMEM",
     "MESSM",
+    "TVPVAR",
     "Cohort",
+    "ConjugateDLM",
+    "ConjugateRegression",
+    "DynamicRegression",
+    "FactorModel",
     "HalfNormal",
     "InputError",
     "InverseGamma",
@@ -27,10 +39,13 @@ __all__ = [
     "adjusted_means",
     "compare",
     "conditional_density",
+    "example_table",
     "for_outcome",
     "joint_tests",
+    "load",
     "one_step_forecasts",
     "population_state",
     "read_table",
+    "save",
     "slopes",
 ]

@@ -1,0 +1,68 @@
+"""Data for the models that need no repeated subjects: one series, or fresh subjects at each time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data import checks
+from llt_core.data.cohort import Cohort
+from llt_core.data.design import Design, _orthogonalised
+from llt_core.data.encoding import encode, values_of
+from llt_core.data.formula import Formula
+from llt_core.data.usable import usable_rows
+from llt_core.data.visits import Visits, starts_of
+from llt_core.errors import InputError
+from llt_core.wording import quoted
+
+
+class Spacing(NamedTuple):
+    step: float
+    steps: Ints  # in each gap
+    uneven: int  # how many gaps are not near a whole number of steps
+
+
+def require_cohort(cohort: object) -> None:
+    if not isinstance(cohort, Cohort):
+        raise InputError(
+            "A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…), after "
+            "table.assign(id=1) if the table is a single series."
+        )
+
+
+def series_design(cohort: Cohort, formula: Formula) -> Design:
+    """`build_design`, without its demand for several subjects who each change."""
+    require_cohort(cohort)
+    frame, codes, notes = usable_rows(cohort, formula)
+    present, counts = np.unique(codes, return_counts=True)
+    observed = values_of(formula.outcome, frame).to_numpy()
+    checks.require_varying_outcome(formula, observed)
+    encoder, matrix = encode(formula, frame)
+    columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
+    require_something_left(formula.outcome.label, columns[:, -1], observed)
+    visits = Visits(starts_of(counts), frame[cohort.time].to_numpy(), observed - columns[:, -1], columns)
+    notes += checks.overlapping_covariates(encoder, matrix)
+    return Design(cohort, encoder, frame, cohort.subjects[present], observed, visits, least_squares, to_terms, notes)
+
+
+def require_something_left(name: str, residual: Floats, observed: Floats) -> None:
+    if np.std(residual) <= 1e-7 * np.std(observed):
+        raise InputError(f"{quoted(name)} can be computed exactly from the rest of the model; choose a measured score.")
+
+
+def series_cohort(table: pd.DataFrame, time: str, unit: str | None = None) -> Cohort:
+    """A table that is one series, and so has no column of subjects."""
+    subject = unused_name(table, "series")
+    return Cohort(table.assign(**{subject: "The series"}), subject, time, unit)
+
+
+def unused_name(table: pd.DataFrame, name: str) -> str:
+    return unused_name(table, f"{name}_") if name in table.columns else name
+
+
+def spacing_of(gaps: Floats, step: float | None = None) -> Spacing:
+    """Each positive gap as a whole number of steps, at least one. The step is by default a usual gap."""
+    step = step or float(np.quantile(gaps, 0.5, method="lower"))
+    steps = np.clip(np.round(gaps / step), 1, 1e12)
+    return Spacing(step, steps.astype(np.int64), int(np.sum(np.abs(gaps / step - steps) > 0.15)))

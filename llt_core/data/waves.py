@@ -1,0 +1,125 @@
+"""Grouping visits into waves, for models in which everyone shares the effects of a time."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.visits import Visits
+from llt_core.errors import InputError
+from llt_core.wording import counted, number, quoted
+
+FEWEST_WAVES = 3
+_MOST_BY_DEFAULT = 12
+_USUAL_WAVES = 6  # where no one is seen twice, so that there is no gap to go by
+_ROWS_A_WAVE = 10
+
+WaveChoice = int | tuple[float, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    index: Ints  # each row's wave
+    visits: Visits
+
+    def __len__(self) -> int:
+        return int(self.index.max()) + 1
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By wave: its mean `time`, its `first` and `last` times, and its `scores` and `subjects`."""
+        rows = pd.DataFrame({"time": self.visits.times, "subject": self.visits.owner}).groupby(self.index)
+        table = rows.agg(
+            time=("time", "mean"),
+            first=("time", "min"),
+            last=("time", "max"),
+            scores=("time", "size"),
+            subjects=("subject", "nunique"),
+        )
+        table["time"] = table["time"].clip(table["first"], table["last"])  # a mean of equal times can be rounded
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="wave"))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if len(self) == len(np.unique(self.visits.times)):
+            return ()
+        table = self.table
+        moved = np.abs(self.visits.times - table["time"].to_numpy()[self.index])
+        return (
+            f"Visits were grouped into {len(self)} waves, each placed at its mean time; that moved a visit by "
+            f"{number(moved.mean(), 2)} on average and by {number(moved.max(), 2)} at most.",
+        )
+
+
+def checked_choice(waves: object) -> WaveChoice:
+    if waves is None or (isinstance(waves, numbers.Integral) and int(waves) >= FEWEST_WAVES):
+        return None if waves is None else int(waves)
+    cuts = list(waves) if isinstance(waves, Sequence | np.ndarray) else []
+    if len(cuts) < FEWEST_WAVES - 1 or not all(isinstance(cut, numbers.Real) and np.isfinite(cut) for cut in cuts):
+        raise InputError(
+            f"The waves cannot be {quoted(waves)}; give a number of waves from {FEWEST_WAVES} upward, or at least "
+            f"{FEWEST_WAVES - 1} times at which a new wave begins."
+        )
+    return tuple(sorted(set(map(float, cuts))))
+
+
+def find_waves(visits: Visits, choice: WaveChoice, time_name: str) -> Waves:
+    """By default, the visit times themselves where subjects share them, and otherwise clusters of visits."""
+    distinct, place, counts = np.unique(visits.times, return_inverse=True, return_counts=True)
+    needed = choice if isinstance(choice, int) else FEWEST_WAVES
+    if len(distinct) < needed:
+        raise InputError(
+            f"{quoted(time_name)} has only {counted(len(distinct), 'different value')} among the usable rows, too "
+            f"few for {needed} waves; effects can be followed only over {FEWEST_WAVES} or more waves."
+        )
+    if isinstance(choice, tuple):
+        return Waves(_between(distinct, choice)[place], visits)
+    if choice is None and _are_shared(counts, visits.n_subjects):
+        return Waves(place, visits)
+    return Waves(_clusters(distinct, counts, choice or min(_default_count(visits), len(distinct)))[place], visits)
+
+
+def _are_shared(counts: Ints, subjects: int) -> bool:
+    return bool(counts.mean() >= 0.3 * subjects and (subjects == 1 or counts.mean() >= 1.5)) or bool(
+        len(counts) <= 3 * _MOST_BY_DEFAULT and counts.mean() >= _ROWS_A_WAVE / 2
+    )
+
+
+def _default_count(visits: Visits) -> int:
+    """About one wave for each usual gap between visits."""
+    count = round(np.ptp(visits.times) / visits.typical_gap) + 1 if visits.gaps.any() else _USUAL_WAVES
+    return max(FEWEST_WAVES, min(count, _MOST_BY_DEFAULT, visits.n_rows // _ROWS_A_WAVE))
+
+
+def _between(distinct: Floats, cuts: tuple[float, ...]) -> Ints:
+    index = np.searchsorted(cuts, distinct, side="right")
+    if (empty := np.flatnonzero(np.bincount(index, minlength=len(cuts) + 1) == 0)).size:
+        raise InputError(
+            f"No visit falls in wave {empty[0] + 1}, next to the boundary at {number(cuts[max(empty[0] - 1, 0)])}; "
+            f"choose boundaries between {number(distinct[0])} and {number(distinct[-1])} that have visits between them."
+        )
+    return index
+
+
+def _clusters(distinct: Floats, counts: Ints, waves: int) -> Ints:
+    """k-means on the times, from equal widths and from equal shares, neither of which needs a seed."""
+    position = (distinct - distinct[0]) / np.ptp(distinct)
+
+    def centres(index: Ints) -> Floats:
+        return np.bincount(index, counts * position) / np.bincount(index, counts)
+
+    def settled(index: Ints) -> Ints:
+        for _ in range(200):
+            middle = centres(index)
+            moved = np.searchsorted((middle[1:] + middle[:-1]) / 2 + 1e-9, position)
+            if np.array_equal(moved, index) or len(np.unique(moved)) < waves:
+                break
+            index = moved
+        return index
+
+    starts = [np.floor(position * (waves - 1) + 0.5 + 1e-9), np.arange(len(distinct)) * waves // len(distinct)]
+    found = [settled(start.astype(np.int64)) for start in starts if len(np.unique(start)) == waves]
+    return min(found, key=lambda index: counts @ (position - centres(index)[index]) ** 2)

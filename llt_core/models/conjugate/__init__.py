@@ -1,0 +1,1 @@
+"""Regression and the dynamic linear model with one unknown scale, whose posteriors have a closed form."""

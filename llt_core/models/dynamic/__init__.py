@@ -1,0 +1,1 @@
+"""Regression whose effects drift from wave to wave."""

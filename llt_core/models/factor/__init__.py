@@ -1,0 +1,1 @@
+"""The dynamic factor model: one moving ability behind several measures."""

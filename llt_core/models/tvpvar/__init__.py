@@ -1,0 +1,1 @@
+"""The vector autoregression with time-varying parameters."""

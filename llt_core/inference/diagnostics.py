@@ -40,6 +40,8 @@ def judge(summary: pd.DataFrame) -> Verdict:
     apart = summary.index[~(summary["rhat"] < RHAT_LIMIT)]
     effective = summary[["ess", "ess_tail"]].min(axis=1, skipna=False)
     sparse = summary.index[~(effective >= ESS_LIMIT)]
+    if len(stuck := summary.index[summary["rhat"].isna()]):
+        return Verdict(False, f"The chains never moved in {listed(map(quoted, stuck), 3)}; try a simpler model.")
     if len(apart):
         return Verdict(
             False,

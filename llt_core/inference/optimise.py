@@ -70,13 +70,7 @@ def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Op
     for _ in range(6):
         x = _onto_edges(objective, space, space.folded(x))
         (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
-        root = inverse_root(hessian, _FLAT)
-        curvature, directions = np.linalg.eigh(hessian)
-        # A variance near zero has no slope even where it should grow; only the curvature shows that.
-        nudged = [
-            x + sign * size * directions[:, 0] for size in (0.3, 0.03) for sign in (1, -1) if curvature[0] < -_FLAT
-        ]
-        better = [point for point in nudged if objective.value(point) < value - _TOLERANCE]
+        root, better = inverse_root(hessian, _FLAT), _past_saddle(objective, x, hessian, value - _TOLERANCE)
         if not better and np.sum((gradient @ root) ** 2) < 2 * _TOLERANCE:
             return _after_last_step(objective, space, Optimum(x, value, hessian, math.isfinite(value)), gradient)
         x, improved = descend(objective, better[0] if better else x, root, 1e-4)
@@ -90,7 +84,8 @@ def judged(objective: Objective, space: Space, x: Floats) -> Optimum:
     x = _onto_edges(objective, space, space.folded(x))
     (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
     settled = np.sum((gradient @ inverse_root(hessian, _FLAT)) ** 2) < 1e-3
-    return Optimum(x, value, hessian, bool(settled) and math.isfinite(value))
+    converged = settled and math.isfinite(value) and not _past_saddle(objective, x, hessian, value - 1e-3)
+    return Optimum(x, value, hessian, bool(converged))
 
 
 def descend(objective: Objective, start: Floats, root: Floats, slope: float) -> tuple[Floats, float]:
@@ -118,6 +113,13 @@ def derivative(function: Callable[[Floats], Floats | float], x: Floats, step: fl
     with np.errstate(invalid="ignore"):
         moves = np.diag(_steps(x, step))
         return np.array([(function(x + move) - function(x - move)) / (2 * move.sum()) for move in moves])
+
+
+def _past_saddle(objective: Objective, x: Floats, hessian: Floats, below: float) -> list[Floats]:
+    """Nearby points with a value `below` this. A variance near zero has no slope even where it should grow."""
+    curvature, directions = np.linalg.eigh(hessian)
+    nudges = (0.3, -0.3, 0.03, -0.03) if curvature[0] < -_FLAT else ()
+    return [point for size in nudges if objective.value(point := x + size * directions[:, 0]) < below]
 
 
 def _after_last_step(objective: Objective, space: Space, optimum: Optimum, gradient: Floats) -> Optimum:

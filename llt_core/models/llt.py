@@ -27,6 +27,7 @@ class LLT(Model):
 
     about = About(
         name="LLT",
+        full_name="a local linear trend state space model, in which each person's level follows a random walk",
         title="Changes last",
         summary="Each person's true level drifts away from the expected path and stays where it has got to.",
         equations=r"""y_{ij} = x_{ij}'\beta + \alpha_{ij} + \varepsilon_{ij},
@@ -41,6 +42,6 @@ class LLT(Model):
     def _bind(self, design: Design) -> Process:
         design, slope = with_replicates(design, True), bool(self.random_slope)
         if self.initial == "estimated":
-            return GaussianProcess(design, walk=True, slope=slope)
+            return GaussianProcess(design, walk=True, slope=slope).checked()
         changes = without_constant_terms(design)
-        return GaussianProcess(changes, walk=True, slope=slope, diffuse=True, incomparable=INCOMPARABLE)
+        return GaussianProcess(changes, walk=True, slope=slope, diffuse=True, incomparable=INCOMPARABLE).checked()

@@ -25,6 +25,7 @@ class LMEM(Model):
 
     about = About(
         name="LMEM-AR(1)",
+        full_name="a linear mixed-effects model with a random intercept",
         title="Changes fade",
         summary="Each person has a line of their own, and strays from it only for a while before returning.",
         equations=r"""y_{ij} = x_{ij}'\beta + b_i + e_{ij}, \quad b_i \sim N(0, \sigma^2_\alpha) \\
@@ -36,5 +37,5 @@ class LMEM(Model):
 
     def _bind(self, design: Design) -> Process:
         noise = bool(self.noise) or self.correlation is None
-        checked = with_replicates(design, noise)
-        return GaussianProcess(checked, slope=bool(self.random_slope), serial=self.correlation, noise=noise)
+        design = with_replicates(design, noise)
+        return GaussianProcess(design, slope=bool(self.random_slope), serial=self.correlation, noise=noise).checked()

@@ -22,7 +22,7 @@ from llt_core.models.process import Regression
 if TYPE_CHECKING:
     from llt_core.models.gaussian.process import GaussianProcess
 
-_PROPOSALS = 3
+_PROPOSALS = 2
 _LOW_ACCEPTANCE = 0.55
 
 
@@ -46,8 +46,9 @@ class _Posterior:
         deviance = log_det + regression.log_det + regression.squares
         return self.process.space.log_prior(x, self.priors) - deviance / 2, regression
 
-    def __call__(self, x: Floats) -> float:
-        return self.evaluate(x)[0] if self.process.space.contains(x) else -math.inf
+    def inside(self, x: Floats) -> tuple[float, Regression | None]:
+        """The optimiser may cross a range's edge, as the density is mirrored there; a chain may not."""
+        return self.evaluate(x) if self.process.space.contains(x) else (-math.inf, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +62,23 @@ class BlockedSampler:
         return self.posterior.process.visits.n_rows
 
     def start(self, rng: np.random.Generator) -> _State:
-        x = self.shape.spread_out(self.posterior.process.space, self.posterior, rng)
+        x = self.shape.spread_out(self.posterior.process.space, lambda point: self.posterior.inside(point)[0], rng)
         return self._with_coefficients(x, *self.posterior.evaluate(x), 0.0, rng)
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
         x, density, accepted = state.x, state.log_density, 0
+        regressions = {x.tobytes(): state.regression}  # so that the point accepted is not filtered twice
+
+        def log_density(point: Floats) -> float:
+            value, regressions[point.tobytes()] = self.posterior.inside(point)
+            return value
+
         for _ in range(_PROPOSALS):
-            moved, density = independence_move(self.posterior, x, density, self.shape, rng)
+            moved, density = independence_move(log_density, x, density, self.shape, rng)
             x, accepted = moved, accepted + (moved is not x)
         if self.slicing:
-            x, density = slice_moves(self.posterior, x, density, self.shape.root, rng)
-        regression = state.regression if x is state.x else self.posterior.evaluate(x)[1]
-        return self._with_coefficients(x, density, regression, accepted / _PROPOSALS, rng)
+            x, density = slice_moves(log_density, x, density, self.shape.root, rng)
+        return self._with_coefficients(x, density, regressions[x.tobytes()], accepted / _PROPOSALS, rng)
 
     def tuned(self, history: Floats) -> "BlockedSampler":
         return replace(self, shape=self.shape.refitted(history), slicing=history[..., -1].mean() < _LOW_ACCEPTANCE)

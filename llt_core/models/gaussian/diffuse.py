@@ -46,7 +46,7 @@ def without_constant_terms(design: Design) -> Design:
 
 def _split(changes: Floats, sizes: Floats) -> tuple[list[int], Floats]:
     """The columns that change in a new way, and for each of the others a combination that never changes."""
-    triangle, identity = np.linalg.qr(changes, mode="r"), np.eye(len(sizes))
+    triangle, identity = np.linalg.qr(changes).R, np.eye(len(sizes))
     kept: list[int] = []
     constant = np.zeros((len(sizes), 0))
     for index, column in enumerate(triangle.T):
@@ -66,10 +66,11 @@ def _solve(matrix: Floats, targets: Floats) -> Floats:
 
 
 def _rebased(design: Design, transform: Floats) -> Design:
-    """The basis and least squares fit of X @ `transform`."""
+    """The basis of X @ `transform`, and its least squares fit within subjects, which no starting level can sway."""
     rotation, triangle = np.linalg.qr(linalg.solve_triangular(design.to_terms, transform))
     to_terms, basis = linalg.solve_triangular(triangle, np.eye(len(triangle))), design.visits.basis @ rotation
-    projection = basis.T @ design.observed / len(basis)
+    within = design.visits.within_subjects(np.column_stack([basis, design.observed]))
+    projection = _solve(within[:, :-1], within[:, -1:])[:, 0]
     baseline = basis @ projection
     visits = replace(design.visits, baseline=baseline, columns=np.column_stack([basis, design.observed - baseline]))
     return replace(design, visits=visits, least_squares=to_terms @ projection, to_terms=to_terms)

@@ -4,6 +4,9 @@
 
 β starts diffuse, which makes this filter's likelihood the restricted one, and L-BFGS maximises it. The answer is that
 of the default fit, at a cost that grows as the cube of the number of subjects.
+
+Early visits often say almost nothing of some term, such as a spline's last piece, and a filter that starts from
+infinite variance then loses its digits. So β starts from an ordinary normal prior, which is later divided out exactly.
 """
 
 import math
@@ -12,13 +15,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from llt_core.arrays import Floats, Ints
 from llt_core.errors import InputError
 from llt_core.inference.optimise import Objective, judged
 from llt_core.inference.progress import Progress, report, stop_if_asked
-from llt_core.kernels.statespace import StateSpace, filter_states, whiten
+from llt_core.kernels.statespace import StateSpace, filter_states
 from llt_core.models.fit import Fit
 from llt_core.models.gaussian.process import GaussianProcess
 from llt_core.models.maximum import LikelihoodFit
@@ -39,18 +42,26 @@ class JointFilter:
 
     process: GaussianProcess
 
-    def loglik(self, x: Floats) -> float:
+    def run(self, x: Floats) -> tuple[float, Member]:
+        """The restricted log-likelihood, and β: it does not move, so its last filtered value is its smoothed one."""
         stop_if_asked()
-        process = self.process
-        diffuse = whiten(self._model(x), self._starts, self._scores).loglik.sum()
+        process, prior_var = self.process, self.process.total_var
+        _, (means, covs, _), innovations = filter_states(self._model(x), self._starts, self._scores)
+        begin = means.shape[1] - process.n_linear
+        mean, precision = means[-1, begin:], np.linalg.inv(covs[-1, begin:, begin:])
+        covariance = np.linalg.inv(precision - np.eye(len(mean)) / prior_var)
+        pull = precision @ mean
+        estimate = covariance @ pull
+        prior_share = np.linalg.slogdet(prior_var * precision @ covariance)[1] + pull @ (estimate - mean)
         free_levels = process.visits.n_rows - process.n_informative
-        return float(diffuse - process.reml_constant / 2 + free_levels * math.log(2 * math.pi) / 2)
+        constants = free_levels * math.log(2 * math.pi) - process.reml_constant
+        return float(innovations.loglik.sum() + (prior_share + constants) / 2), Member(x, estimate, covariance)
 
-    def member(self, x: Floats) -> Member:
-        """β does not move, so its last filtered value is also its smoothed one."""
-        mean, cov, _ = filter_states(self._model(x), self._starts, self._scores).filtered
-        begin = mean.shape[1] - self.process.n_linear
-        return Member(x, mean[-1, begin:].copy(), cov[-1, begin:, begin:].copy())
+    def loss(self, x: Floats) -> float:
+        try:
+            return -self.run(x)[0]
+        except np.linalg.LinAlgError:  # variances at which the scores would fix β exactly
+            return math.inf
 
     def _model(self, x: Floats) -> StateSpace:
         process, visits = self.process, self.process.visits
@@ -60,8 +71,8 @@ class JointFilter:
         size, levels, terms = loading.shape[2], np.arange(visits.n_subjects), process.n_linear
         state_cov = np.zeros((len(loading), size, size))
         state_cov[:, levels, levels] = self._by_visit(own.state_cov[:, 0, 0], 0.0)
-        initial_cov = np.pad(np.kron(own.initial_cov[0], identity), (0, terms))
-        diffuse = np.append(np.repeat(process.diffuse_states, visits.n_subjects), np.ones(terms))
+        initial_cov = linalg.block_diag(np.kron(own.initial_cov[0], identity), process.total_var * np.eye(terms))
+        diffuse = np.append(np.repeat(process.diffuse_states, visits.n_subjects), np.zeros(terms))
         return StateSpace(loading, np.eye(size), state_cov, own.noise_cov * identity, initial_cov, diffuse=diffuse)
 
     def _by_visit(self, values: Floats, absent: float) -> Floats:
@@ -87,12 +98,12 @@ def _by_joint_filter(model: "Model", process: Process, settings: Settings) -> Fi
     joint, linear_time = JointFilter(process), process.objective(restricted=True)
     # The likelihood is the same function, so its curvature and profiles come from the engine that is quick.
     optimum = judged(linear_time, process.space, _search(joint))
-    optimum = replace(optimum, value=-joint.loglik(optimum.x))
-    return LikelihoodFit(model, "joint", process, Maximum(linear_time, optimum, joint.member(optimum.x)))
+    loglik, member = joint.run(optimum.x)
+    return LikelihoodFit(model, "joint", process, Maximum(linear_time, replace(optimum, value=-loglik), member))
 
 
 def _search(joint: JointFilter) -> Floats:
-    objective, steps = Objective(lambda x: -joint.loglik(x), joint.process.visits.n_rows), 0
+    objective, steps = Objective(joint.loss, joint.process.visits.n_rows), 0
     scale = 1 / math.sqrt(objective.size)
 
     def rescaled(point: Floats) -> tuple[float, Floats]:

@@ -116,7 +116,7 @@ class PartitionFit(PointFit):
         lacking = np.array([np.linalg.norm(rows - rows @ group.projector, axis=1) > 1e-6 for group in self._groups])
         if not lacking.any():
             return []
-        terms = listed(quoted(term) for term, lacked in zip(design.terms, lacking.any(axis=0), strict=True) if lacked)
+        terms = listed(quoted(design.terms[index]) for index in np.flatnonzero(lacking.any(axis=0)))
         return [
             f"{lacking.any(axis=1).sum()} of the groups could not estimate all of {terms}; "
             "each effect is averaged over the groups that could."

@@ -14,18 +14,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llt_core.arrays import Floats
+from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits
 from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
 from llt_core.inference.optimise import Objective, derivative, minimise
 from llt_core.inference.parameters import Correlation, Covariance, Decay, Parameter, Space, Variance
 from llt_core.inference.priors import Priors
-from llt_core.kernels.smoother import System, simulate_signal, smooth
+from llt_core.kernels.smoother import System, simulate_signal, smooth, smooth_change
 from llt_core.kernels.whitening import cross_products
 from llt_core.models.gaussian.blocked import blocked_sampler
+from llt_core.models.gaussian.checks import about_own_lines, require_scatter_about_lines, require_varying_start
 from llt_core.models.gaussian.paper import STATE_DRAWS, PaperSampler
-from llt_core.models.process import Maximum, Member, Process, Regression, columns_to_smooth, level_moments
+from llt_core.models.process import (
+    Maximum,
+    Member,
+    Process,
+    Regression,
+    change_moments,
+    columns_to_smooth,
+    level_moments,
+)
 from llt_core.wording import number, quoted
 
 SLOPE_OPTION = ("Give each subject a slope of their own", "Adds a steady rate of change that differs between people.")
@@ -61,6 +70,14 @@ class GaussianProcess(Process):
     diffuse: bool = False  # for a design from `without_constant_terms`, and no serial part
     incomparable: str | None = None  # why its likelihood cannot be set against another fit's
     share: Share | None = None
+
+    def checked(self) -> "GaussianProcess":
+        """Itself, unless the likelihood has no maximum."""
+        if self.walk and not self.diffuse:
+            require_varying_start(self.design)
+        if self.slope:
+            require_scatter_about_lines(self.design)
+        return self
 
     @cached_property
     def space(self) -> Space:
@@ -183,6 +200,12 @@ class GaussianProcess(Process):
         mean, variance, _ = level_moments(signal, visits, visits.basis, member, kind)
         return Components(np.arange(visits.n_rows), np.ones(visits.n_rows), mean, variance)
 
+    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        columns = columns_to_smooth(visits.basis, visits.residual, member)
+        signal = smooth_change(self.system(member.x, visits), visits.starts, columns, earlier, self.diffuse_states)
+        moments = change_moments(signal, visits, visits.basis, member, earlier, later)
+        return Components(np.arange(visits.n_subjects), np.ones(visits.n_subjects), *moments)
+
     def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
         levels = visits.basis @ member.linear + simulate_signal(self.system(member.x, visits), visits.starts, rng)
         if self.diffuse:  # free levels have no distribution, so new ones follow the cohort's first scores
@@ -206,13 +229,10 @@ class GaussianProcess(Process):
     @cached_property
     def _scatter(self) -> float:
         """The scale of what varies within a subject. Steep slopes of their own would dwarf it, so they are left out."""
-        visits = self.visits
-        sloped = np.flatnonzero(visits.elapsed[visits.last] > 0)
-        if not self.slope or (spare := len(visits.follows) - len(sloped)) < 1:
+        if not self.slope:
             return self.change_var
-        time, score = visits.within_subjects(np.column_stack([visits.elapsed, visits.residual])).T
-        cross, squares = (np.add.reduceat(time * other, visits.first)[sloped] for other in (score, time))
-        return max(float(score @ score - np.sum(cross**2 / squares)) / spare, 1e-8 * self.change_var)
+        left, freedom = about_own_lines(self.visits, self.visits.residual[:, None])
+        return max(float(np.sum(left**2)) / freedom, 1e-8 * self.change_var) if freedom else self.change_var
 
     def _clock(self, visits: Visits) -> Floats:
         """What a subject's slope multiplies. A free level absorbs any shift, and this one spares the first score."""

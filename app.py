@@ -4,7 +4,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.components import jobs, sidebar
+from pages.components import jobs, saving, sidebar
 from pages.components.display import guarded
 from pages.components.links import PAGES
 from pages.components.state import workspace
@@ -20,5 +20,6 @@ with guarded():
     workspace().collect_fit()
     with st.sidebar:
         sidebar.show()
+        saving.show_status()
 with guarded():
     page.run()

@@ -42,3 +42,9 @@ def number(value: float, digits: int = 3) -> str:
         magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
         text = f"{value:,.{max(0, digits - 1 - magnitude)}f}"
     return text.replace("-", "−")
+
+
+def as_given(value: float) -> str:
+    """A score or time from the user's own data: 30 and not 30.0, and at most four figures after rounding."""
+    text = number(value, 4)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text

@@ -11,7 +11,7 @@ from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
 from llt_core.models.fit import Fit
 from llt_core.models.llt import LLT
-from llt_core.wording import number, quoted
+from llt_core.wording import as_given, number, quoted
 
 _PILED_UP = 0.05
 _FEWEST_AT_A_LIMIT = 8
@@ -30,7 +30,7 @@ def _limits(design: Design, outcome: str) -> list[str]:
         count = int((scores == limit).sum())
         if count >= max(_PILED_UP * len(scores), _FEWEST_AT_A_LIMIT):
             found.append(
-                f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {number(limit)}. Change is hidden "
+                f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {as_given(limit)}. Change is hidden "
                 "there, so groups that only differ in level can seem to differ in their rate of change."
             )
     return found

@@ -39,7 +39,7 @@ def check_errors(fit: Fit) -> Checks:
     # Two scores at one time share a prediction, so only the first of them is independent of the rest.
     errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
     lags, z = _by_lag(errors), errors["z"].to_numpy()
-    spreads = [_spread(errors, "time", "over time"), _spread(errors, "mean", "over predicted scores")]
+    spreads = [_spread(errors, "time", "over time"), _spread(errors, "median", "over predicted scores")]
     return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z)))
 
 

@@ -68,11 +68,15 @@ def main_grouping(fit: Fit) -> str | None:
 
 
 def typical_window(fit: Fit) -> tuple[float, float]:
-    """The median times of the first and last visits, among subjects who came back."""
+    """The median times of the first and last visits, among subjects who came back, as round numbers."""
     visits = fit._process.visits
     returned = visits.elapsed[visits.last] > 0
     first, last = (visits.times[rows[returned]] for rows in (visits.first, visits.last))
-    return float(np.quantile(first, 0.5, method="lower")), float(np.quantile(last, 0.5, method="higher"))
+    window = np.array([np.quantile(first, 0.5, method="lower"), np.quantile(last, 0.5, method="higher")])
+    rounded = window.round(-math.floor(math.log10(np.ptp(window) / 5)))
+    usable = (visits.times.min() <= rounded) & (rounded <= visits.times.max()) & (not _time_is_groups(fit))
+    start, end = np.where(usable, rounded, window).tolist()
+    return start, end
 
 
 def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> Quantity:
@@ -135,10 +139,13 @@ def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
     return {level_name(value): {by: value} for value in known[by]}
 
 
+def _time_is_groups(fit: Fit) -> bool:
+    return any(fit.cohort.time in factor.columns for factor in fit._process.design.encoder.levels)
+
+
 def _curve_times(fit: Fit) -> list[float]:
-    design = fit._process.design
-    times = design.visits.times
-    if any(fit.cohort.time in factor.columns for factor in design.encoder.levels):
+    times = fit._process.visits.times
+    if _time_is_groups(fit):
         return np.unique(times).tolist()
     # Quantiles put points where a logarithm bends; even steps fill the stretches with few visits.
     shares, (low, high) = np.linspace(0, 1, _CURVE_POINTS // 2), np.quantile(times, [0.005, 0.995])

@@ -27,9 +27,10 @@ class Standing(NamedTuple):
 
 
 def one_step(fit: Fit, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
-    """The predicted trajectory of scores, with `z`, `log_density`, and `visit`, which counts times from 0.
+    """The predicted trajectory of scores, with `median`, `z`, `log_density`, and `visit`, which counts from 0.
 
-    Under the model the z of one subject's visits are independent and standard normal, for a mixture too.
+    Under the model the z of one subject's visits are independent and standard normal, for a mixture too. The median
+    is the point prediction: over a long gap a MESSM's mean is ruled by the few θᵢ above 1.
     """
     design = fit._design
 
@@ -38,7 +39,7 @@ def one_step(fit: Fit, subjects: Iterable[Hashable] | None = None) -> pd.DataFra
         parts, later = fit._components(visits, "predicted", "score"), np.cumsum(visits.gaps > 0)
         columns = {"subject": fit.subjects[chosen[visits.owner]], "row": design.row_numbers[rows]}
         columns |= {"visit": later - later[visits.first][visits.owner], "time": visits.times}
-        columns |= {"observed": design.observed[rows], **summarise(parts)}
+        columns |= {"observed": design.observed[rows], **summarise(parts, median=True)}
         return pd.DataFrame(columns | standing(parts, design.observed[rows])._asdict())
 
     return fit._by_subjects(table, subjects)

@@ -11,7 +11,7 @@ from llt_core.analysis.naming import one_unit, outcome_name
 from llt_core.data.encoding import level_name
 from llt_core.data.retest import RETEST
 from llt_core.models.fit import Fit
-from llt_core.wording import number, quoted
+from llt_core.wording import as_given, number, quoted
 
 _MOST_COMPARISONS = 12
 
@@ -25,9 +25,9 @@ class _Comparison(NamedTuple):
 def findings(fit: Fit) -> tuple[str, ...]:
     """The cohort's change, then differences in the rate of change, then differences in level."""
     window, outcome = typical_window(fit), quoted(outcome_name(fit))
-    per, start = f"per {one_unit(fit.cohort)}", f"{quoted(fit.cohort.time)} = {number(window[0])}"
+    per, start = f"per {one_unit(fit.cohort)}", f"{quoted(fit.cohort.time)} = {as_given(window[0])}"
     overall, level = rate_over(fit, window), mean_at(fit, window[0])
-    span = "" if is_straight(fit) else f" from {start} to {number(window[1])}"
+    span = "" if is_straight(fit) else f" from {start} to {as_given(window[1])}"
     main, rates, levels = [], [], []
     if not overall.vanishes_beside(level / (window[1] - window[0])):
         main.append(_overall(intervals(fit, [overall]).iloc[0], outcome, per + span))
@@ -62,6 +62,13 @@ def origin_warning(fit: Fit) -> str | None:
         f"The intercept, and the own row of any term crossed with time, refer to {quoted(time)} = 0, far outside these "
         f"data ({number(low)} to {number(high)}). Read differences in level from the sentences or the adjusted means."
     )
+
+
+def curve_warning(fit: Fit) -> str | None:
+    curves = [factor.label for factor in fit._process.design.formula.factors if factor.size > 1]
+    if not curves:
+        return None
+    return f"The rows of {quoted(curves[0])} are pieces of one curve and mean little alone; read the mean trajectory."
 
 
 def interval_words(row: pd.Series) -> str:
@@ -111,4 +118,4 @@ def _step_in(fit: Fit, name: str) -> _Comparison:
     uses = [[factor for factor in term if name in factor.columns] for term in design.formula.terms]
     if all(len(found) < 2 and all(factor.plain_column for factor in found) for found in uses):
         return _Comparison(f"For each extra unit of {quoted(name)}", {name: low + 1}, {name: low})
-    return _Comparison(f"Where {quoted(name)} is {number(high)} and not {number(low)}", {name: high}, {name: low})
+    return _Comparison(f"Where {quoted(name)} is {as_given(high)} and not {as_given(low)}", {name: high}, {name: low})

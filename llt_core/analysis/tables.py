@@ -121,11 +121,15 @@ def validation_table(table: pd.DataFrame) -> pd.DataFrame:
     return _with_notes(columns, table).reset_index(names="Model")
 
 
-def slope_table(slopes: pd.DataFrame) -> pd.DataFrame:
+def slope_table(slopes: pd.DataFrame, by: str | None) -> pd.DataFrame:
     names = [
         group if pd.isna(minus) else f"{group} minus {minus}" for group, minus in slopes[["group", "minus"]].values
     ]
-    return readable(slopes, "se", "df", "p").set_axis(names).reset_index(names="Group")
+    return (
+        readable(slopes, "se", "df", "p")
+        .set_axis([f"{by}: {name}" if by else name for name in names])
+        .reset_index(names="Group")
+    )
 
 
 def joint_test_table(tests: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.values import DAYS_IN
 from llt_core.errors import InputError
+from llt_core.wording import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,13 @@ def _from_r(package: str, name: str) -> pd.DataFrame:
 def _liver() -> pd.DataFrame:
     table = _from_r("survival", "pbcseq")
     return table.assign(day=table["day"] / DAYS_IN["years"]).rename(columns={"day": "years"})
+
+
+def example_table(name: str) -> pd.DataFrame:
+    """One of the dashboard's examples: "clinic" (simulated), "sleep", "coma" or "liver"."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called {quoted(name)}; use {listed(map(quoted, EXAMPLES), last='or')}.")
+    return EXAMPLES[name].load()
 
 
 EXAMPLES = {

@@ -53,6 +53,7 @@ class Run:
     records: Floats  # (chain, step, field), warm-up included
     states: tuple[State, ...]
     generators: tuple[np.random.Generator, ...]
+    seed: int
 
     @property
     def kept(self) -> Floats:
@@ -70,15 +71,22 @@ def check_settings(draws: int, warmup: int, chains: int, seed: int | None) -> No
 def begin(sampler: Sampler, chains: int, warmup: int, seed: int) -> Run:
     generators = tuple(np.random.default_rng(child) for child in np.random.SeedSequence(seed).spawn(chains))
     states = tuple(sampler.start(rng) for rng in generators)
-    return Run(sampler, warmup, np.empty((chains, 0, len(states[0].record))), states, generators)
+    return Run(sampler, warmup, np.empty((chains, 0, len(states[0].record))), states, generators, seed)
+
+
+def restored(sampler: Sampler, warmup: int, seed: int, kept: Floats) -> Run:
+    """A run of which only the draws are known. `sampler` is as it was before any tuning."""
+    _require_room(len(kept), warmup + kept.shape[1], kept.shape[2])
+    return Run(sampler, warmup, np.pad(kept, ((0, 0), (warmup, 0), (0, 0)), constant_values=np.nan), (), (), seed)
 
 
 def advance(run: Run, draws: int, threads: int | None = None) -> Run:
     """Adds `draws` to each chain, after any warm-up. Stopped or interrupted, it returns those made so far."""
+    if run.kept.size and not run.states:
+        return _retraced(run, draws, threads)
     chains, begun, fields = run.records.shape
     goal = max(begun, run.warmup) + draws
-    if chains * goal * fields > _MOST_STORED:
-        raise InputError(f"{chains} chains of {goal:,} steps would not fit in memory; ask for fewer draws or chains.")
+    _require_room(chains, goal, fields)
     records = np.concatenate([run.records, np.empty((chains, goal - begun, fields))], axis=1)
     tunings = {run.warmup * share // 10 for share in (2, 5, 10)} - {0}
     threads = threads or (min(chains, os.cpu_count() or 1) if run.sampler.rows > _ROWS_WORTH_THREADS else 1)
@@ -100,6 +108,21 @@ def advance(run: Run, draws: int, threads: int | None = None) -> Run:
             if run.kept.shape[1] < FEWEST_DRAWS:
                 raise
     return replace(run, records=run.records.copy())
+
+
+def _retraced(run: Run, draws: int, threads: int | None) -> Run:
+    """Restored chains find their places again by walking from the seed. The draws that they had stay as they were."""
+    had = run.kept.shape[1]
+    again = advance(begin(run.sampler, len(run.records), run.warmup, run.seed), had + draws, threads)
+    if again.kept.shape[1] < had:
+        return run
+    again.kept[:, :had] = run.kept
+    return again
+
+
+def _require_room(chains: int, steps: int, fields: int) -> None:
+    if chains * steps * fields > _MOST_STORED:
+        raise InputError(f"{chains} chains of {steps:,} steps would not fit in memory; ask for fewer draws or chains.")
 
 
 def _round(run: Run, records: Floats, begin: int, end: int, pool: ThreadPoolExecutor | None) -> Run:

@@ -23,7 +23,7 @@ class Components(NamedTuple):
     variance: Floats
 
 
-def summarise(parts: Sequence[Components]) -> dict[str, Floats]:
+def summarise(parts: Sequence[Components], median: bool = False) -> dict[str, Floats]:
     """The mean, sd, lower and upper of each target. Each part's weights add to 1 a target; parts count equally.
 
     They are NaN for a target with no finite component, such as a free level before its first score.
@@ -38,9 +38,8 @@ def summarise(parts: Sequence[Components]) -> dict[str, Floats]:
     weight = weight[order] / np.bincount(target, weight[order])[target]
     centre = np.bincount(target, weight * mean)
     spread = np.bincount(target, weight * (variance + (mean - centre[target]) ** 2))
-    lower, upper = (
-        mixture_quantiles(starts, weight, mean, np.sqrt(variance), share, z) for share, z in ((TAIL, -Z), (1 - TAIL, Z))
-    )
-    table = np.full((4, len(known)), np.nan)
-    table[:, known] = centre, np.sqrt(spread), lower, upper
-    return dict(zip(("mean", "sd", "lower", "upper"), table, strict=True))
+    shares = {"lower": TAIL, "upper": 1 - TAIL} | ({"median": 0.5} if median else {})
+    ends = [mixture_quantiles(starts, weight, mean, np.sqrt(variance), p, special.ndtri(p)) for p in shares.values()]
+    table = np.full((2 + len(shares), len(known)), np.nan)
+    table[:, known] = centre, np.sqrt(spread), *ends
+    return dict(zip(("mean", "sd", *shares), table, strict=True))

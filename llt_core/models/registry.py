@@ -1,8 +1,17 @@
-"""The models that the Model page and the command line offer."""
+"""Every model. `MODELS` are those that the Model page and the command line offer; the rest have pages of their own."""
 
 from llt_core.models.base import Model
+from llt_core.models.conjugate.dlm import ConjugateDLM
+from llt_core.models.conjugate.regression import ConjugateRegression
+from llt_core.models.dynamic.specification import DynamicRegression
+from llt_core.models.factor.specification import FactorModel
 from llt_core.models.llt import LLT
 from llt_core.models.lmem import LMEM
 from llt_core.models.messm.specification import MESSM
+from llt_core.models.tvpvar.specification import TVPVAR
 
 MODELS: dict[str, type[Model]] = {"llt": LLT, "lmem": LMEM, "messm": MESSM}
+EVERY_MODEL: dict[str, type] = {
+    kind.__name__: kind
+    for kind in (*MODELS.values(), DynamicRegression, ConjugateDLM, ConjugateRegression, FactorModel, TVPVAR)
+}

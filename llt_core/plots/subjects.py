@@ -1,6 +1,6 @@
 """Figures of single subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -28,7 +28,7 @@ def subject_path(
         plot.add_trace(line(expected["time"], expected["estimate"], "Cohort's mean", GREY, "longdash", 1.5))
     for kind, path in paths.items():
         plot.add_traces(_with_band(path, kind.capitalize(), *_STYLES[kind]))
-    return plot.add_trace(_scores(scores))
+    return _within_bands(plot.add_trace(_scores(scores)), paths.values())
 
 
 def subject_grid(paths: pd.DataFrame, time_title: str, outcome_title: str) -> go.Figure:
@@ -45,7 +45,17 @@ def subject_under_models(paths: Mapping[str, pd.DataFrame], time_title: str, out
     plot = figure(time_title, outcome_title, height=420)
     for index, (name, path) in enumerate(paths.items()):
         plot.add_trace(line(path["time"], path["mean"], name, colour(index), dash(index)))
-    return plot.add_trace(_scores(next(iter(paths.values()))))
+    return _within_bands(plot.add_trace(_scores(next(iter(paths.values())))), paths.values())
+
+
+def _within_bands(plot: go.Figure, paths: Collection[pd.DataFrame]) -> go.Figure:
+    """A mixture's mean can run far outside its band, and must not flatten the rest of the figure."""
+    if not paths:
+        return plot
+    every = pd.concat(paths)
+    ends = every[["lower", "upper", "observed"]].stack()
+    low, high = ends.min() - 0.1 * (ends.max() - ends.min()), ends.max() + 0.1 * (ends.max() - ends.min())
+    return plot if every["mean"].dropna().between(low, high).all() else plot.update_yaxes(range=[low, high])
 
 
 def _with_band(path: pd.DataFrame, name: str, hue: str, style: str) -> list[go.Scatter]:

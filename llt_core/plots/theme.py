@@ -13,7 +13,12 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#1C84C6", "#D55E00", "#009E73", "
 GREY = "#868B94"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 DASHES = ("solid", "dash", "dot", "dashdot")
-CONFIG = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
+CONFIG = {
+    "displaylogo": False,
+    "toImageButtonOptions": {"scale": 3},
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+}
 
 
 def safe(text: object) -> str:

@@ -2,12 +2,10 @@
 
 import streamlit as st
 
-from llt_core.analysis.comparing import compare, standard_models
+from llt_core.analysis.comparing import compare
 from llt_core.analysis.tables import ranking_table
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
 from pages.components import links, needs
-from pages.components.compare.own import choose_own_fits
+from pages.components.compare.own import entries_to_compare, show_own_fits
 from pages.components.compare.views import VIEWS
 from pages.components.display import aside, bullets, guarded, literal, table
 from pages.components.pickers import choose_view
@@ -30,12 +28,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
         space.compared = None if asked else (space.data, space.formula)
         st.rerun()
     aside(f"LLT, LMEM-AR(1), MESSM, random intercept and random slope, each with {space.formula}")
-own = choose_own_fits()
+show_own_fits()
 
-entries: dict[str, Fit | Model] = dict(own)
-for name, model in standard_models(space.formula).items() if asked else ():
-    if all(fit.model != model for fit in own.values()):
-        entries[f"{name} (standard)" if name in own else name] = model
+entries = entries_to_compare()
 if len(entries) < 2 or (comparison := computed(compare, entries, cohort)) is None:
     st.stop()
 

@@ -8,7 +8,7 @@ from llt_core.data.preparing import Preparation
 from llt_core.data.roles import guess_unit
 from llt_core.data.values import DAYS_IN
 from llt_core.models.registry import MODELS
-from pages.components import links, live
+from pages.components import links, live, saving
 from pages.components.data import contents, loading, reading, steps
 from pages.components.display import aside, guarded, literal, refuse
 from pages.components.pickers import bound, column_words, outcome_picker, role_picker
@@ -70,6 +70,7 @@ with st.expander("Load other data") if space.source else st.container():
     loading.show_choices()
 with unread:
     loading.show_unread()
+    saving.show_opening()
 if (source := space.source) is None or (prepared := space.preparation) is None:
     st.stop()
 

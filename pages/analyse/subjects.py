@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.components import needs
+from pages.components.outcomes import one_outcome
 from pages.components.pickers import choose_view
 from pages.components.subjects.views import VIEWS
 
 st.title("Subjects")
-fit = needs.fit()
+fit = one_outcome(needs.fit())
 st.caption("This is research software. Nothing on this page is a diagnosis, or a basis for one.")
 VIEWS[choose_view("View", list(VIEWS))](fit)

@@ -28,12 +28,13 @@ RESULTS = Link("analyse/results.py", "Results", "insights")
 SUBJECTS = Link("analyse/subjects.py", "Subjects", "person_search")
 SAMPLER = Link("analyse/sampler.py", "Sampler", "timeline")
 COMPARE = Link("analyse/compare.py", "Compare", "balance")
+REPORT = Link("analyse/report.py", "Report", "description")
 FILTER = Link("learn/filter.py", "The filter", "footprint")
 ASSUMPTIONS = Link("learn/correlation.py", "What models assume", "stacked_line_chart")
 SAMPLING = Link("learn/sampling.py", "Sampling", "casino")
 SIMULATION = Link("learn/simulation.py", "Why the model matters", "science")
 
 PAGES = {
-    "Analyse": [DATA, EXPLORE, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE],
+    "Analyse": [DATA, EXPLORE, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE, REPORT],
     "Learn": [FILTER, ASSUMPTIONS, SAMPLING, SIMULATION],
 }

@@ -11,9 +11,10 @@ from typing import Any
 import streamlit as st
 
 from llt_core.models.base import Model
+from pages.components.model.matrices import edit_matrices
 from pages.components.pickers import kept
 
-EDITORS: dict[str, Callable[[type[Model], str], dict[str, Any]]] = {}
+EDITORS: dict[str, Callable[[type[Model], str], dict[str, Any]]] = {"matrices": edit_matrices}
 
 
 def choose_options(kind: type[Model], formula: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.naming import column_title
+from pages.components.display import guarded
 from pages.components.state import workspace
 
 
@@ -22,7 +23,7 @@ def bound(
 ) -> None:
     """The widget always shows `value`, however that was set, and hands the user's changes to `store`."""
     st.session_state[key] = value
-    widget(label, *args, key=key, on_change=lambda: store(st.session_state[key]), **more)
+    widget(label, *args, key=key, on_change=guarded()(lambda: store(st.session_state[key])), **more)
 
 
 def kept(name: str) -> dict[str, Any]:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from llt_core.analysis.naming import fit_title, outcome_column
 from llt_core.errors import InputError
 from llt_core.models.fit import Fit
+from llt_core.models.posterior import Posterior
 from llt_core.wording import quoted
 
 MOST_FITS = 40
+MOST_BYTES = 1_500_000_000  # of designs and draws, for each user
 MOST_EARLIER_COHORTS = 3
 
 
@@ -37,8 +39,11 @@ class Shelf:
         return max(entries, key=lambda entry: entry.used).name if entries else None
 
     def check_room(self, data: Hashable) -> None:
-        if len(self.of(data)) >= MOST_FITS:
-            raise InputError(f"This cohort already has {MOST_FITS} fits; remove some on the Compare page.")
+        """Fits of earlier cohorts make way; those of the present one are never dropped unasked."""
+        if sum(_size(entry.fit) for entry in self._entries) > MOST_BYTES:
+            self._entries = [entry for entry in self._entries if entry.data == data]
+        if len(fits := self.of(data)) >= MOST_FITS or sum(map(_size, fits.values())) > MOST_BYTES:
+            raise InputError("There is no room for another fit; save your work, and remove some on the Compare page.")
 
     def add(self, data: Hashable, fit: Fit, name: str | None = None) -> str:
         """Returns its outcome. A fit that only repeats or extends an earlier one takes its place."""
@@ -78,6 +83,10 @@ class Shelf:
         newest_first = dict.fromkeys(entry.data for entry in sorted(self._entries, key=lambda entry: -entry.used))
         kept = list(newest_first)[: 1 + MOST_EARLIER_COHORTS]
         self._entries = [entry for entry in self._entries if entry.data in kept]
+
+
+def _size(fit: Fit) -> int:
+    return 3 * fit._process.visits.columns.nbytes + (2 * fit._run.records.nbytes if isinstance(fit, Posterior) else 0)
 
 
 def _recipe(fit: Fit) -> str:

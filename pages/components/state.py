@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakSet
 
 import streamlit as st
 
@@ -12,6 +13,7 @@ from llt_core.data.preparing import Preparation
 from llt_core.data.roles import Roles
 from llt_core.data.terms import Terms, terms_of
 from llt_core.errors import InputError
+from llt_core.export.origin import Origin
 from llt_core.models.fit import Fit
 from pages.components.jobs import FITS, Job
 from pages.components.shelf import Shelf
@@ -26,6 +28,7 @@ class Source:
     credit: str = ""
     content: bytes | None = field(default=None, repr=False)  # of an upload, to read again with other `options`
     options: Mapping[str, Any] = field(default_factory=dict)  # of `read_table`
+    example: str | None = None  # its key, where it is not a file
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Workspace:
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
     subject: Hashable | None = None
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
+    left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
+    saved: Hashable | None = None  # the work as it stood when last saved or opened
     computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
@@ -79,6 +84,22 @@ class Workspace:
         """Equal whenever the cohort is, so that undoing a change brings its fits back."""
         steps = self.preparation.steps if self.preparation else ()
         return self.source and self.source.identity, repr(steps), replace(self.roles, outcome=None)
+
+    @property
+    def origin(self) -> Origin | None:
+        if (source := self.source) is None or self.preparation is None:
+            return None
+        return Origin(source.name, self.preparation, source.options, source.example, source.credit)
+
+    @property
+    def everything(self) -> dict[str, Any]:
+        """All that a saved analysis holds, by name."""
+        return dict(self.fits)
+
+    def keep(self, name: str, fit: Any) -> None:
+        """Takes in a fit from a saved analysis."""
+        if isinstance(fit, Fit) and fit.cohort is self.cohort:
+            self.shelf.add(self.data, fit, name)
 
     @property
     def covariates(self) -> list[str]:

@@ -18,7 +18,7 @@ FLAG_LIMIT = float(special.ndtri(1 - FLAG_RATE))
 
 
 class Chance(NamedTuple):
-    """A quantity's distribution, and the probability that it lies on the worse side of a threshold."""
+    """A quantity's median and interval, and the probability that it lies on the worse side of a threshold."""
 
     estimate: float
     lower: float
@@ -83,9 +83,9 @@ def describe_flags(table: pd.DataFrame) -> str:
 
 
 def _chance(parts: list[Components], threshold: float, above: bool) -> Chance:
-    summary, z = summarise(parts), standing(parts, np.array([float(threshold)])).z[0]
-    mean, lower, upper = (float(summary[name][0]) for name in ("mean", "lower", "upper"))
-    if summary["sd"][0] <= 1e-7 * abs(mean):  # without noise the change is known, and may equal the threshold
-        margin = (mean - threshold if above else threshold - mean) - 1e-7 * abs(mean)
-        return Chance(mean, lower, upper, float(margin > 0))
-    return Chance(mean, lower, upper, float(special.ndtr(-z if above else z)))
+    summary, z = summarise(parts, median=True), standing(parts, np.array([float(threshold)])).z[0]
+    centre, lower, upper = (float(summary[name][0]) for name in ("median", "lower", "upper"))
+    if summary["sd"][0] <= 1e-7 * abs(centre):  # without noise the change is known, and may equal the threshold
+        margin = (centre - threshold if above else threshold - centre) - 1e-7 * abs(centre)
+        return Chance(centre, lower, upper, float(margin > 0))
+    return Chance(centre, lower, upper, float(special.ndtr(-z if above else z)))

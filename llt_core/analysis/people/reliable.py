@@ -58,8 +58,8 @@ def reliable_change(
     gap = np.median(np.diff(design.visits.times[rows], axis=0))
     return Reliable(
         table,
-        f"The reference is {counted(len(first), 'other subject')} at their visits {before['visit'] + 1} and "
-        f"{after['visit'] + 1}, typically {number(gap, 2)} apart against this person's "
+        f"The reference is {counted(len(first), 'other subject')} at their visits {before['visit'] + 1:.0f} and "
+        f"{after['visit'] + 1:.0f}, typically {number(gap, 2)} apart against this person's "
         f"{number(after['time'] - before['time'], 2)}. Their retest correlation is "
         f"{number(np.corrcoef(first, second)[0, 1], 2)} and their mean change {number(np.mean(second - first), 2)}.",
     )

@@ -45,6 +45,14 @@ def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> Subject
         paths["forecast"] = pd.concat([paths["filtered"].tail(1), ahead], ignore_index=True)
     except InputError as refusal:
         notes.append(f"There is no forecast. {refusal}")
+    if any(
+        ((path["mean"] < path["lower"]) | (path["mean"] > path["upper"]))[path["sd"] > 1e-6].any()
+        for path in paths.values()
+    ):
+        notes.append(
+            "Over a long gap this person's mean path leaves its own band, pulled by a small chance of runaway "
+            "change; go by the band."
+        )
     if fit._process.noise_var(fit._centre.x) == 0:
         notes.append(
             "This fit has no measurement noise, so it takes each score as the true level: the smoothed and filtered "

@@ -44,15 +44,19 @@ def read_labelled(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def read_parquet(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+def checked_parquet(data: bytes) -> pa.Table:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         meta = file.metadata
         limits.check_shape(meta.num_rows, meta.num_columns)
         limits.check("bytes when unpacked", sum(meta.row_group(g).total_byte_size for g in range(meta.num_row_groups)))
-        cells = file.read()
+        return file.read()
     except (pa.ArrowException, OSError) as error:
         raise damaged("Parquet") from error
+
+
+def read_parquet(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+    cells = checked_parquet(data)
     kept = [at for at, name in enumerate(cells.column_names) if not name.startswith("__index_level_")]
     names = distinct_names([cells.column_names[at] for at in kept], facts)
     columns = {name: _from_arrow(name, cells.column(at)) for name, at in zip(names, kept, strict=True)}

@@ -58,7 +58,7 @@ def read_table(
 
 
 def _read(source: Source, name: str | None, options: Options) -> pd.DataFrame:
-    data = _bytes_of(source)
+    data = bytes_of(source)
     facts = Facts(detected={"format": format_of(data), "name": name})
     table = _READERS[facts.detected["format"]](data, options, facts)
     del data  # the file need not stay in memory while its columns are converted
@@ -72,12 +72,12 @@ def _read(source: Source, name: str | None, options: Options) -> pd.DataFrame:
     return facts.attach_to(typed_table(table, options, facts))
 
 
-def _bytes_of(source: Source) -> bytes:
+def bytes_of(source: Source) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             with Path(source).expanduser().open("rb") as file:
                 limits.check("bytes", size := os.fstat(file.fileno()).st_size)
-                return _bytes_of(file.read() if size else file)  # a pipe states no size
+                return bytes_of(file.read() if size else file)  # a pipe states no size
         except OSError as error:
             cause = (error.strerror or "unknown cause").lower()
             raise InputError(

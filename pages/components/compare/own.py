@@ -4,21 +4,34 @@ from functools import partial
 
 import streamlit as st
 
+from llt_core.analysis.comparing import standard_models
 from llt_core.errors import InputError
+from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from pages.components import links
 from pages.components.display import aside, literal, refuse
-from pages.components.pickers import bound, kept
+from pages.components.pickers import bound
 from pages.components.state import workspace
 
 
-def choose_own_fits() -> dict[str, Fit]:
-    space, chosen = workspace(), {}
+def entries_to_compare() -> dict[str, Fit | Model]:
+    """The user's fits that are ticked, and such of the standard models, if asked for, as they do not repeat."""
+    space = workspace()
+    own = {name: fit for name, fit in space.fits.items() if fit not in space.left_out}
+    entries: dict[str, Fit | Model] = dict(own)
+    for name, model in standard_models(space.formula).items() if space.compared == (space.data, space.formula) else ():
+        if all(fit.model != model for fit in own.values()):
+            entries[f"{name} (standard)" if name in own else name] = model
+    return entries
+
+
+def show_own_fits() -> None:
+    space = workspace()
     with st.expander(f"Your own fits ({len(space.fits)})", key="own fits"):
         for name, fit in space.fits.items():
             tick, title, formula, remove = st.columns([1.3, 3, 4, 1.5], vertical_alignment="center")
-            if tick.checkbox("Include", True, **kept(f"include {fit.model!r} {fit.method} {id(fit)}")):
-                chosen[name] = fit
+            included = fit not in space.left_out
+            bound(tick.checkbox, "Include", value=included, store=partial(_include, fit), key=f"include {id(fit)}")
             options, key = {"label_visibility": "collapsed", "max_chars": 60}, f"name of {id(fit)}"
             bound(
                 title.text_input,
@@ -34,7 +47,10 @@ def choose_own_fits() -> dict[str, Fit]:
         if (refusal := st.session_state.pop("name refused", None)) is not None:
             refuse(refusal)
         links.MODEL.show("Add a fit on the Model page")
-    return chosen
+
+
+def _include(fit: Fit, included: bool) -> None:
+    (workspace().left_out.discard if included else workspace().left_out.add)(fit)
 
 
 def _rename(name: str, new: str) -> None:

@@ -12,7 +12,9 @@ from llt_core.data.preparing import Preparation
 from llt_core.data.reading import AmbiguousError, read_table
 from llt_core.data.roles import Roles, guess_roles
 from llt_core.errors import InputError
+from llt_core.export.saved import is_saved_analysis
 from llt_core.wording import quoted
+from pages.components import saving
 from pages.components.data.options import reading_options
 from pages.components.display import aside, explained, guarded, literal, refuse
 from pages.components.state import Source, workspace
@@ -26,16 +28,27 @@ _UNREAD, _UPLOADS = "unread file", "uploads"
 def show_choices() -> None:
     # A new key empties the uploader, so that one upload is read once.
     key = f"upload {st.session_state.setdefault(_UPLOADS, 0)}"
-    upload = st.file_uploader("Upload a file of repeated scores. It stays on this computer.", key=key)
+    where = "stays on this computer" if st.get_option("server.address") == "127.0.0.1" else "goes to this page's server"
+    upload = st.file_uploader(
+        f"Upload a file of repeated scores, or open a saved analysis (.llt). It {where}.", key=key
+    )
     st.caption(_FORMATS)
     if upload is not None:
         st.session_state[_UPLOADS] += 1
-        read(Source(upload.name, "", content=upload.getvalue()))
+        if is_saved_analysis(content := upload.getvalue()) or upload.name.lower().endswith(".llt"):
+            saving.begin_opening(upload.name, content)
+            st.rerun()
+        read(Source(upload.name, "", content=content))
     for column, (name, example) in zip(st.columns(len(EXAMPLES), border=True), EXAMPLES.items(), strict=True):
         if column.button(example.title, width="stretch", disabled=not example.available):
             outcome = parse_formula(example.formula).outcome.columns[0]
             roles = Roles(example.subject, example.time, outcome, example.unit)
-            _load(Source(example.title, name, example.credit), Preparation(example.load()), roles, example.formula)
+            _load(
+                Source(example.title, name, example.credit, example=name),
+                Preparation(example.load()),
+                roles,
+                example.formula,
+            )
             st.rerun()
         column.caption(example.description)
 

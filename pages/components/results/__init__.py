@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from llt_core.models.fit import Fit
-from pages.components.results import checks, correlation, overview, rates
+from llt_core.models.messm.population import has_states
+from pages.components.results import checks, correlation, overview, rates, states
 
 
 class Section(NamedTuple):
@@ -18,4 +19,6 @@ SECTIONS = [
     Section("Rates of change", rates.show),
     Section("Autocorrelation", correlation.show),
     Section("Checks", checks.show),
+    Section("Population state", states.show_population, has_states),
+    Section("One-step forecasts", states.show_forecasts, has_states),
 ]

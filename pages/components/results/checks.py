@@ -9,7 +9,7 @@ from llt_core.analysis.tables import fixed, predictive_table
 from llt_core.data.metadata.notes import written
 from llt_core.models.fit import Fit
 from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
-from llt_core.wording import number
+from llt_core.wording import as_given, number
 from pages.components.display import aside, chart, literal, table
 from pages.components.waiting import computed
 
@@ -36,7 +36,7 @@ def _figures(fit: Fit, checks: Checks) -> None:
         "Q-Q plot": qq_plot(checks.errors),
         "Remaining autocorrelation": lag_plot(checks.lags),
         "Spread over time": spread_plot(checks.errors, "time", time_title(fit.cohort)),
-        "Spread over predicted scores": spread_plot(checks.errors, "mean", f"Predicted {outcome_name(fit)}"),
+        "Spread over predicted scores": spread_plot(checks.errors, "median", f"Predicted {outcome_name(fit)}"),
     }
     for column, (title, figure) in zip([*st.columns(2), *st.columns(2)], figures.items(), strict=True):
         with column:
@@ -47,7 +47,6 @@ def _figures(fit: Fit, checks: Checks) -> None:
 
 
 def _outliers(visits: pd.DataFrame) -> pd.DataFrame:
-    numbers = {"Time": "time", "Score": "observed", "Predicted": "mean"}
     columns = {"Subject": visits["subject"].map(written), "Row": visits["row"].map(str)}
-    columns |= {title: visits[name].map(number) for title, name in numbers.items()}
-    return pd.DataFrame(columns | {"Error (z)": visits["z"].map(fixed)})
+    columns |= {"Time": visits["time"].map(as_given), "Score": visits["observed"].map(as_given)}
+    return pd.DataFrame(columns | {"Predicted": visits["median"].map(number), "Error (z)": visits["z"].map(fixed)})

@@ -5,7 +5,7 @@ import streamlit as st
 from llt_core.analysis.cautions import cautions
 from llt_core.analysis.effects import adjusted_means, groupings, main_grouping
 from llt_core.analysis.naming import outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import findings, origin_warning
+from llt_core.analysis.sentences import curve_warning, findings, origin_warning
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.models.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
@@ -50,7 +50,7 @@ def _mean_trajectory(fit: Fit) -> None:
 def _coefficients(fit: Fit) -> None:
     st.subheader("Estimates", anchor=False)
     table(coefficient_table(fit))
-    if warning := origin_warning(fit):
+    for warning in filter(None, [origin_warning(fit), curve_warning(fit)]):
         aside(warning)
     if len(effects := fit.coefficients.drop("Intercept", errors="ignore")):
         title = f"Change in {outcome_name(fit)} for one unit of the term, with its 95% interval"

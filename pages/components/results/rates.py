@@ -12,7 +12,7 @@ from llt_core.errors import InputError
 from llt_core.models.fit import Fit
 from llt_core.plots.checks import share_bars
 from llt_core.plots.results import interval_plot
-from llt_core.wording import number, quoted
+from llt_core.wording import as_given, quoted
 from pages.components.display import aside, chart, guarded, literal, say, table
 from pages.components.pickers import kept
 from pages.components.results.overview import choose_grouping
@@ -49,13 +49,13 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
         window = (start, end)
     if (rates := computed(slopes, fit, by=by, window=window)) is None:
         return
-    table(shown := slope_table(rates))
+    table(shown := slope_table(rates, by))
     if by is None:
         aside("To compare groups, add one under “Affects the rate of change” on the Model page.")
     elif rates["minus"].isna().all():
         aside(f"This formula gives every group one rate; put {quoted(by)} under “Affects the rate of change”.")
     else:
-        figure = interval_plot({"Rate": rates.set_axis(shown["Group"])}, f"{per}, by {by}")
+        figure = interval_plot({"Rate": rates.set_axis(shown["Group"])}, per)
         chart(figure, "rates", "Each group's rate of change, and their differences")
         if rates["minus"].count() > 1:
             aside("The differences are not adjusted for how many there are.")
@@ -68,8 +68,8 @@ def _means(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
     times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
     if (means := computed(adjusted_means, fit, times, by=by)) is not None:
         shown = readable(means, "se")
-        shown.insert(0, "Time", means["time"].map(lambda time: number(time, 4)))
-        shown.insert(0, "Group", means["group"])
+        shown.insert(0, "Time", means["time"].map(as_given))
+        shown.insert(0, "Group", means["group"] if by is None else f"{by}: " + means["group"])
         table(shown)
         aside("What the whole cohort would score on average at that time, if all were in that group.")
 

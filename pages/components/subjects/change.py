@@ -12,7 +12,7 @@ from llt_core.analysis.people.view import round_amounts, usual_horizon
 from llt_core.analysis.predictions import one_step
 from llt_core.analysis.tables import fixed, percent, readable
 from llt_core.models.fit import Fit
-from llt_core.wording import number
+from llt_core.wording import as_given, number
 from pages.components.display import aside, guarded, literal, table
 from pages.components.pickers import kept
 from pages.components.waiting import computed
@@ -43,9 +43,9 @@ def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
 
 
 def _surprises(history: pd.DataFrame, worse: bool) -> None:
-    shown = readable(history.rename(columns={"mean": "estimate"})).set_axis(["Predicted", "95% range"], axis=1)
-    shown.insert(0, "Score", history["observed"].map(number))
-    shown.insert(0, "Time", history["time"].map(number))
+    shown = readable(history.rename(columns={"median": "estimate"})).set_axis(["Predicted", "95% range"], axis=1)
+    shown.insert(0, "Score", history["observed"].map(as_given))
+    shown.insert(0, "Time", history["time"].map(as_given))
     shown.insert(0, "Visit", (history["visit"] + 1).map(str))
     table(
         shown.assign(z=history["z"].map(lambda z: fixed(z, 2)), Reading=history["z"].map(lambda z: reading(z, worse)))
@@ -61,7 +61,7 @@ def _choose_visits(history: pd.DataFrame) -> tuple[int, int] | None:
     if len(firsts) < 2:
         aside("This person has only one visit, so there is no change to judge.")
         return None
-    words = {row: f"{visit + 1} (at {number(time)})" for row, visit, time in firsts[["visit", "time"]].itertuples()}
+    words = {row: f"{visit + 1} (at {as_given(time)})" for row, visit, time in firsts[["visit", "time"]].itertuples()}
     rows, options = list(words), {"format_func": words.__getitem__}
     left, right = st.columns(2)
     earlier = left.selectbox("From visit", rows[:-1], **options, **kept(f"from {words}"))  # type: ignore[call-overload]

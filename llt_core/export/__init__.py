@@ -1,0 +1,1 @@
+"""Getting work out: reports, tables, scripts and saved analyses."""

@@ -1,0 +1,161 @@
+"""One HTML file that holds an analysis, its figures and the means to draw them, and asks the network for nothing."""
+
+import datetime
+import importlib.resources
+import itertools
+import platform
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+import plotly.graph_objects as go
+import plotly.io
+import plotly.offline
+
+from llt_core.analysis import effects, tables
+from llt_core.analysis.autocorrelation import agreement, autocorrelation
+from llt_core.analysis.cautions import cautions
+from llt_core.analysis.checks import check_errors, predictive_checks
+from llt_core.analysis.comparing import Comparison
+from llt_core.analysis.joint import joint_tests
+from llt_core.analysis.naming import describe_fit, one_unit, outcome_name, outcome_title, time_title
+from llt_core.analysis.sentences import curve_warning, findings, is_straight, origin_warning
+from llt_core.data.metadata import file_notes
+from llt_core.data.visits import spread_over
+from llt_core.export.anonymous import may_name_people, subject_numbers, used_columns
+from llt_core.export.methods import methods_paragraph
+from llt_core.export.origin import Origin, version
+from llt_core.models.fit import Fit
+from llt_core.models.outcome import for_outcome
+from llt_core.models.posterior import Posterior
+from llt_core.plots import chains, checks, results, subjects
+from llt_core.plots.theme import CONFIG
+from llt_core.wording import as_given, counted, listed
+
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "arviz-stats", "plotly")
+_SUBJECTS_DRAWN = 12
+_MOST_TRACES = 12
+
+
+class Block(NamedTuple):
+    kind: str  # heading, text, list, table or figure
+    content: Any
+    title: str = ""
+    note: str = ""
+
+
+def report_html(
+    fit: Fit, origin: Origin | None = None, comparison: Comparison | None = None, anonymous: bool = False
+) -> str:
+    views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
+    sections = [_data(fit, origin, anonymous), [Block("heading", "Methods"), Block("text", methods_paragraph(fit))]]
+    sections += [_estimates(fit), *(_findings(view, anonymous) for view in views), _comparison(comparison)]
+    sections += [*map(_checks, views), _sampler(fit), _versions(fit)]
+    source = (importlib.resources.files(__package__) / "report.html").read_text(encoding="utf-8")
+    return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+        title=f"{listed(fit.outcomes)} over time",
+        subtitle=describe_fit(fit),
+        blocks=list(itertools.chain.from_iterable(sections)),
+        config=CONFIG | {"responsive": True},
+        plotly=plotly.offline.get_plotlyjs(),
+    )
+
+
+def _figure(figure: go.Figure, title: str, note: str = "") -> Block:
+    figure.update_layout(template="simple_white", font_family="Arial, sans-serif")
+    return Block("figure", plotly.io.json.from_json_plotly(figure.to_json()), title, note)
+
+
+def _table(table: pd.DataFrame, title: str, note: str = "") -> Block:
+    """In APA style: its symbols for headings, and intervals in square brackets."""
+    credible = "Posterior SD" in table or "R-hat" in table
+    if "95% interval" in table:
+        table = table.assign(**{"95% interval": "[" + table["95% interval"].str.replace(" to ", ", ") + "]"})
+        note = f"{'CrI = credible' if credible else 'CI = confidence'} interval. {note}"
+    symbols = {"Standard error": "SE", "Posterior SD": "SD", "95% interval": "95% CrI" if credible else "95% CI"}
+    return Block("table", table.rename(columns=symbols), title, note.strip())
+
+
+def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
+    yield Block("heading", "Data")
+    if origin is not None:
+        preparation, used = origin.preparation, used_columns(fit.cohort, [fit.model.formula])
+        steps = {step.describe(): anonymous and may_name_people(step, fit.cohort, used) for step in preparation.steps}
+        account = [*steps, *preparation.account.sentences()]
+        for description in (description for description, hidden in steps.items() if hidden):
+            account = [
+                line.replace(description, "A step that names people, whose details are left out.") for line in account
+            ]
+        yield Block("text", f"Source: {origin.name}. {origin.credit}".strip())
+        yield Block("list", [*(() if anonymous else file_notes(preparation.original)), *account])
+    yield Block("text", f"The model used {counted(fit.n_obs, 'score')} from {counted(fit.n_subjects, 'subject')}.")
+    yield Block("list", fit.notes)
+
+
+def _estimates(fit: Fit) -> Iterator[Block]:
+    yield Block("heading", "Estimates")
+    if len(fit.coefficients):
+        note = " ".join(filter(None, [origin_warning(fit), curve_warning(fit)]))
+        yield _table(tables.coefficient_table(fit), "Coefficients", note)
+    if len(terms := fit.coefficients.drop("Intercept", errors="ignore")):
+        yield _figure(results.interval_plot({"Estimate": terms}, "Estimate"), "Coefficients With 95% Intervals")
+    yield _table(tables.parameter_table(fit).drop(columns="Meaning"), "Other Parameters")
+
+
+def _findings(fit: Fit, anonymous: bool) -> Iterator[Block]:
+    by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
+    yield Block("heading", f"Findings on {outcome_name(fit)}")
+    yield Block("list", [*findings(fit), *cautions(fit)])
+    note = "Bands are 95% intervals. Other terms are held at the cohort's own mix."
+    yield _figure(results.mean_paths(effects.adjusted_means(fit, by=by), *axes, by), "Mean Trajectory", note)
+    span = "" if is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, effects.typical_window(fit)))
+    note = f"In {outcome_name(fit)} per {one_unit(fit.cohort)}.{span}"
+    yield _table(tables.slope_table(effects.slopes(fit, by=by), by), "Rates of Change", note)
+    if "df" in fit.coefficients and len(tests := joint_tests(fit)):
+        yield _table(tables.joint_test_table(tests), "Joint Tests of Terms With Several Coefficients")
+    paths = fit.trajectories(subjects=fit.subjects[spread_over(fit.n_subjects, _SUBJECTS_DRAWN)])
+    paths = paths.assign(subject=subject_numbers(fit.cohort, paths["subject"])) if anonymous else paths
+    note = "Subjects evenly spaced through the list. Dots are scores; lines are smoothed levels with 95% bands."
+    yield _figure(subjects.subject_grid(paths, *axes), "Some Subjects' Paths", note)
+
+
+def _comparison(comparison: Comparison | None) -> Iterator[Block]:
+    if comparison is None:
+        return
+    yield Block("heading", "Comparison of models")
+    yield Block("text", comparison.verdict)
+    yield _table(tables.ranking_table(comparison.table), "Models Ranked by AIC", " ".join(comparison.notes))
+    yield Block("list", [f"{name}: {fit.model.formula}" for name, fit in comparison.fits.items()])
+    if len(comparison.tests):
+        yield _table(tables.ratio_test_table(comparison.tests), "Likelihood Ratio Tests")
+
+
+def _checks(fit: Fit) -> Iterator[Block]:
+    errors, curves, time = check_errors(fit), autocorrelation(fit), time_title(fit.cohort)
+    yield Block("heading", f"Checks on {outcome_name(fit)}")
+    yield Block("list", [verdict.sentence for verdict in (*errors.verdicts, agreement(curves))])
+    note = "The band holds 95% of cohorts simulated from the model at the same visits."
+    yield _figure(results.autocorrelation_curves({fit.model.about.name: curves}, time), "Autocorrelation", note)
+    yield _figure(checks.qq_plot(errors.errors), "Q-Q Plot of One-Step Errors")
+    yield _figure(checks.spread_plot(errors.errors, "time", time), "One-Step Errors Over Time")
+    yield _table(tables.predictive_table(predictive_checks(fit)), "The Data Beside Cohorts Simulated From the Fit")
+
+
+def _sampler(fit: Fit) -> Iterator[Block]:
+    if isinstance(fit, Posterior):
+        yield Block("heading", "Sampler")
+        yield Block("text", fit._verdict.sentence)
+        yield _figure(chains.trace_plot(dict(list(fit.draws.items())[-_MOST_TRACES:])), "Traces by Chain")
+        yield _table(tables.diagnostic_table(fit._table), "Diagnostics", "ESS = effective sample size.")
+
+
+def _versions(fit: Fit) -> Iterator[Block]:
+    packages = listed((f"{name} {version(name)}" for name in _PACKAGES), most=20)
+    seed = f"The fit's seed was {fit.seed}" if hasattr(fit, "seed") else "The fit used no random numbers"
+    yield Block("heading", "Versions and seed")
+    yield Block(
+        "text",
+        f"Made on {datetime.date.today()} by LLT Explorer {version()}, with Python {platform.python_version()}, "
+        f"{packages}. {seed}; simulated checks used seed 1. This is research software, and gives no diagnosis.",
+    )

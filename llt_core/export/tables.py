@@ -1,0 +1,97 @@
+"""Results as files for other programs. No cell is ever written as a formula."""
+
+import io
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats
+from llt_core.errors import InputError
+from llt_core.export.anonymous import subject_numbers
+from llt_core.export.origin import version
+from llt_core.kernels.smoother import KINDS
+from llt_core.models.fit import Fit
+
+_STARTS_A_FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])")
+_MOST_EXCEL_ROWS = 1_048_575
+_FORECAST_POINTS = 4
+
+
+def estimates(fit: Fit) -> pd.DataFrame:
+    parts = {"coefficient": fit.coefficients, "parameter": fit.parameters}
+    return pd.concat(parts, names=["kind", "name"]).reset_index()
+
+
+def trajectories(fit: Fit, anonymous: bool) -> pd.DataFrame:
+    """Every kind side by side, for the true level."""
+    kinds, summary = {kind: fit.trajectories(kind) for kind in KINDS}, ["mean", "sd", "lower", "upper"]
+    columns = [table[summary].add_prefix(f"{kind}_") for kind, table in kinds.items()]
+    return _named(fit, pd.concat([kinds["smoothed"].drop(columns=summary), *columns], axis=1), anonymous)
+
+
+def forecasts(fit: Fit, horizon: float, anonymous: bool) -> pd.DataFrame:
+    level, score = (fit.forecast(horizon, points=_FORECAST_POINTS, target=target) for target in ("level", "score"))
+    bands = {"level": level, "score": score}
+    columns = [table[["sd", "lower", "upper"]].add_prefix(f"{target}_") for target, table in bands.items()]
+    return _named(
+        fit, pd.concat([level.drop(columns=["observed", "sd", "lower", "upper"]), *columns], axis=1), anonymous
+    )
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run gains a leading apostrophe. The byte order mark tells Excel the encoding."""
+
+    def inert(value: object) -> object:
+        return _STARTS_A_FORMULA.sub("'", value) if isinstance(value, str) else value
+
+    texts = {name: table[name].astype(object).map(inert) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**texts).rename(columns=inert).to_csv(index=False).encode("utf-8-sig")
+
+
+def fit_in_excel(sheets: Mapping[str, pd.DataFrame]) -> bool:
+    return bool(sheets) and all(len(table) <= _MOST_EXCEL_ROWS for table in sheets.values())
+
+
+def as_excel(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    import xlsxwriter
+
+    if not fit_in_excel(sheets):
+        raise InputError(f"An Excel sheet holds at most {_MOST_EXCEL_ROWS:,} rows; download the CSV files instead.")
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:  # it would otherwise pass through temporary files
+        for name, table in sheets.items():
+            sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, len(table.columns), 16)
+            for column, (title, values) in enumerate(table.items()):
+                sheet.write_string(0, column, title, bold)
+                for row, value in enumerate(values.astype(object), 1):
+                    # The general `write` reads =… and {=…} as formulas, and addresses as links.
+                    if isinstance(value, int | float) and np.isfinite(value) and abs(value) < 1e15:
+                        sheet.write_number(row, column, value)
+                    elif not pd.isna(value):
+                        sheet.write_string(row, column, str(value))
+    return file.getvalue()
+
+
+def as_netcdf(draws: Mapping[str, Floats]) -> bytes:
+    """For `arviz.from_netcdf`. A slash would start a group there, so in names it becomes a division sign."""
+    import h5netcdf
+
+    file, (chains, length) = io.BytesIO(), next(iter(draws.values())).shape
+    with h5netcdf.File(file, "w") as root:
+        group = root.create_group("posterior")
+        group.dimensions = {"chain": chains, "draw": length}
+        group.attrs.update(inference_library="llt_core", inference_library_version=version())
+        for name, size in {"chain": chains, "draw": length}.items():
+            group.create_variable(name, (name,), data=np.arange(size))
+        for name, values in draws.items():
+            free = f"{name} (term)" if name in ("chain", "draw", ".") else name.replace("/", "÷")
+            group.create_variable(free, ("chain", "draw"), data=np.array(values))
+    return file.getvalue()
+
+
+def _named(fit: Fit, table: pd.DataFrame, anonymous: bool) -> pd.DataFrame:
+    return table.assign(subject=subject_numbers(fit.cohort, table["subject"])) if anonymous else table

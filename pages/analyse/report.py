@@ -1,0 +1,111 @@
+"""Take the work away: a report, tables, figures, a script, and the analysis itself."""
+
+from collections.abc import Callable
+from functools import partial
+
+import streamlit as st
+
+from llt_core.analysis.comparing import Comparison, compare
+from llt_core.analysis.naming import time_title
+from llt_core.analysis.people.view import usual_horizon
+from llt_core.export import tables
+from llt_core.export.origin import Origin
+from llt_core.export.report import report_html
+from llt_core.export.script import script_for
+from llt_core.models.fit import Fit
+from llt_core.models.posterior import Posterior
+from pages.components import links, needs, saving
+from pages.components.compare.own import entries_to_compare
+from pages.components.display import aside, literal
+from pages.components.pickers import choose_view, kept
+from pages.components.state import workspace
+from pages.components.waiting import computed
+
+EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def offer(label: str, content: Callable[[], str | bytes], ending: str, mime: str, primary: bool = False) -> None:
+    name, icon = f"{saving.file_stem()}-{ending}", ":material/download:"
+    st.download_button(
+        label, content, name, mime, icon=icon, on_click="ignore", type="primary" if primary else "secondary"
+    )
+
+
+def show_report(fit: Fit, origin: Origin | None, comparison: Comparison | None, anonymous: bool) -> None:
+    if (html := computed(report_html, fit, origin, comparison, anonymous)) is None:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        offer("Download the report", lambda: html, "report.html", "text/html", primary=True)
+        aside("One file that opens offline. Below, each table can be copied for Word, and each figure saved.")
+    st.iframe(html, height=700, alt="The report")
+
+
+def show_tables(fit: Fit, anonymous: bool) -> None:
+    usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")
+    options = {"step": usual / 2, "format": "%g", "width": 240, **kept(f"horizon {usual}")}
+    horizon = st.number_input(title, usual / 100, usual * 100, usual, **options)
+    sheets = {
+        "Estimates": computed(tables.estimates, fit),
+        "Trajectories": computed(tables.trajectories, fit, anonymous),
+        "Forecasts": computed(tables.forecasts, fit, horizon, anonymous),
+    }
+    ready = {name: table for name, table in sheets.items() if table is not None}
+    with st.container(horizontal=True):
+        for name, table in ready.items():
+            offer(f"{name} (CSV)", partial(tables.as_csv, table), f"{name.lower()}.csv", "text/csv")
+        if tables.fit_in_excel(ready):
+            offer(
+                f"{'All three' if len(ready) == 3 else 'These'} (Excel)",
+                partial(tables.as_excel, ready),
+                "results.xlsx",
+                EXCEL,
+            )
+        if isinstance(fit, Posterior):
+            offer("Draws (for ArviZ)", partial(tables.as_netcdf, fit.draws), "draws.nc", "application/x-netcdf")
+    aside("Every digit is kept. Trajectories have a row for each visit, with each kind of path and its 95% band.")
+
+
+def show_script(fit: Fit, origin: Origin, comparison: Comparison | None, anonymous: bool) -> None:
+    models = {} if comparison is None else {name: refit.model for name, refit in comparison.fits.items()}
+    script = script_for(fit, origin, models, anonymous)
+    offer("Download the script", lambda: script, "analysis.py", "text/x-python")
+    aside("It repeats every step from your original file, and prints the same numbers.")
+    st.code(script, wrap_lines=True)
+
+
+def show_saving(anonymous: bool) -> None:
+    with st.container(horizontal=True):
+        saving.save_button("save")
+        if anonymous:
+            saving.save_button("save to share", anonymous=True)
+    aside(
+        "One .llt file holds the cohort, its preparation, and every fit with its draws. It includes the whole table, "
+        "so keep it as safe as your data. A copy to share has only the columns that were fitted, with subjects "
+        "numbered."
+    )
+    links.DATA.show("To open a saved analysis, upload it on the Data page")
+
+
+st.title("Report")
+current, space = needs.fit(), workspace()
+numbered = st.toggle(
+    "Replace subject identifiers by numbers",
+    True,
+    help="In the report, the tables and the script. Scores and times can still identify someone who is known well.",
+    **kept("anonymous"),
+)
+view = choose_view("Export", ["Report", "Tables", "Script", "Save"])
+entries = entries_to_compare() if view in ("Report", "Script") else {}
+ranking = computed(compare, entries, space.cohort) if len(entries) > 1 else None
+if len(entries) > 1 and ranking is None:
+    st.stop()
+if view == "Report":
+    show_report(current, space.origin, ranking, numbered)
+    if ranking is None:
+        links.COMPARE.show("To add a comparison of models to the report, go to Compare")
+elif view == "Tables":
+    show_tables(current, numbered)
+elif view == "Script" and space.origin is not None:
+    show_script(current, space.origin, ranking, numbered)
+else:
+    show_saving(numbered)

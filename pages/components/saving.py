@@ -1,0 +1,117 @@
+"""Saving the workspace as one file, and opening such a file."""
+
+import hashlib
+from collections.abc import Hashable
+from functools import partial
+from pathlib import PurePath
+
+import streamlit as st
+
+from llt_core.analysis.naming import outcome_column
+from llt_core.data.formula import parse_formula
+from llt_core.data.preparing import Preparation
+from llt_core.data.roles import Roles
+from llt_core.errors import InputError
+from llt_core.export.saved import Analysis, load, saved_bytes
+from llt_core.models.fit import Fit
+from pages.components.display import guarded
+from pages.components.state import Source, Workspace, workspace
+from pages.components.waiting import computed
+
+_OPENING = "opening"
+_ASK_BEFORE_LEAVING = "<script>window.onbeforeunload = {};</script>"
+
+
+def show_status() -> None:
+    """In the sidebar. A reload empties the workspace, so the browser is also told to ask first."""
+    space = workspace()
+    unsaved = has_unsaved_work(space)
+    if unsaved:
+        st.caption(":orange[:material/warning:] Unsaved work: reloading or closing this tab loses it.")
+        save_button("sidebar save")
+    elif space.saved is not None and space.saved == _work(space):
+        st.caption(":material/check: Saved")
+    script = _ASK_BEFORE_LEAVING.format("event => event.preventDefault()" if unsaved else "null")
+    st.html(script, unsafe_allow_javascript=True)
+
+
+def has_unsaved_work(space: Workspace) -> bool:
+    has_work = bool(space.everything or (space.preparation and space.preparation.steps))
+    return has_work and space.saved != _work(space)
+
+
+def save_button(key: str, anonymous: bool = False) -> None:
+    space = workspace()
+    choices = {"outcome": space.roles.outcome, "current": space.fit_name}
+    choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
+    choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
+    st.download_button(
+        "Save a copy to share" if anonymous else "Save the analysis",
+        partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous),
+        f"{file_stem()}{'-shared' if anonymous else ''}.llt",
+        "application/zip",
+        key,
+        icon=":material/save:",
+        on_click="ignore" if anonymous else partial(setattr, space, "saved", _work(space)),
+    )
+
+
+def file_stem() -> str:
+    source = workspace().source
+    return "analysis" if source is None else PurePath(source.name).stem if source.example is None else source.example
+
+
+def begin_opening(name: str, content: bytes) -> None:
+    st.session_state[_OPENING] = name, content
+
+
+def show_opening() -> None:
+    """The progress of a file being opened, or its refusal. Until it has opened whole, the workspace is untouched."""
+    if _OPENING not in st.session_state:
+        return
+    name, content = st.session_state[_OPENING]
+    with st.container(border=True):
+        with guarded():
+            if (analysis := computed(load, content)) is not None:
+                _adopt(analysis, name, hashlib.sha256(content).hexdigest())
+                del st.session_state[_OPENING]
+                st.rerun()
+        st.button(
+            "Dismiss", "dismiss opening", on_click=st.session_state.__delitem__, args=(_OPENING,), type="tertiary"
+        )
+
+
+def _adopt(analysis: Analysis, name: str, identity: str) -> None:
+    space, cohort, origin, choices = workspace(), analysis.cohort, analysis._origin, analysis._choices
+    main = {title: fit for title, fit in analysis.items() if isinstance(fit, Fit) and fit.cohort is cohort}
+    if origin is not None:
+        source = Source(origin.name, identity, origin.credit, None, origin.options, origin.example)
+        preparation = origin.preparation
+    elif cohort is not None:
+        source, preparation = Source(name, identity), Preparation(cohort.table)
+    else:
+        raise InputError("This saved analysis holds no cohort to show; open it in Python with llt.load.")
+    columns, first = list(preparation.table.columns), next(iter(main.values()), None)
+    wanted = [choices.get("subject"), choices.get("time")] if cohort is None else [cohort.subject, cohort.time]
+    wanted.append(choices.get("outcome") or (first and outcome_column(first)))
+    subject, time, outcome = (column if column in columns else None for column in wanted)
+    formula = _readable(choices.get("formula") or (first and first.model.formula))
+    space.load(source, preparation, Roles(subject, time, outcome, cohort and cohort.unit), formula)
+    if cohort is not None:
+        space.cohort, space.problem = cohort, None
+    for title, fit in analysis.items():
+        space.keep(title, fit)
+    if isinstance(current := choices.get("current"), str) and current in main:
+        space.choose_fit(current)
+    space.saved = _work(space)
+
+
+def _readable(formula: object) -> str | None:
+    try:
+        return str(formula) if parse_formula(str(formula)) else None
+    except InputError:  # it was saved half typed
+        return None
+
+
+def _work(space: Workspace) -> Hashable:
+    return space.data, tuple((name, id(fit)) for name, fit in space.everything.items())

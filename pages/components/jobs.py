@@ -20,10 +20,12 @@ Result = TypeVar("Result")
 
 PATIENCE = 0.8  # seconds for which a page waits before it shows progress
 POLL = 0.5
-GRACE = 60.0  # seconds for which a job outlives its tab, so that a dropped connection does not end it
+# A job outlives its tab for a while, so that a dropped connection does not end it.
+GRACE = float(os.environ.get("LLT_SECONDS_AFTER_LEAVING", 60))
+FITS_AT_ONCE = int(os.environ.get("LLT_FITS_AT_ONCE", max(2, os.cpu_count() or 1)))
 WAITING = "Waiting for other work to finish"
 # All users share these. Fits have a queue of their own, so that a long one cannot hold up anyone's figures.
-FITS = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "fit")
+FITS = ThreadPoolExecutor(FITS_AT_ONCE, "fit")
 FIGURES = ThreadPoolExecutor(max(4, os.cpu_count() or 1), "figure")
 
 

@@ -14,13 +14,15 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def server_log(tmp_path_factory):
-    return tmp_path_factory.mktemp("server") / "log"
+def server_folder(tmp_path_factory):
+    """Its log, and its working, home and temporary folder."""
+    return tmp_path_factory.mktemp("server")
 
 
 @pytest.fixture(scope="package")
-def address(browser, server_log):
-    with serving(server_log) as running:
+def address(browser, server_folder):
+    places = dict.fromkeys(["HOME", "TMPDIR"], str(server_folder))
+    with serving(server_folder / "log", cwd=server_folder, **places) as running:
         yield running
 
 

@@ -66,6 +66,7 @@ class Tab:
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, color_scheme=scheme)
         self.context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._block)
         self.page = self.context.new_page()
+        self.page.on("dialog", lambda dialog: dialog.accept())
         self.page.set_default_timeout(PATIENCE)
         self.main = self.page.get_by_test_id("stMain")
         self.sidebar = self.page.get_by_test_id("stSidebar")
@@ -120,10 +121,18 @@ class Tab:
         self.settle()
 
     def upload(self, path):
+        classes = self.main.locator("[class*=st-key-upload-]").get_attribute("class").split()
+        uploader = next(name for name in classes if name.startswith("st-key-upload-"))
         self.main.locator("input[type=file]").first.set_input_files(path)
-        expect(self.page.get_by_text(os.path.basename(path)[:12]).first).to_be_attached()  # noqa: PTH119
-        self.page.wait_for_timeout(500)
+        expect(self.main.locator(f".{uploader}")).to_have_count(0)  # the page swaps it for an empty one
         self.settle()
+
+    def download(self, name, folder):
+        with self.page.expect_download() as download:
+            self.page.get_by_role("button", name=name).first.click()
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        self.settle()
+        return path
 
     def sees(self, text):
         expect(self.main.get_by_text(text).first).to_be_visible()

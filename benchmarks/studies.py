@@ -32,13 +32,14 @@ LLT_ROWS = {
     "AR(1), ρ 0": (papers.ar1_scenario(0.0), True, (0.954, 0.953, 0.947, 0.983, 0.964)),
     "AR(1), ρ 0.5": (papers.ar1_scenario(0.5), False, (0.889, 0.944, 0.965, 0.987, 0.962)),
 }
-# Published relative errors: Bayes, then EM.
+# Published relative errors, by Bayes and by EM.
+NAMES_1 = ("theta", "theta_var", "state_var", "noise_var")
 TABLE_1 = {
-    (20, 10): {"theta": (0.025, 0.022), "theta_var": (9.111, 0.27), "state_var": (0.367, 0.953), "noise_var": (0.348, 1.372)},
-    (20, 30): {"theta": (0.022, 0.018), "theta_var": (8.976, 0.34), "state_var": (0.149, 0.255), "noise_var": (0.175, 0.218)},
-    (60, 10): {"theta": (0.013, 0.013), "theta_var": (3.125, 0.21), "state_var": (0.205, 0.983), "noise_var": (0.207, 1.363)},
-    (60, 30): {"theta": (0.018, 0.013), "theta_var": (3.125, 0.25), "state_var": (0.082, 0.218), "noise_var": (0.086, 0.203)},
-}  # fmt: skip
+    (20, 10): ((0.025, 0.022), (9.111, 0.27), (0.367, 0.953), (0.348, 1.372)),
+    (20, 30): ((0.022, 0.018), (8.976, 0.34), (0.149, 0.255), (0.175, 0.218)),
+    (60, 10): ((0.013, 0.013), (3.125, 0.21), (0.205, 0.983), (0.207, 1.363)),
+    (60, 30): ((0.018, 0.013), (3.125, 0.25), (0.082, 0.218), (0.086, 0.203)),
+}
 TABLE_2 = {
     "theta[a]": (0.133, 0.115),
     "theta[b]": (0.069, 0.062),
@@ -170,7 +171,8 @@ def messm_heading(number: int, start: str) -> None:
 def table_1(bench: Bench) -> None:
     messm_heading(1, "estimated")
     rows, errors, biases, gains = [], {}, {}, []
-    for (subjects, visits), published in TABLE_1.items():
+    for (subjects, visits), figures in TABLE_1.items():
+        published = dict(zip(NAMES_1, figures, strict=True))
         title, scenario = f"{subjects} × {visits}", papers.messm_scenario(subjects, visits)
         summary = messm_summary(bench, title, scenario, llt.MESSM("y ~ 0", step=1), 500, 40)
         rows += [[title, *cells] for cells in messm_rows(summary, published)]

@@ -16,7 +16,7 @@ from llt_core.plots.theme import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, f
 Chart = tuple[pd.DataFrame, dict[str, Any]]
 _HUES = {"Prior": ORANGE, "Score": GREY, "Posterior": GREEN, "Smoothed": BLUE, "True level": PURPLE}
 _DASHES = {"Prior": [5, 3], "Score": [2, 2], "Posterior": [1, 0], "Smoothed": [1, 0], "True level": [1, 0]}
-_HEIGHT = 310
+_HEIGHT = 350
 _DEEPEST = 12.0  # log-likelihood units below the peak that are shaded
 REGION = stats.chi2.ppf(0.95, 2) / 2
 
@@ -60,7 +60,14 @@ def path_chart(walk: Walkthrough, step: Step, reveal: bool, time_title: str, sco
         _layer(["estimate"], {"type": "point", "shape": "diamond", "filled": True, "size": 70, "opacity": 1}, y=y),
         _layer(["score"], {"type": "circle", "size": 110, "opacity": 1}, y=y),
     ]
-    legend = {"orient": "top", "title": None, "symbolOpacity": 1, "symbolType": "square"}
+    legend = {
+        "orient": "top",
+        "title": None,
+        "symbolOpacity": 1,
+        "symbolType": "square",
+        "symbolStrokeWidth": 0,
+        "offset": 4,
+    }
     spec = {"height": _HEIGHT, "encoding": {"x": x, "color": _by_name(_HUES, legend)}, "layer": layers}
     return pd.concat(parts, ignore_index=True).reindex(columns=["part", "name", "x", "y", "lower", "upper"]), spec
 
@@ -82,7 +89,7 @@ def belief_chart(walk: Walkthrough, step: Step, score_title: str) -> Chart:
         _layer(["curve"], {"type": "area", "opacity": 0.16}),
         _layer(["curve"], {"type": "line", "strokeWidth": 2.5}, strokeDash=_by_name(_DASHES, None)),
     ]
-    encoding = {"x": quantity("x", f"True level of {score_title}"), "y": y, "color": _by_name(_HUES, None)}
+    encoding = {"x": quantity("x", f"{score_title}: true level"), "y": y, "color": _by_name(_HUES, None)}
     return pd.concat(parts, ignore_index=True), {"height": _HEIGHT, "encoding": encoding, "layer": layers}
 
 
@@ -95,6 +102,7 @@ def surface_plot(surface: Surface, noise_var: float, walk_var: float) -> go.Figu
         name="Log-likelihood",
         colorscale=[[0, faded(BLUE, 0.0)], [1, faded(BLUE, 0.75)]],
         contours={"coloring": "heatmap", "showlines": False},
+        line={"width": 0},
         colorbar={"title": {"text": "Log-likelihood, less its peak", "side": "right"}, "thickness": 12},
         hovertemplate="σ²ε %{x:.3~g}, σ²η %{y:.3~g}: %{z:.1f}<extra></extra>",
     )
@@ -108,11 +116,11 @@ def surface_plot(surface: Surface, noise_var: float, walk_var: float) -> go.Figu
 
 def drawn_paths_plot(walk: Walkthrough, times: Floats, paths: Floats, reveal: bool) -> go.Figure:
     """The first path is picked out, as the equations follow it."""
-    table, plot = _estimate(walk.table, "smoothed", ""), figure("Years", "Test score", height=400)
+    table, plot = _estimate(walk.table, "smoothed", ""), figure("Year", "Simulated score", height=400)
     broken = np.pad(paths[1:], ((0, 0), (0, 1)), constant_values=np.nan).ravel()
     if len(paths) > 1:
         every = np.tile(np.append(times, np.nan), len(paths) - 1)
-        plot.add_trace(line(every, broken, "Other draws", faded(GREEN, 0.12 + 1 / len(paths)), width=1))
+        plot.add_trace(line(every, broken, "Other draws", faded(GREEN, 0.15 + 1.7 / len(paths)), width=1))
     plot.add_trace(line(times, paths[0], "First draw", VERMILION, width=2))
     if reveal and walk.person.path is not None:
         plot.add_trace(line(*walk.person.path, "True level", PURPLE, "dot"))

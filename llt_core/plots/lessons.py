@@ -23,7 +23,7 @@ def model_paths(paths: Mapping[str, Floats], y_title: str) -> go.Figure:
         broken = np.pad(people, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
         times = np.tile(np.append(TIMES, np.nan), len(people))
         plot.add_trace(line(times, broken, name, colour(index), width=1.4, opacity=0.85), **place)
-    return plot.update_layout(showlegend=False, margin={"t": 30}, height=250)
+    return plot.update_layout(showlegend=False, margin={"t": 30}, height=290)
 
 
 def variance_curves(covariances: Mapping[str, Floats]) -> go.Figure:
@@ -75,7 +75,7 @@ def updating_plot(curves: Updating, truth: float, reach: float) -> go.Figure:
 
 def _by_model(x: Floats, curves: Mapping[str, Floats], x_title: str, y_title: str) -> go.Figure:
     """Later lines are thinner, so that twins show through each other."""
-    plot = figure(x_title, y_title, height=330)
+    plot = figure(x_title, y_title, height=380)
     for index, (name, curve) in enumerate(curves.items()):
         plot.add_trace(line(x, curve, name, colour(index), dash(index), 4 - index / 2))
     return plot.update_yaxes(rangemode="tozero")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from llt_core.analysis.studies.power import FEWEST_SUBJECTS, Plan
+from llt_core.analysis.studies.power import ENOUGH_POWER, FEWEST_SUBJECTS, Plan
 from llt_core.data.visits import spread_over
 from llt_core.plots.filtering import Chart, quantity
 from llt_core.plots.theme import BLUE, GREY, VERMILION, colour, figure, line, points
@@ -46,7 +46,7 @@ def running_chart(
     ]
     if target is not None:
         layers.append({"mark": {"type": "rule", "color": GREY}, "encoding": {"y": {"datum": target}}})
-    return rows.assign(**ends), {"title": {"text": _TITLES[measure], "fontSize": 14}, "height": 330, "layer": layers}
+    return rows.assign(**ends), {"title": {"text": _TITLES[measure], "fontSize": 14}, "height": 380, "layer": layers}
 
 
 def power_plot(plan: Plan) -> go.Figure:
@@ -58,5 +58,5 @@ def power_plot(plan: Plan) -> go.Figure:
     plot.add_trace(
         points([chosen], plan.power([chosen]), "Your study", VERMILION, 12, hovertemplate="%{x:,}: %{y:.0%}")
     )
-    plot.add_hline(0.8, line={"color": GREY, "width": 1, "dash": "dot"})
+    plot.add_hline(ENOUGH_POWER, line={"color": GREY, "width": 1, "dash": "dot"})
     return plot.update_yaxes(range=[0, 1.03], tickformat=".0%").update_xaxes(rangemode="tozero")

@@ -4,6 +4,7 @@ import streamlit as st
 
 from llt_core.analysis.learning import assumptions
 from llt_core.analysis.learning.assumptions import DIALS, FAMILIES, SPECIAL_CASES, TIMES
+from llt_core.models.glossary import GLOSSARY
 from llt_core.plots.lessons import correlation_curves, model_paths, variance_curves
 from pages.components import links
 from pages.components.display import aside, chart
@@ -41,14 +42,16 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.button("Reset", icon=":material/restart_alt:", on_click=set_dials, args=(LESSON, {}))
 with st.container():
     if pairs := assumptions.twins(values):
-        st.info(f"With these values, these are the same model: {'; '.join(' and '.join(pair) for pair in pairs)}.")
+        same = "; ".join(" and ".join(pair) for pair in pairs)
+        st.info(f"Now the same model: {same}. Their curves below coincide; their paths differ only by chance.")
     else:
         aside("Each button is a special case in which one model becomes another. The MESSM has A = σ²α and Q = σ²η.")
 
 truths = {name: assumptions.truth_of(name, values) for name in FAMILIES}
 paths, captions = st.container(), st.columns(len(FAMILIES))
 for column, (name, family) in zip(captions, FAMILIES.items(), strict=True):
-    column.caption(f"**{name}.** {family.assumes}")
+    symbols = ", ".join(GLOSSARY[dial].symbol for dial in assumptions.dials_of(name))
+    column.caption(f"**{name}.** {family.assumes} Uses {symbols}.")
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     seed = seed_button(LESSON, "Other people")
     noisy = st.toggle("Add measurement noise to the paths", **kept("noisy paths"))

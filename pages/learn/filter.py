@@ -110,6 +110,6 @@ if view == LIKELIHOOD:
 elif own and space.cohort is not None:
     stepper.show(Walkthrough(person), False, time_title(space.cohort), str(space.roles.outcome))
 else:
-    stepper.show(Walkthrough(person), reveal, "Years", "simulated score")
+    stepper.show(Walkthrough(person), reveal, "Year", "Simulated score")
 try_this(PROMPTS[view])
 links.ASSUMPTIONS.show("Next lesson: what models assume")

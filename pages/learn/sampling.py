@@ -14,7 +14,7 @@ from pages.components.learn.controls import dials, simulated_person, try_this
 from pages.components.pickers import choose_view, kept
 from pages.components.waiting import computed
 
-TRUE_NOISE, TRUE_WALK, REACH = 2.0, 1.0, 6.0
+TRUE_NOISE, TRUE_WALK, REACH = 3.0, 1.0, 6.0
 
 
 def paths() -> None:
@@ -47,13 +47,13 @@ def paths() -> None:
 def race() -> None:
     st.markdown(
         "A Gibbs sampler draws each unknown in turn, given the rest. The LLT paper's **Algorithm 2** draws the paths, "
-        "then the variances, then β. But given the paths, β can hardly move, and given β, nor can the paths. The "
+        "then the variances, then the mean line β. But given the paths β can hardly move, and the reverse. The "
         "**blocked** sampler lets the filter integrate the paths out. Both run here on one simulated cohort."
     )
     values = dials("race", ["noise_var", "walk_var"], 2)
     size, length, followed = st.columns(3, gap="medium")
     subjects = size.select_slider("Subjects", [20, 50, 100, 200, 500], 50, **kept("race subjects"))
-    draws = length.select_slider("Draws", [250, 500, 1000, 2000], 1000, **kept("race draws"))
+    draws = length.select_slider("Draws", [250, 500, 1000, 2000], 500, **kept("race draws"))
     titles = sampling.QUANTITIES
     quantity = followed.selectbox("Quantity", list(titles), format_func=titles.get, **kept("race quantity"))
     if (racers := computed(sampling.race, subjects, values["noise_var"], values["walk_var"], draws)) is not None:

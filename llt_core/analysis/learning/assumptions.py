@@ -46,7 +46,7 @@ FAMILIES = {
 }
 DIALS = {
     "intercept_var": Dial(2.0, 0.0, 8.0, 0.25),
-    "noise_var": Dial(2.0, 0.25, 8.0, 0.25),
+    "noise_var": Dial(3.0, 0.25, 8.0, 0.25),
     "slope_var": Dial(0.1, 0.0, 0.4, 0.01),
     "ar_var": Dial(2.0, 0.0, 8.0, 0.25),
     "rho": Dial(0.5, 0.0, 0.95, 0.05),

@@ -14,7 +14,7 @@ from llt_core.kernels.statespace import StateSpace, draw_states, whiten
 from llt_core.models.fit import Fit
 from llt_core.models.registry import LLT
 
-START_MEAN, START_VAR = 20.0, 9.0
+START_MEAN, START_VAR = 20.0, 4.0
 _FINE = 8  # points of the true path between two visits
 
 
@@ -103,7 +103,7 @@ def simulated(noise_var: float, walk_var: float, times: Floats, seed: int, peopl
 
 def visit_times(gap: float, uneven: bool = False) -> Floats:
     gaps = [0, 1, 0.25, 0.25, 3, 1, 0.5, 1] if uneven else [0, 1, 1, 1, 1, 1, 1, 1]
-    return gap * np.cumsum(gaps, dtype=float)
+    return 1 + gap * np.cumsum(gaps, dtype=float)  # so that yearly visit j falls in year j
 
 
 def line_fit(cohort: Cohort, outcome: str) -> Fit:

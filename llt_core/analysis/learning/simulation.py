@@ -7,18 +7,21 @@ import pandas as pd
 
 from llt_core.analysis.learning.assumptions import FAMILIES
 from llt_core.analysis.learning.filtering import aligned, latex
-from llt_core.analysis.studies.power import FORMULA, Plan
+from llt_core.analysis.studies.power import ENOUGH_POWER, FORMULA, Plan
 from llt_core.analysis.studies.results import Results
 from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
 from llt_core.analysis.studies.study import Candidate, Study
 from llt_core.analysis.studies.truth import Truth
-from llt_core.analysis.tables import fixed
+from llt_core.analysis.tables import fixed, percent
 from llt_core.inference.diagnostics import Verdict
-from llt_core.wording import counted, listed, number
+from llt_core.models.registry import LMEM
+from llt_core.wording import counted, listed
 
 TRUE_DIFFERENCE = -0.3
 NOMINAL = 0.95
-FIRST_TRUTH, FIRST_MODELS = "LLT", ["Random intercept", "AR(1)", "LLT"]
+# The LLT paper's rival, and the LMEM's default, has no measurement noise of its own.
+MODELS = {name: family.model for name, family in FAMILIES.items()} | {"AR(1), no noise": LMEM("y ~ 0")}
+FIRST_TRUTH, FIRST_MODELS = "LLT", ["Random intercept", "AR(1), no noise", "LLT"]
 SCHEDULES: dict[str, dict[str, float]] = {
     "Every year": {},
     "Early or late": {"jitter": 0.4},
@@ -30,7 +33,7 @@ _FEWEST_TO_JUDGE = 20
 
 def lesson_study(truth: Truth, subjects: int, visits: int, schedule: str, models: Sequence[str], cohorts: int) -> Study:
     planned = Schedule(subjects, visits, **SCHEDULES[schedule])  # type: ignore[arg-type]
-    candidates = {name: Candidate(replace(FAMILIES[name].model, formula=FORMULA)) for name in models}
+    candidates = {name: Candidate(replace(MODELS[name], formula=FORMULA)) for name in models}
     return Study(Scenario(truth, planned, {"time": -0.5, DIFFERENCE: TRUE_DIFFERENCE}), candidates, cohorts)
 
 
@@ -83,26 +86,25 @@ def coverage_equation(cohorts: int) -> str:
     )
 
 
-def plan_sentence(plan: Plan) -> str:
-    subjects, needed = plan.schedule.subjects, plan.subjects_for(0.8)
-    opening = (
-        f"With {subjects:,} subjects, the chance of finding a difference of {number(abs(plan.difference))} is "
-        f"{min(float(plan.power(subjects)), 0.99):.0%}{' or more' * bool(plan.power(subjects) > 0.995)}."
-    )
+def plan_verdict(plan: Plan) -> Verdict:
+    subjects, needed = plan.schedule.subjects, plan.subjects_for(ENOUGH_POWER)
+    power = min(float(plan.power(subjects)), 0.999)
+    opening = f"With {subjects:,} subjects, the chance of finding a difference of {abs(plan.difference):g} is"
     if needed is None:
-        return f"{opening} Not even a million subjects would give 80%."
-    return f"{opening} For 80% you need {needed:,} subjects, {needed // 2:,} in each group."
+        return Verdict(False, f"{opening} {percent(power)}. Not even a million would give {ENOUGH_POWER:.0%}.")
+    need = f"For {ENOUGH_POWER:.0%} you need {needed:,} subjects, {needed // 2:,} in each group."
+    return Verdict(power >= ENOUGH_POWER, f"{opening} {percent(power)}. {need}")
 
 
 def plan_equation(plan: Plan) -> str:
-    subjects = plan.schedule.subjects
+    subjects, size = plan.schedule.subjects, abs(plan.difference)
     error, each = float(plan.standard_error(subjects)), float(plan.standard_error(4)) ** 2
     return aligned(
         [
-            r"v &= \big[(X'V^{-1}X)^{-1}\big]_{22} = " + latex(each) + r"\quad\text{(variance of one person's rate)}",
+            r"v &= \big[(X'V^{-1}X)^{-1}\big]_{22} = " + latex(each),
             rf"\text{{SE}} &= \sqrt{{4v/n}} = \sqrt{{4 \times {latex(each)} / {subjects}}} = {latex(error)}",
-            rf"\text{{power}} &= P(|t| > t_{{0.975}}) = {float(plan.power(subjects)):.2f}, \quad t \text{{ centred "
-            rf"near }} {latex(abs(plan.difference))} / {latex(error)} = {latex(abs(plan.difference) / error)}",
+            rf"\lambda &= {latex(size)} / \text{{SE}} = {latex(size / error)}",
+            rf"\text{{power}} &= P(|t_\lambda| > t_{{0.975}}) = {float(plan.power(subjects)):.2f}",
         ]
     )
 

@@ -27,6 +27,7 @@ from llt_core.models.gaussian import GaussianProcess
 from llt_core.models.posterior import Posterior
 
 FORMULA = f"y ~ time + group + {DIFFERENCE}"
+ENOUGH_POWER = 0.8
 FEWEST_SUBJECTS, MOST_SUBJECTS = 6, 1_000_000
 _NOT_GAUSSIAN = "Power is planned from a model in which everyone has the same variances; fit the LLT or an LMEM."
 

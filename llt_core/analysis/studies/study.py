@@ -44,6 +44,7 @@ class Candidate:
 
     def __post_init__(self) -> None:
         self.model.about.method(self.method)
+        require_count("number of replicates", self.replicates, 1, MOST_REPLICATES)
         if "seed" in self.settings:
             raise InputError("Each replicate's fit has a seed of its own; give the seed to the study instead.")
 
@@ -62,6 +63,8 @@ class Study:
         require_count("seed", self.seed, 0, 2**32)
         if not self.candidates:
             raise InputError("The study has no model to fit; choose at least one.")
+        if (most := max(candidate.replicates for candidate in self.candidates.values())) < self.replicates:
+            raise InputError(f"No model is fitted to more than {most:,} cohorts; ask for no more replicates than that.")
         self.scenario.simulate(np.random.default_rng(self.seed))  # a faulty scenario is refused, not counted
 
     def __hash__(self) -> int:
@@ -94,16 +97,21 @@ class Study:
         """For the whole study, judged from one replicate here. Another runs first, as it may compile kernels."""
         report(Progress("Timing a trial cohort"))
         self._replicate(0)
-        trial = self._replicate(0, time.perf_counter)  # processor time would count other users' threads
+        return self._cost(self._replicate(0, time.perf_counter))  # processor time would count other users' threads
+
+    def _cost(self, trial: list[Outcome]) -> float:
         return sum(o.seconds * min(self.replicates, self.candidates[o.model].replicates) for o in trial)
 
     def _stream(self, executor: Executor | None, most_seconds: float) -> Generator[list[Outcome], None, None]:
+        rest = range(self.replicates)
         with ExitStack() as stack:
-            if executor is None:
-                require_time(work := self.processor_seconds(), most_seconds)
-                if (count := workers_for(work)) > 1:
-                    executor = stack.enter_context(Workers(count))
-            for index, attempt in enumerate(attempts(self._replicate, range(self.replicates), _STAGE, executor)):
+            if executor is None and self.replicates > 2:  # the first two run here, and the second is timed
+                yield self._replicate(0)
+                yield (trial := self._replicate(1, time.perf_counter))
+                require_time(work := self._cost(trial), most_seconds)
+                rest, count = rest[2:], workers_for(work)
+                executor = stack.enter_context(Workers(count)) if count > 1 else None
+            for index, attempt in zip(rest, attempts(self._replicate, rest, _STAGE, executor), strict=True):
                 yield attempt.result or [_failed(index, name, attempt.failure, 0.0) for name in self._due(index)]
 
     def _due(self, index: int) -> list[str]:

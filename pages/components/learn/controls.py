@@ -10,6 +10,8 @@ from llt_core.analysis.learning.person import Person, simulated, visit_times
 from llt_core.models.glossary import GLOSSARY, label
 from pages.components.pickers import kept
 
+_FIRST_PERSON = 17  # a seed whose person has a stray score and then a real decline
+
 
 def held(name: str, start: Any) -> dict[str, Any]:
     """Like `kept`, for a widget that buttons also move."""
@@ -42,11 +44,11 @@ def set_dials(lesson: str, values: Mapping[str, float]) -> None:
         move(f"{lesson} {name}", values.get(name, setting.start))
 
 
-def seed_button(lesson: str, words: str) -> int:
+def seed_button(lesson: str, words: str, first: int = 1) -> int:
     key = f"{lesson} seed"
     if st.button(words, icon=":material/casino:"):
-        st.session_state[key] = st.session_state.get(key, 1) + 1
-    return st.session_state.get(key, 1)
+        st.session_state[key] = st.session_state.get(key, first) + 1
+    return st.session_state.get(key, first)
 
 
 def simulated_person(lesson: str, people: int = 1) -> Person:
@@ -58,7 +60,7 @@ def simulated_person(lesson: str, people: int = 1) -> Person:
     years = gap.slider("Years between visits (δ)", 0.25, 4.0, 1.0, 0.25, "%g", **kept(f"{lesson} gap"))
     with more:
         uneven = st.checkbox("Uneven gaps", **kept(f"{lesson} uneven"))
-        seed = seed_button(lesson, "Another person")
+        seed = seed_button(lesson, "Another person", _FIRST_PERSON)
     return simulated(noise_var, walk_var, visit_times(years, uneven), seed, people)
 
 

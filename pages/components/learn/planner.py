@@ -25,7 +25,7 @@ PROMPTS = {
         "About four times as many, since the standard error falls with the square root of the number of subjects."
     ),
     "Which helps more: twice the visits in the same time, or the same visits over twice the time?": (
-        "The longer study. Extra visits average away measurement noise, but only time averages away lasting change."
+        "The longer study, under the LLT. Extra visits average away noise, but only time averages away lasting change."
     ),
     "Set lasting change to 0, as a random-intercept plan assumes. What happens to the number needed?": (
         "It falls, often steeply. If people really do drift, a study of that size has far less power than planned."
@@ -41,11 +41,15 @@ def show() -> None:
     start, unit = _starting_point()
     with guarded():
         plan = _choose(start, unit)
-        st.success(literal(simulation.plan_sentence(plan)))
+        verdict(*simulation.plan_verdict(plan))
         curve, working = st.columns([1, 1], gap="medium", vertical_alignment="center")
         with curve:
             chart(power_plot(plan), "power", "Power against the number of subjects")
         working.latex(simulation.plan_equation(plan))
+        working.caption(
+            "v is the variance of a rate of change estimated from one person, whose scores have covariance V. SE is "
+            "the difference's standard error, and λ is where the test statistic t is centred."
+        )
         cohorts = st.number_input("Simulated studies", 20, 10_000, 200, 100, width=200, **kept("plan cohorts"))
         running.offer(plan.study(cohorts), "plan", "Check by simulation", partial(_draw, plan))
     try_this(PROMPTS)

@@ -74,4 +74,7 @@ def _step(walk: Walkthrough, at: int, reveal: bool, time_title: str, score_title
     else:
         meaning = "At 0 the score is ignored; at 1 it is taken as the true level."
         gain.metric("Gain (K)", "–" if step.phase == PREDICT else number(row["gain"], 2), help=meaning)
-    st.caption("a is the best guess of the true level and P its variance. 3|2 means at visit 3, given 2 scores.")
+    st.caption(
+        "Bands are 95% intervals. a is the best guess of the true level, and P is its variance. "
+        "3|2 means at visit 3, given the scores up to visit 2."
+    )

@@ -36,18 +36,19 @@ def show() -> None:
         f"of change differ by {number(simulation.TRUE_DIFFERENCE, 1)} a year; each model estimates that difference "
         "in cohort after cohort. A 95% interval should hold it 95% of the time: that share is its **coverage**."
     )
-    names, columns = list(FAMILIES), st.columns(4, gap="medium")
+    names, fittable, columns = list(FAMILIES), list(simulation.MODELS), st.columns(4, gap="medium")
     true = columns[0].selectbox("The truth", names, names.index(simulation.FIRST_TRUTH), **kept("study truth"))
     schedule = columns[1].selectbox("Visit schedule", list(simulation.SCHEDULES), **kept("study schedule"))
     subjects = columns[2].slider("Subjects", 10, 500, 60, 10, **kept("study subjects"))
     visits = columns[3].slider("Yearly visits", 2, 12, 8, **kept("study visits"))
     truth = truth_of(true, dials("study", dials_of(true), max(4, len(dials_of(true)))))
     fitted, many = st.columns([3, 1], gap="medium")
-    models = fitted.multiselect("Models to fit", names, simulation.FIRST_MODELS, **kept("study models"))
+    models = fitted.multiselect("Models to fit", fittable, simulation.FIRST_MODELS, **kept("study models"))
     cohorts = many.number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept("study cohorts"))
     with guarded():
         study = simulation.lesson_study(truth, subjects, visits, schedule, models, cohorts)
-        running.offer(study, "lesson", "Run the study", partial(_draw, {name: names.index(name) for name in models}))
+        styles = {name: fittable.index(name) for name in models}
+        running.offer(study, "lesson", "Run the study", partial(_draw, styles))
     st.latex(simulation.coverage_equation(cohorts))
     try_this(PROMPTS)
 

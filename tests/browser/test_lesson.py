@@ -1,0 +1,35 @@
+"""A teacher's lesson on the Kalman filter and Gibbs sampling, with no data loaded."""
+
+from playwright.sync_api import expect
+
+
+def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
+    tab.go("The filter")
+    tab.sees("Predict: visit 1")
+    drawing = tab.main.locator(".vega-embed svg.marks, .vega-embed canvas.marks").first
+    drawing.evaluate("node => node.dataset.first = 'yes'")
+    tab.click("Next")
+    expect(tab.main.get_by_test_id("stMetricValue")).to_have_text("0.57")
+    expect(drawing).to_have_attribute("data-first", "yes")  # redrawn in place, so it did not blink
+    tab.click("Play", settle=False)
+    tab.sees("Predict: visit 2")
+    tab.click("Pause")
+    tab.click("Finish the filter")
+    tab.click("Next")
+    tab.sees("Smooth: visit 7")
+    expect(tab.main.locator(".katex-error")).to_have_count(0)
+
+    answer = tab.main.get_by_text("A missed visit is just a longer gap")
+    expect(answer).to_be_hidden()
+    tab.main.get_by_text("Drop visit 4.").click()
+    expect(answer).to_be_visible()
+
+    tab.go("Sampling")
+    assert "First draw" in tab.traces("drawn paths")
+    tab.tick("Two samplers")
+    assert set(tab.traces("race")) == {"Blocked", "Algorithm 2"}
+    tab.main.get_by_text("Replay the race").click(force=True)
+    drawn = "document.querySelector('.st-key-race .js-plotly-plot')._fullData[1].x.length"
+    tab.page.wait_for_function(f"{drawn} < 500")
+    expect(tab.main.locator(".katex-error")).to_have_count(0)
+    expect(tab.sidebar).to_contain_text("No cohort is loaded yet")

@@ -1,0 +1,72 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from statsmodels.stats.power import TTestIndPower
+
+import llt_core as llt
+from llt_core.analysis.studies import Plan, Schedule, Truth, plan_from
+from tests.support.cohorts import FORMULA, messy_cohort
+from tests.support.dense import Dense
+
+WALK = Truth(llt.LLT("y ~ 0"), {"intercept_var": 4.0, "walk_var": 1.0, "noise_var": 2.0})
+
+
+@pytest.mark.parametrize("subjects", [8, 30, 200])
+def test_with_random_slopes_it_is_a_t_test_on_each_persons_slope(subjects):
+    variances = {"intercept_var": 4.0, "slope_var": 0.3, "intercept_slope_cov": -0.2, "noise_var": 2.0}
+    plan = Plan(Truth(llt.LMEM("y ~ 0", None, random_slope=True), variances), Schedule(subjects, 5), -0.4)
+    expected = TTestIndPower().power(0.4 / np.sqrt(0.3 + 2.0 / 10), subjects / 2, 0.05)
+    assert plan.power(subjects) == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_standard_error_under_dropout_is_the_dense_one():
+    counts = np.tile([1, 1, 2, 3], 2)  # each group in exactly the proportions of a dropout of a half
+    who, times = np.repeat(np.arange(8), counts), np.concatenate([2.0 * np.arange(count) for count in counts])
+    terms = np.column_stack([np.ones(len(who)), times, who > 3, times * (who > 3)])
+    dense = Dense(who, times, terms, np.zeros(len(who))).fit(WALK.parameters)
+    plan = Plan(WALK, Schedule(8, 3, gap=2.0, dropout=0.5), 1.0)
+    assert plan.standard_error(8) == pytest.approx(np.sqrt(dense.covariance[3, 3]))
+
+
+def test_planned_power_agrees_with_simulated_power():
+    plan = Plan(WALK, Schedule(24, 4, dropout=0.1), 0.75)
+    with ThreadPoolExecutor(1) as executor:
+        found = plan.study(120).run(executor).summary().loc["LLT", "time_group"]
+    assert 0.3 < plan.power(24) < 0.7
+    assert abs(found["power"] - plan.power(24)) < 2.5 * found["power_se"]
+    assert abs(found["rmse"] - plan.standard_error(24)) < 2.5 * found["rmse_se"]
+
+
+def test_the_number_needed_is_the_smallest_that_will_do():
+    plan = Plan(WALK, Schedule(10, 5), 0.3)
+    needed = plan.subjects_for(0.8)
+    assert plan.power(needed - 2) < 0.8 <= plan.power(needed)
+    nothing = Plan(WALK, Schedule(10, 5), 0.0)
+    assert nothing.power(100) == pytest.approx(0.05)
+    assert nothing.subjects_for(0.8) is None
+
+
+def test_the_unit_of_time_does_not_matter():
+    daily = Truth(WALK.model, {**WALK.parameters, "walk_var": 1 / 365})
+    assert Plan(daily, Schedule(30, 4, 365.0), 0.5 / 365).power(30) == pytest.approx(
+        Plan(WALK, Schedule(30, 4), 0.5).power(30)
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [llt.LLT(FORMULA), llt.LLT(FORMULA, "diffuse", True), llt.LMEM(FORMULA), llt.LMEM(FORMULA, "ar1_visit", True)],
+)
+def test_a_plan_starts_from_a_fits_variances(model):
+    fit = model.fit(messy_cohort(subjects=40))
+    plan, estimates = plan_from(fit), fit._process.space.values(fit._centre.x)
+    assert np.allclose([plan.truth.parameters[name] for name in estimates], list(estimates.values()))
+    assert plan.power(plan.schedule.subjects) == pytest.approx(0.8, abs=0.06)
+
+
+def test_plans_that_cannot_be_made_say_why():
+    with pytest.raises(llt.InputError, match="fit the LLT or an LMEM"):
+        plan_from(llt.MESSM("y ~ t").fit(messy_cohort()))
+    with pytest.raises(llt.InputError, match="known exactly"):
+        Plan(Truth(WALK.model, {"intercept_var": 1, "walk_var": 0, "noise_var": 0}), Schedule(10, 3), 1).power(10)

@@ -33,6 +33,7 @@ class About:
     samplers: Mapping[str, str]  # from key to words, the default first
     illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
     several_outcomes: bool = False
+    full_name: str = ""  # for a methods paragraph
 
     def method(self, key: str | None) -> Method:
         for method in self.methods:
@@ -62,6 +63,11 @@ class Model(ABC):
             choices = (True, False) if isinstance(setting.default, bool) else setting.metadata["choices"]
             if choices and (value := getattr(self, setting.name)) not in tuple(choices):
                 raise InputError(f"{setting.name} cannot be {value!r}; use {listed(map(repr, choices), last='or')}.")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Sentences on parameters that no amount of data could tell apart."""
+        return ()
 
     def fit(
         self,

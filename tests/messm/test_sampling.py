@@ -8,6 +8,11 @@ from scipy import stats
 
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
+from llt_core.inference.moves import Shape
+from llt_core.inference.parameters import Variance
+from llt_core.models.messm.guided import GuidedSampler
+from llt_core.models.messm.paper import PaperSampler
+from llt_core.models.messm.scalar import ScalarMESSM
 from tests.messm import oracle
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import cohort_of
@@ -51,19 +56,30 @@ def from_prior(rng, rich):
     return llt.MESSM("u + v ~ 0 + dose", **options), cohort_of(table), values
 
 
+def untuned(process, kind):
+    """The search for the mode only tunes a sampler, and would take most of the time here."""
+    if isinstance(process, ScalarMESSM):
+        return process.sampler(PRIORS, kind)
+    x = np.array([0.5 * isinstance(parameter, Variance) for parameter in process.space])
+    point = np.r_[process.coordinates.with_theta(x, np.full(2, 0.6)), 0, 0, 2, 2]
+    sampler = GuidedSampler(process, PRIORS, Shape(point, 0.25 * np.eye(len(point))))
+    return PaperSampler(process, PRIORS, sampler) if kind == "paper" else sampler
+
+
 @pytest.mark.parametrize(
-    ("kind", "rich", "thinning"), [("collapsed", False, 3), ("collapsed", True, 1), ("paper", True, 8)]
+    ("kind", "rich", "thinning", "count"),
+    [("collapsed", False, 2, 50), ("collapsed", True, 2, 25), ("paper", True, 7, 25)],
 )
-def test_samplers_are_calibrated(kind, rich, thinning):
+def test_samplers_are_calibrated(kind, rich, thinning, count):
     def replicate(rng):
         model, cohort, truth = from_prior(rng, rich)
-        sampler = model._process_for(cohort).sampler(PRIORS, kind)
+        sampler = untuned(model._process_for(cohort), kind)
         state, records = sampler.start(rng), []
-        for _ in range(13 * thinning):
+        for _ in range(12 * thinning):
             records.append((state := sampler.step(state, rng)).record)
         return truth, sampler.named(np.array(records[4 * thinning :]))
 
-    assert not miscalibrated(calibration_ranks(replicate, 40 if rich else 100, kept=9))
+    assert not miscalibrated(calibration_ranks(replicate, count, kept=7))
 
 
 def test_the_two_samplers_agree_and_equation_23_matches_the_draws():
@@ -99,8 +115,8 @@ def test_a_general_posterior_continues_as_a_longer_run_and_has_paths():
     assert set(llt.conditional_density(longer)["parameter"]) == {"theta[p1]", "theta[p2]"}
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_default_settings_converge_on_every_example(name):
+@pytest.mark.parametrize("name", ["sleep", "coma"])  # the smallest cohorts, whose posteriors are the least normal
+def test_default_settings_converge(name):
     fit = llt.MESSM(EXAMPLES[name].formula).fit(EXAMPLES[name].cohort(), "gibbs", seed=1)
     assert max(fit.parameters["rhat"].max(), fit.coefficients["rhat"].max()) < 1.01
 

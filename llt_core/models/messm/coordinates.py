@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     fixed: Floats
 
     def roots(self, x: Floats) -> Floats:
+        if x.ndim == 1:
+            return covariance_roots(np.array([x]), *self)[0]
         flat = np.array(x, dtype=float, order="C").reshape(math.prod(x.shape[:-1]), x.shape[-1])
         return covariance_roots(flat, *self).reshape(*x.shape[:-1], *self.fixed.shape)
 
@@ -143,14 +145,15 @@ class Coordinates:
 
     def log_wishart(self, x: Floats, placed: Placed, df: float, scale: Floats) -> float:
         """The inverse Wishart density of a block, times the Jacobian of its coordinates."""
-        n, root = len(scale), self.layout.roots(x)[np.ix_(placed.rows, placed.rows)]
-        if not root.diagonal().all():
+        n, own = len(scale), x[placed.positions].tolist()
+        inverse, singular = linalg.lapack.dtrtri(self.layout.roots(x)[placed.rows][:, placed.rows], lower=True)
+        if singular:
             return -math.inf
-        inverse = linalg.lapack.dtrtri(root, lower=True)[0]
-        density = -(df + n + 1) * np.log(abs(root.diagonal())).sum() - np.sum(inverse @ scale * inverse) / 2
-        sds, angles = np.split(x[placed.positions], [n])
-        powers = [n - b - 1 for a in range(n) for b in range(a)]
-        return float(density + n * np.log(abs(sds)).sum() + np.log(abs(np.cos(angles))) @ powers)
+        # The root's diagonal is a product of these factors, so the determinant and the Jacobian are powers of them.
+        sds = sum(math.log(abs(sd)) for sd in own[:n])
+        columns = (b for a in range(n) for b in range(a))
+        cosines = sum((df + b + 2) * math.log(abs(math.cos(angle))) for b, angle in zip(columns, own[n:], strict=True))
+        return -(df + 1) * sds - cosines - float(np.vdot(inverse @ scale, inverse)) / 2
 
 
 def lay_out(

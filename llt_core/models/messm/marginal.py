@@ -21,10 +21,13 @@ from llt_core.inference.optimise import Objective, Optimum, derivative, descend,
 from llt_core.inference.parameters import Variance
 from llt_core.inference.progress import Progress, report
 from llt_core.kernels import mixed
+from llt_core.models.glossary import label
 from llt_core.models.maximum import LikelihoodFit
 from llt_core.models.messm import nodes
+from llt_core.models.messm.coordinates import OffDiagonal
 from llt_core.models.messm.nodes import Guide, Rule
 from llt_core.models.process import Maximum, Member
+from llt_core.wording import listed
 
 if TYPE_CHECKING:
     from llt_core.models.messm.general import GeneralMESSM
@@ -149,6 +152,17 @@ class Marginal:
 @dataclass(frozen=True, eq=False, repr=False)
 class WaldFit(LikelihoodFit):
     """Intervals from the Hessian, as profiling an integral is slow. A variance's is on its root, cut at zero."""
+
+    @cached_property
+    def _undefined(self) -> set[str]:
+        """Covariances at a boundary, which `_health` words for itself."""
+        return {p.name for p in self._process.space if isinstance(p, OffDiagonal) and p.name in self._at_edge}
+
+    def _health(self) -> list[str]:
+        values = self._process.space.values(self._centre.x)
+        perfect = [label(name) for name in values if name in self._undefined and values[name]]
+        note = f"A correlation is estimated to be perfect, a boundary, in {listed(perfect)}; fewer states may do."
+        return super()._health() + [note] * bool(perfect)
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:

@@ -217,8 +217,8 @@ def paper_sampler(process: "GeneralMESSM", priors: Priors) -> PaperSampler:
     points = grid.steps_between(process.visits, process.step).sum() + process.visits.n_rows
     if points * (process.structure.n_states + len(process.design.by_outcome)) ** 2 > _MOST_CELLS:
         raise InputError(
-            f"The paper's sampler draws a state at every step, and a step of {number(process.step)} makes {points:,} of "
-            "them, too many for memory; use a larger step, or the collapsed sampler."
+            f"The paper's sampler draws a state at every step, and a step of {number(process.step)} makes {points:,} "
+            "of them, too many for memory; use a larger step, or the collapsed sampler."
         )
     return PaperSampler(process, priors, guided_sampler(process, priors))
 

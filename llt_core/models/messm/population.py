@@ -37,6 +37,10 @@ def has_density(fit: Fit) -> bool:
     return has_states(fit) and isinstance(whole(fit), Posterior) and _general(fit).varying.size > 0
 
 
+def most_visited(fit: Fit, count: int) -> list[Hashable]:
+    return fit.subjects[np.argsort(-np.diff(fit._design.visits.starts), kind="stable")[:count]].tolist()
+
+
 def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool = False) -> pd.DataFrame:
     """The mean and spread of each hidden state by time since the first visit, among the subjects still followed.
 

@@ -88,6 +88,7 @@ class MESSM(Model):
 
     about = About(
         name="MESSM",
+        full_name="a mixed-effects state space model, whose dynamics vary between people",
         title="People differ in what lasts",
         summary="Each person has a persistence of their own: for some a dip soon fades, and for others it stays.",
         equations=r"""y_{it} = x_{it}'\beta + X_{it} + W_{it}, \quad W_{it} \sim N(0, R = \sigma^2_\varepsilon) \\
@@ -97,7 +98,7 @@ class MESSM(Model):
             \quad X_{i,t+1} = F(\theta_i) X_{it} + V_{it}""",
         methods=(replace(ML, run=_by_ml), replace(GIBBS, run=_by_gibbs), MCEM),
         samplers={"collapsed": "Collapsed", "paper": "The paper's, with states drawn (mixes slowly)"},
-        illustration={"theta": 0.86, "theta_var": 0.015, "state_var": 0.05, "noise_var": 0.0, "initial_var": 6.0},
+        illustration={"theta": 0.87, "theta_var": 0.005, "state_var": 0.05, "noise_var": 0.0, "initial_var": 6.0},
         several_outcomes=True,
     )
 
@@ -116,7 +117,6 @@ class MESSM(Model):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Sentences on parameters that no amount of data could tell apart."""
         return self._warnings(parse_formula(self.formula).intercept)
 
     @property
@@ -163,7 +163,8 @@ def _as_shape(name: str, given: Any) -> Any:
         choices = listed(map(quoted, SHAPES), last="or")
         raise InputError(f"{name} cannot be {quoted(given)}; use {choices}, a fixed number, or a matrix.")
     matrix = as_matrix(name, [[given]] if isinstance(given, numbers.Real) else given)
-    return matrix[0][0] if isinstance(given, numbers.Real | str) and np.shape(matrix) == (1, 1) else matrix
+    alone = isinstance(given, numbers.Real | str) and np.shape(matrix) == (1, 1) and isinstance(matrix[0][0], float)
+    return matrix[0][0] if alone else matrix
 
 
 def _as_mean(given: Any, states: int) -> Any:

@@ -103,7 +103,7 @@ def as_matrix(name: str, given: Any) -> Matrix:
 
 def read_structure(outcomes: tuple[str, ...], given: Mapping[str, Any]) -> Structure:
     """`given` has the matrices and the covariances' shapes, each None for the default."""
-    transition, observation = _with_defaults(outcomes, given["transition"], given["observation"])
+    transition, observation = with_defaults(outcomes, given["transition"], given["observation"])
     states = tuple(str(a + 1) for a in range(len(transition)))
     _require_shape("transition", transition, len(states), len(states), "a row and a column for each state")
     reason = "a row for each outcome in the formula and a column for each state"
@@ -137,7 +137,7 @@ def _entry(name: str, entry: Any) -> float | str:
     return value
 
 
-def _with_defaults(
+def with_defaults(
     outcomes: tuple[str, ...], transition: Matrix | None, observation: Matrix | None
 ) -> tuple[Matrix, Matrix]:
     """By default each outcome measures a state of its own, which has its own persistence."""

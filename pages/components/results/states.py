@@ -38,7 +38,12 @@ def show_forecasts(fit: Fit) -> None:
     st.subheader("How well does the model see the next score coming?", anchor=False)
     offered = most_visited(fit, _MOST_OFFERED)
     help = "Those with the most visits come first."
-    options = {"max_selections": _MOST_SUBJECTS, "select_all": False, "help": help, **kept(f"forecast subjects {hash(tuple(offered))}")}
+    options = {
+        "max_selections": _MOST_SUBJECTS,
+        "select_all": False,
+        "help": help,
+        **kept(f"forecast subjects {hash(tuple(offered))}"),
+    }
     if not (chosen := st.multiselect("Subjects", offered, offered[:4], **options)):
         st.info("Choose at least one subject.")
     elif (forecasts := computed(one_step_forecasts, fit, chosen, target="score")) is not None:
@@ -62,7 +67,8 @@ def _population(fit: Fit) -> None:
     aside(
         f"The mean and spread among those still being followed: {corrected['subjects'].max():,} people at first and "
         f"{corrected['subjects'].min():,} at the end. The band shows how people differ, not how sure the mean is."
-        + meaning * bool(len(fit.coefficients))
+        + meaning
+        * bool(len(fit.coefficients))
     )
 
 

@@ -23,7 +23,7 @@ def us_economy() -> pd.DataFrame:
 
 
 def simulated_diary(days: int = 240, seed: int = 3) -> pd.DataFrame:
-    """Stress lowers the next day's mood, by 0.7 a point at first and not at all by the end. A tenth of days are missed."""
+    """Stress lowers the next day's mood, by 0.7 a point at first and not at all by the end. Some days are missed."""
     rng, values = np.random.default_rng(seed), np.zeros((days, 3))
     for day, strength in enumerate(np.linspace(-0.7, 0, days)[1:], start=1):
         links = np.array([[0.3, strength, 0.25], [0.0, 0.5, 0.0], [0.0, -0.3, 0.2]])

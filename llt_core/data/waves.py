@@ -1,6 +1,7 @@
 """Grouping visits into waves, for models in which everyone shares the effects of a time."""
 
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -64,6 +65,18 @@ def checked_choice(waves: object) -> WaveChoice:
             f"{FEWEST_WAVES - 1} times at which a new wave begins."
         )
     return tuple(sorted(set(map(float, cuts))))
+
+
+def read_boundaries(text: str) -> WaveChoice:
+    """From times typed with spaces or semicolons between them. A comma within a number is a decimal comma."""
+    words = re.split(r"[;\s]+|,(?!\d)", text.replace("−", "-"))
+    try:
+        return checked_choice([float(word.replace(",", ".")) for word in words if word])
+    except ValueError:
+        raise InputError(
+            f"The waves cannot begin at {quoted(text)}; type at least {FEWEST_WAVES - 1} times with semicolons between "
+            "them, as in 0.5; 2; 4."
+        ) from None
 
 
 def find_waves(visits: Visits, choice: WaveChoice, time_name: str) -> Waves:

@@ -51,7 +51,12 @@ def factorise(diagonal: Floats, below: Floats) -> Banded:
             bands[:-1, column, m - column : 2 * m - column] = below[:, :, column]
     if below.ndim == 2:
         bands[:-1, :, m] = below
-    factor, failed = lapack.dpbtrf(bands.reshape(rows * m, -1).T, lower=1, overwrite_ab=1)
+    return factorise_bands(bands)
+
+
+def factorise_bands(bands: Floats) -> Banded:
+    """The last axis runs down each column of the precision from its diagonal. `bands` is overwritten."""
+    factor, failed = lapack.dpbtrf(bands.reshape(-1, bands.shape[-1]).T, lower=1, overwrite_ab=1)
     if failed:
         raise np.linalg.LinAlgError("The states' precision is not positive definite.")
     return Banded(factor)

@@ -27,7 +27,7 @@ from llt_core.models.methods import GIBBS, Method, Settings
 
 @dataclass(frozen=True)
 class Standalone(Model):
-    """Subclasses give `_process_for`: the model's own arrays, with `prior_kinds`, and `sampler` and `named` if sampled."""
+    """Subclasses give `_process_for`: their own arrays, with `prior_kinds`, `sampler` and `named`."""
 
     if TYPE_CHECKING:
 

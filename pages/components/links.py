@@ -29,6 +29,9 @@ SUBJECTS = Link("analyse/subjects.py", "Subjects", "person_search")
 SAMPLER = Link("analyse/sampler.py", "Sampler", "timeline")
 COMPARE = Link("analyse/compare.py", "Compare", "balance")
 REPORT = Link("analyse/report.py", "Report", "description")
+CHANGING_EFFECTS = Link("more/changing_effects.py", "Changing effects", "moving")
+SHARED_FACTOR = Link("more/shared_factor.py", "Shared factor", "hub")
+LINKED_SERIES = Link("more/linked_series.py", "Linked series", "sync_alt")
 FILTER = Link("learn/filter.py", "The filter", "footprint")
 ASSUMPTIONS = Link("learn/correlation.py", "What models assume", "stacked_line_chart")
 SAMPLING = Link("learn/sampling.py", "Sampling", "casino")
@@ -36,5 +39,6 @@ SIMULATION = Link("learn/simulation.py", "Why the model matters", "science")
 
 PAGES = {
     "Analyse": [DATA, EXPLORE, MODEL, RESULTS, SUBJECTS, SAMPLER, COMPARE, REPORT],
+    "More questions": [CHANGING_EFFECTS, SHARED_FACTOR, LINKED_SERIES],
     "Learn": [FILTER, ASSUMPTIONS, SAMPLING, SIMULATION],
 }

@@ -17,10 +17,11 @@ from llt_core.plots.chains import live_trace
 from llt_core.wording import counted
 from pages.components import links
 from pages.components.display import aside, guarded, refuse, table
-from pages.components.jobs import POLL
+from pages.components.jobs import POLL, Job
 from pages.components.state import workspace
 from pages.components.waiting import show_progress
 
+Words = Callable[[str], str]
 _MOST_PANELS = 6
 
 
@@ -47,10 +48,15 @@ def follow() -> None:
     fitting = workspace().fitting
     if fitting is None or fitting.job.done:
         st.rerun()
+    watch(fitting.job, fitting.title)
+
+
+def watch(job: Job[Any], title: str, words: Words = label) -> None:
+    """One look at a job; a fragment repeats it. `words` gives each quantity's name for readers."""
     with guarded():
-        show_progress(fitting.job, "stop fit", fitting.title)
-        if (progress := fitting.job.progress).traces is not None:
-            _show_traces(progress.traces(), progress.warmup)
+        show_progress(job, "stop fit", title)
+        if (progress := job.progress).traces is not None:
+            _show_traces(progress.traces(), progress.warmup, words)
         else:
             aside("The first fit after installing takes up to a minute, while the fast routines are compiled.")
 
@@ -74,21 +80,21 @@ def show_ending() -> None:
         )
 
 
-def headline(names: list[str]) -> list[str]:
+def headline(names: list[str], words: Words = label) -> list[str]:
     """The few quantities to draw first: the variances, which mix slowest, then the terms after the intercept."""
-    parameters, terms = [name for name in names if label(name) != name], [n for n in names if label(n) == n]
+    parameters, terms = [name for name in names if words(name) != name], [n for n in names if words(n) == n]
     return [*parameters, *terms[1:], *terms[:1]][:_MOST_PANELS]
 
 
-def _show_traces(draws: Mapping[str, Floats], warmup: int) -> None:
+def _show_traces(draws: Mapping[str, Floats], warmup: int, words: Words) -> None:
     with st.container(key="live traces"):
         columns = st.columns(3)
-        for index, name in enumerate(headline(list(draws))):
-            columns[index % 3].vega_lite_chart(*live_trace(name, draws[name], warmup), width="stretch")
+        for index, name in enumerate(headline(list(draws), words)):
+            columns[index % 3].vega_lite_chart(*live_trace(words(name), draws[name], warmup), width="stretch")
     if warmup:
         aside(
             "Each colour is a chain with a start of its own; the shaded warm-up is thrown away. Stop keeps the draws "
             "so far, and you can visit other pages while this runs."
         )
-        if (running := running_table(draws, warmup)) is not None:
+        if (running := running_table({words(name): draws[name] for name in draws}, warmup)) is not None:
             table(running)

@@ -15,6 +15,7 @@ from llt_core.data.terms import Terms, terms_of
 from llt_core.errors import InputError
 from llt_core.export.origin import Origin
 from llt_core.models.fit import Fit
+from llt_core.models.standalone import Result
 from pages.components.jobs import FITS, Job
 from pages.components.shelf import Shelf
 
@@ -42,6 +43,16 @@ class Fitting:
 
 
 @dataclass
+class Study:
+    """One page's latest result for one source of data, and any run under way. `data` says what both were made from."""
+
+    data: Hashable
+    result: Result | None = None
+    job: Job[Result] | None = None
+    ending: str | None = None  # why the last run came to nothing
+
+
+@dataclass
 class Workspace:
     source: Source | None = None
     preparation: Preparation | None = None
@@ -57,6 +68,8 @@ class Workspace:
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
     saved: Hashable | None = None  # the work as it stood when last saved or opened
+    studies: dict[tuple[str, str], Study] = field(default_factory=dict)  # by page and source of data
+    series: tuple[Hashable, Cohort] | None = None  # the table as one series, and what that was made from
     computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:

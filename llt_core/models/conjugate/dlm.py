@@ -30,7 +30,7 @@ _LEAST_DRIFT = 1e-4  # of one wave's sampling variance, so that a drift this sma
 
 def conditional(process: WaveProcess, drift: float, ratio: float) -> tuple[NormalInverseGamma, float]:
     """The posterior of γ and σ², and the log marginal likelihood. `drift` is w over the whole span."""
-    (waves, terms), (products, log_det) = process.shape, process.products.weighted(1.0, ratio)
+    terms, (products, log_det) = process.shape[1], process.products.weighted(1.0, ratio)
     products[:-1, :-1] += np.kron(process.walk, np.eye(terms) / drift)
     posterior = NormalInverseGamma.from_triangle(cholesky(products).T, (process.n_obs - terms) / 2, 0.0)
     log_det += posterior.log_det + terms * np.log(drift * process.gaps).sum()

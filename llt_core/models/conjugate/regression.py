@@ -64,11 +64,14 @@ class ConjugateRegression:
             if name != "prior_cov" or self.prior_cov is not None:
                 object.__setattr__(self, name, _plain(name, getattr(self, name), axes))
 
+        if self.prior_cov is None and np.any(self.prior_mean):
+            raise InputError("prior_mean has no effect without prior_cov; give both, or neither.")
+
     def fit(self, table: Table, *, noise_cov: ArrayLike | None = None) -> "ConjugateFit":
         """`noise_cov` is V, with a row and column for each row of the table; by default the identity."""
         formula = parse_formula(self.formula)
         frame, notes = _usable(table, formula)
-        encoder, matrix = encode(formula, frame)
+        matrix = encode(formula, frame)[1]
         columns, log_det = np.column_stack([matrix, values_of(formula.outcome, frame)]), 0.0
         if noise_cov is not None:
             root = _noise_root(noise_cov, table, frame)

@@ -9,7 +9,7 @@ import pandas as pd
 from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
-from llt_core.data.waves import WaveChoice, checked_choice
+from llt_core.data.waves import checked_choice
 from llt_core.models.base import About, option
 from llt_core.models.dynamic.process import wave_process
 from llt_core.models.standalone import Result, Sampled, Standalone, gibbs, intervals
@@ -23,7 +23,9 @@ EQUATIONS = r"""y_{ij} = x_{ij}'\beta_{t(ij)} + b_i + \varepsilon_{ij},
 class WaveModel(Standalone):
     """`waves` is how many waves to form, or the times at which new ones begin."""
 
-    waves: WaveChoice = option(None, "Number of waves", "Visits close in time are grouped, and share their effects.")
+    waves: int | tuple[float, ...] | None = option(
+        None, "Number of waves", "Visits close in time are grouped, and share their effects."
+    )
     subject_intercepts: bool = option(
         True,
         "Give each subject a level of their own",

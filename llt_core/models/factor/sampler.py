@@ -1,8 +1,8 @@
 """Collapsed samplers for the dynamic factor model.
 
-The paper's draws β and then the loadings with the factor integrated out, then the factor, and given the factor the noise
-variances, γ and σ². The default carries the idea through: the factor and β are integrated out of every parameter's
-update, as in the blocked sampler of the Gaussian models, and β is then drawn exactly.
+The paper's draws β and then the loadings with the factor integrated out, then the factor, and given the factor the
+noise variances, γ and σ². The default carries the idea through: the factor and β are integrated out of every
+parameter's update, as in the blocked sampler of the Gaussian models, and β is then drawn exactly.
 """
 
 import math

@@ -2,7 +2,7 @@
 
     yₜ − c = μₜ + Γₜ (yₜ₋₁ − c) + N(0, Ω),   and each entry of μₜ and Γₜ is a random walk
 
-c holds the measures' means, or zeros. The coefficients of a time are ordered by equation, each with its intercept first.
+c holds the measures' means, or zeros. A step's coefficients are ordered by equation, each with its intercept first.
 """
 
 from collections.abc import Hashable
@@ -145,10 +145,14 @@ def series_process(
         raise InputError(f"Some rows share one {quoted(cohort.time)} ({rows}); keep one row for each time.")
     _require_pairs(len(gaps), names)
     spacing = spacing_of(gaps, step)
+    if np.median(gaps) < spacing.step / 2:
+        raise InputError(
+            f"Most entries are less than half a step apart; use a shorter step, such as {number(np.median(gaps))}."
+        )
     if (spacing.steps.sum() + 1.0) * len(names) * (len(names) + 1) > MOST_STATES:
         raise InputError(
             f"{spacing.steps.sum():,} steps of {counted(len(names), 'measure')} make more than {MOST_STATES:,} "
-            "coefficients; use fewer measures, a longer step or a shorter stretch of time."
+            "coefficients; use fewer measures, a longer step or fewer entries."
         )
     places = np.append(0, np.cumsum(spacing.steps))
     values = np.full((places[-1] + 1, len(names)), np.nan)

@@ -29,7 +29,7 @@ from llt_core.inference.conditionals import (
 from llt_core.inference.moves import Shape
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.kernels.precision import Banded, factorise
-from llt_core.models.tvpvar.collapsed import LEAST_DRIFT, WalkPrior, coordinates, update_equation
+from llt_core.models.tvpvar.collapsed import LEAST_DRIFT, Equation, WalkPrior, coordinates, information, update_equation
 from llt_core.models.tvpvar.process import SeriesProcess, regressors
 
 _USUAL_DRIFT = 0.3  # of a standardised coefficient over the whole series
@@ -99,11 +99,10 @@ class SeriesSampler:
 
     def conditional(self, point: Point) -> tuple[Banded, Floats]:
         """The factor of the paths' precision, and that precision times their mean."""
-        (x, y), weight, size = self._equations(point.values), np.linalg.inv(point.shock), len(point.drift)
-        outer = np.tile(x[:, :, None] * x[:, None, :], len(weight))  # long rows multiply faster than short ones
-        information = (outer[:, None] * np.repeat(weight, x.shape[1], axis=1)[:, None]).reshape(-1, size, size)
-        evidence = ((y @ weight)[:, :, None] * x[:, None, :]).reshape(-1, size)
-        return self.prior.combined(information, evidence, point.drift)
+        (x, y), weight = self._equations(point.values), np.linalg.inv(point.shock)
+        pull = ((y @ weight)[:, :, None] * x[:, None, :]).ravel()
+        pull[: len(point.drift)] += self.prior.weight * self.prior.mean
+        return self.prior.factor(information(x, weight), point.drift), pull
 
     def point_of(self, record: Floats) -> Point:
         process, values = self.process, np.nan_to_num(self.process.values)
@@ -124,16 +123,16 @@ class SeriesSampler:
         self, i: int, x: Floats, y: Floats, errors: Floats, shock: Floats, drift: Floats, rng: np.random.Generator
     ) -> Floats:
         """Equation i's new paths. Its share of `errors`, `shock` and `drift` is updated in place."""
-        weight, block = np.linalg.inv(shock)[i], self._block(i)
-        variance, contrast, prior = 1 / weight[i], weight / weight[i], self.prior.part(block)
+        block, others = self._block(i), np.flatnonzero(np.arange(len(shock)) != i)
+        prior, order = self.prior.part(block), np.append(others, i)
         errors[:, i] = y
-        degrees = self.degrees + len(shock) - 1 + self.process.modelled.sum()
-        shock_prior = degrees / 2, contrast @ self.scale @ contrast / 2
-        current = coordinates(drift[block], variance, prior.units)
-        paths, drift[block], new = update_equation(
-            prior, self.collapsed[i], x, errors @ contrast, shock_prior, current, rng
-        )
-        shock[i, i] += new - variance
+        squares = (self.scale + errors.T @ errors)[order][:, order]
+        degrees = self.degrees + len(others) + self.process.modelled.sum()
+        equation = Equation(prior, x, errors[:, order], squares, degrees / 2)
+        current = coordinates(drift[block], 1 / np.linalg.inv(shock)[i, i], prior.units)
+        paths, drift[block], slopes, variance = update_equation(equation, self.collapsed[i], current, rng)
+        shock[i, others] = shock[others, i] = shock[others][:, others] @ slopes
+        shock[i, i] = variance + slopes @ shock[i, others]
         errors[:, i] -= np.sum(paths * x, axis=1)
         return paths
 

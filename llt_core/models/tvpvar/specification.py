@@ -72,7 +72,7 @@ class SeriesPosterior(Sampled):
 class TVPVAR(Standalone):
     """Each measure depends on all of them one step earlier, as in `TVPVAR("mood + stress ~ 1")`."""
 
-    subject: Any = option(None, "Subject", "Whose series to follow, if the cohort has several.")
+    subject: Hashable = option(None, "Subject", "Whose series to follow, if the cohort has several.")  # noqa: RUF009
     step: float | None = option(None, "Step", "The time from one entry to the next; by default the usual gap.")
     centred: bool = option(True, "Centre the measures", "So that the links do not depend on where each scale starts.")
 

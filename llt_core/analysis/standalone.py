@@ -1,0 +1,143 @@
+"""Changing effects, shared factors and linked series, in words and in readable tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.naming import one_unit
+from llt_core.analysis.tables import readable
+from llt_core.models.dynamic.specification import WaveResult
+from llt_core.models.factor.specification import FactorPosterior
+from llt_core.models.glossary import label
+from llt_core.models.standalone import Result, intervals
+from llt_core.models.tvpvar.specification import SeriesPosterior
+from llt_core.wording import counted, listed, number, quoted
+
+_WORDS = {
+    "gamma": "Carry-over of the factor (γ)",
+    "factor_var": "New change in the factor (σ²)",
+    "loading": "Loading",
+    "drift_var": "Drift",
+    "shock_var": "Variance of the shocks",
+    "shock_cov": "Covariance of the shocks",
+    "noise_var": "Measurement noise",
+}
+_MOST_SENTENCES = 8
+
+
+def words_for(name: str) -> str:
+    family, bracket, own = name.partition("[")
+    if bracket and family in _WORDS and own.endswith("]"):
+        return f"{_WORDS[family]}: {own[:-1]}"
+    return _WORDS[name] if name in ("gamma", "factor_var") else label(name)
+
+
+def describe_result(result: Result) -> str:
+    about = result.model.about
+    name = f"{about.name[0].upper()}{about.name[1:]} by {about.method(result.method).name}"
+    size = f"{counted(result.n_obs, 'score')} from {counted(result.n_subjects, 'subject')}"
+    return f"{name}: {result.model.formula}, on {size}."
+
+
+def parameter_table(result: Any) -> pd.DataFrame:
+    return readable(result.parameters).rename(index=words_for).reset_index(names="Parameter")
+
+
+def change_table(result: WaveResult | SeriesPosterior, steady: str) -> pd.DataFrame:
+    """Each term's one overall figure, which is called `steady`, beside its change."""
+    overall = readable(result.coefficients).set_axis([steady, "95% interval"], axis=1)
+    changes = readable(result.changes).set_axis(["Change, first to last", "95% interval of the change"], axis=1)
+    return overall.join(changes).reset_index(names="Term")
+
+
+def wave_table(waves: pd.DataFrame) -> pd.DataFrame:
+    times = {"Placed at": "time", "Earliest visit": "first", "Latest visit": "last"}
+    columns = {title: waves[name].map(_time) for title, name in times.items()}
+    return pd.DataFrame(columns | {"Scores": waves["scores"], "Subjects": waves["subjects"]}).reset_index(names="Wave")
+
+
+def effect_findings(result: WaveResult) -> tuple[str, ...]:
+    paths, changes, design = result.paths, result.changes, result._process.design
+    outcome, sentences = quoted(design.formula.outcome.label), []
+    for term, parts in zip(design.terms, design.encoder.parts, strict=True):
+        if parts or len(design.terms) == 1:
+            if len(parts) == 1 and parts[0].reference is not None:
+                groups = f"{quoted(parts[0].level)} less {quoted(parts[0].reference)}"
+                what = f"The difference in {outcome} by {quoted(parts[0].factor.label)} ({groups})"
+            else:
+                what = f"The effect of {quoted(term)} on {outcome}" if parts else f"The mean of {outcome}"
+            sentences.append(_course(what, paths[paths["term"] == term], changes.loc[term], result.cohort.time))
+    return tuple(sentences[:_MOST_SENTENCES])
+
+
+def factor_findings(result: FactorPosterior) -> tuple[str, ...]:
+    process, shares = result._process, result.shares["estimate"].sort_values(ascending=False)
+    parts = listed((f"{share:.0%} of {quoted(test)}" for test, share in shares.items()), _MOST_SENTENCES)
+    carried = intervals(process.unpacked(result._records())[2]).iloc[0]
+    gap = f"{number(process.spacing.step)} {result.cohort.unit or 'in ' + quoted(result.cohort.time)}"
+    sentences = [
+        f"Of the variation that the terms leave unexplained, the factor accounts for {parts}.",
+        f"Across the usual gap of {gap}, the factor's correlation with itself is {_with_interval(carried, 2)}.",
+    ]
+    if opposed := list(map(quoted, result.loadings.query("upper < 0").index)):
+        sentences.append(f"A higher factor means higher {quoted(process.tests[0])}, but lower {listed(opposed)}.")
+    return tuple(sentences)
+
+
+def loading_table(result: FactorPosterior) -> pd.DataFrame:
+    table = readable(result.loadings).set_axis(["Loading", "95% interval"], axis=1)
+    table.iloc[0] = ["1", "fixed, to set the scale"]
+    shares = result.shares
+    table["Share explained"] = shares["estimate"].map("{:.0%}".format)
+    table["95% interval of the share"] = [f"{low:.0%} to {high:.0%}" for low, high in shares[["lower", "upper"]].values]
+    return table.reset_index(names="Test")
+
+
+def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
+    """The links between different measures that are clear on average, or that clearly change; strongest first."""
+    process, averages, changes, paths = result._process, result.coefficients, result.changes, result.paths
+    ranked = []
+    for (i, j), unit in np.ndenumerate(process.units[:, 1:]):
+        outcome, earlier, term = process.names[i], process.names[j], process.terms[j + 1]
+        average, change = averages.loc[f"{outcome} ~ {term}"], changes.loc[f"{outcome} ~ {term}"]
+        if i != j and (_is_clear(average) or _is_clear(change)):
+            opening = (
+                f"One more unit of {quoted(earlier)} goes with a difference of {_with_interval(average)} in "
+                f"{quoted(outcome)} a step later, on average."
+            )
+            path = paths[(paths["outcome"] == outcome) & (paths["term"] == term)]
+            course = (
+                _course("That link", path, change, result.cohort.time)
+                if _is_clear(change)
+                else "It shows no clear change from start to end."
+            )
+            ranked.append((-abs(average["estimate"]) / unit, f"{opening} {course}"))
+    none = "No measure clearly predicts another a step later; a longer series could show weaker links."
+    return tuple(sentence for _, sentence in sorted(ranked)[:_MOST_SENTENCES]) or (none,)
+
+
+def rates_note(result: Result) -> str:
+    return f"Drift, carry-over and new change are per {one_unit(result.cohort)}."
+
+
+def _course(what: str, path: pd.DataFrame, change: pd.Series, time_name: str) -> str:
+    first, last = path.iloc[0], path.iloc[-1]
+    ends = (
+        f"{what} goes from {number(first['estimate'])} at {quoted(time_name)} = {_time(first['time'])} to "
+        f"{number(last['estimate'])} at {_time(last['time'])}"
+    )
+    return f"{ends}: a change of {_with_interval(change)}{'' if _is_clear(change) else ', which may be chance'}."
+
+
+def _time(value: float) -> str:
+    return f"{round(value, 2) if abs(value) >= 0.005 else round(value, 4):.10g}".replace("-", "−")
+
+
+def _is_clear(row: pd.Series) -> bool:
+    return bool(row["lower"] > 0 or row["upper"] < 0)
+
+
+def _with_interval(row: pd.Series, digits: int = 3) -> str:
+    estimate, lower, upper = (number(row[name], digits) for name in ("estimate", "lower", "upper"))
+    return f"{estimate} (95% interval {lower} to {upper})"

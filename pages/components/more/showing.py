@@ -1,0 +1,64 @@
+"""What every result is shown with: its health, its notes, its parameters and its chains."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from llt_core.analysis.standalone import describe_result, parameter_table, rates_note, words_for
+from llt_core.models.standalone import Result, Sampled
+from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
+from pages.components.display import aside, bullets, guarded, table, verdict, warn
+from pages.components.more import running
+from pages.components.more.data import Data
+from pages.components.pickers import choose_view
+from pages.components.waiting import computed
+
+
+def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], None]]) -> None:
+    st.divider()
+    if (notes := computed(_notes_of, result)) is None:
+        return
+    aside(f"{describe_result(result)} {describe_run(result) if isinstance(result, Sampled) else ''}")
+    if not result.converged:
+        warn(f"{notes[0]} You can do that under Sampler, below.")
+    for warning in result._warnings:
+        warn(warning)
+    views = views | {"Parameters": _parameters}
+    if isinstance(result, Sampled):
+        views["Sampler"] = partial(_sampler, data)
+    with guarded():
+        views[choose_view(data.page, list(views))](result)
+    if others := result._process.notes:
+        with st.expander(f"Notes on this fit ({len(others)})", expanded=len(others) <= 3, icon=":material/info:"):
+            bullets(others)
+
+
+def in_words(findings: Callable[[Any], tuple[str, ...]], result: Result) -> bool:
+    """Whether they are ready. By then, so is all that they rest on."""
+    if (sentences := computed(findings, result)) is not None:
+        bullets(sentences)
+    return sentences is not None
+
+
+def numbers_behind(paths: pd.DataFrame) -> None:
+    with st.expander("The numbers behind the figure"):
+        table(paths)
+
+
+def _notes_of(result: Result) -> tuple[str, ...]:
+    return result.notes
+
+
+def _parameters(result: Result) -> None:
+    table(parameter_table(result))
+    aside(rates_note(result))
+
+
+def _sampler(data: Data, result: Sampled) -> None:
+    verdict(*result._verdict)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        offer_more_draws(result, partial(running.start, data))
+    show_chains(result, summary_of(result, words_for), words_for)

@@ -1,0 +1,89 @@
+"""Does an effect grow or fade over the visits?"""
+
+import streamlit as st
+
+from llt_core.analysis.naming import column_title, time_title
+from llt_core.analysis.standalone import change_table, effect_findings, wave_table
+from llt_core.data.examples import EXAMPLES
+from llt_core.data.formula import in_formula, parse_formula
+from llt_core.data.waves import FEWEST_WAVES, WaveChoice, read_boundaries
+from llt_core.models.conjugate.dlm import ConjugateDLM
+from llt_core.models.dynamic.specification import DynamicRegression, WaveResult
+from llt_core.plots.standalone import effect_paths
+from pages.components.display import aside, chart, guarded, table
+from pages.components.more.data import Data, choose_data
+from pages.components.more.running import sampled, show_equations, usable
+from pages.components.more.showing import in_words, numbers_behind, show_result
+from pages.components.pickers import kept
+from pages.components.state import workspace
+from pages.components.waiting import computed
+
+WAYS = {kind.about.title: kind for kind in (ConjugateDLM, DynamicRegression)}
+
+
+def choose_formula(data: Data) -> str:
+    outcome, terms = workspace().roles.outcome, [*workspace().terms.rate, *workspace().terms.level]
+    if data.example is not None:
+        formula = parse_formula(data.example.formula)
+        outcome, terms = formula.outcome.label, [name for name in formula.covariates if name in data.others()][:1]
+    if not (scores := data.scores):
+        data.refuse("This page needs a column of numbers to follow; check the table on the Data page.")
+        st.stop()
+    left, right = st.columns([2, 5])
+    words = {name: column_title(data.cohort, name) for name in scores}
+    options = {"format_func": words.__getitem__, **data.kept("outcome")}
+    outcome = left.selectbox("Score", scores, scores.index(outcome) if outcome in scores else 0, **options)
+    with right:
+        help = "Each gets its own effect at every wave, adjusted for the others."
+        terms = data.pick("Effects to follow", data.others(outcome), terms, help, placeholder="None: only the mean")
+    return f"{in_formula(outcome)} ~ {' + '.join(map(in_formula, terms)) or 1}"
+
+
+def choose_waves(data: Data) -> WaveChoice:
+    left, right = st.columns([2, 5])
+    options = {"placeholder": "Automatic", "help": "Visits close in time are grouped.", **data.kept("waves")}
+    count = left.number_input("Number of waves", FEWEST_WAVES, 200, None, **options)
+    typed = right.text_input(
+        "Or the times at which a new wave begins", placeholder="As in 0.5; 2; 4", **data.kept("cuts")
+    )
+    if typed.strip():
+        with guarded():
+            return read_boundaries(typed)
+    return count
+
+
+def show_effects(result: WaveResult) -> None:
+    if not in_words(effect_findings, result):
+        return
+    outcome = result._process.design.formula.outcome.label
+    figure = effect_paths(result.paths, result.coefficients, time_title(result.cohort), outcome)
+    chart(figure, "effects", "Each term's effect at each wave, against the constant effect")
+    aside(
+        "Where the dashed line leaves the band, one constant effect does not describe the data. The intercept is the "
+        "mean score of the reference group when every other term is zero."
+    )
+    table(change_table(result, "If constant"))
+    numbers_behind(result.paths)
+
+
+st.title("Changing effects")
+st.markdown("Does an effect grow or fade over the visits? Follow each one from wave to wave, with no shape assumed.")
+data = choose_data("changing effects", [EXAMPLES["clinic"]])
+formula = choose_formula(data)
+summaries = [kind.about.summary for kind in WAYS.values()]
+kind = WAYS[st.radio("How to fit", list(WAYS), captions=summaries, horizontal=True, **kept("changing effects way"))]
+grouping, advanced = st.expander("Waves: how visits are grouped"), st.expander("Advanced settings")
+with grouping:
+    waves = choose_waves(data)
+with advanced:
+    words = kind.__dataclass_fields__["subject_intercepts"].metadata
+    intercepts = st.checkbox(words["label"], True, help=words["help"], **kept("subject intercepts"))
+    show_equations(kind)
+
+model = kind(formula, waves, intercepts)
+process = usable(data, model)
+with grouping:
+    table(wave_table(process.waves.table))
+is_sampled = "draws" in kind.about.method(None).settings
+if result := sampled(data, model, advanced) if is_sampled else computed(kind.fit, model, data.cohort):
+    show_result(data, result, {"Effects": show_effects})

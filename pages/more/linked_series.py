@@ -1,0 +1,65 @@
+"""How do one person's measures drive one another, and does that change?"""
+
+import streamlit as st
+
+from llt_core.analysis.naming import time_title
+from llt_core.analysis.standalone import change_table, link_findings
+from llt_core.data.formula import in_formula, parse_formula
+from llt_core.data.series_examples import SERIES
+from llt_core.models.tvpvar.process import MOST_MEASURES
+from llt_core.models.tvpvar.specification import TVPVAR, SeriesPosterior
+from llt_core.plots.standalone import link_paths
+from pages.components.display import aside, chart, table
+from pages.components.more.data import Data, choose_data
+from pages.components.more.running import sampled, show_equations, usable
+from pages.components.more.showing import in_words, numbers_behind, show_result
+from pages.components.state import workspace
+from pages.components.subjects.finder import choose_subject
+
+
+def choose_formula(data: Data) -> str:
+    start = [workspace().roles.outcome or ""]
+    if data.example is not None:
+        start = [outcome.label for outcome in parse_formula(data.example.formula).outcomes]
+    help = "Each is predicted from all of them one step earlier. Missed entries are allowed for."
+    if len(measures := data.pick("Measures", data.scores, start, help, max_selections=MOST_MEASURES)) < 2:
+        data.refuse("Links need at least two measures, taken at 15 or more times; choose them above.", False)
+        st.stop()
+    return f"{' + '.join(map(in_formula, measures))} ~ 1"
+
+
+def show_links(result: SeriesPosterior) -> None:
+    if not in_words(link_findings, result):
+        return
+    figure = link_paths(result.paths, result.coefficients, time_title(result.cohort))
+    chart(figure, "links", "Each link between the measures over time")
+    aside(
+        "In the panel a → b, the line is how much higher b is expected to be one step after a was one unit higher, "
+        "with the other measures held the same. A link is a prediction; it does not prove a cause."
+    )
+    numbers_behind(result.paths)
+
+
+def show_estimates(result: SeriesPosterior) -> None:
+    table(change_table(result, "Average over time"))
+    aside("lag(a) is the value of a one step earlier.")
+
+
+st.title("Linked series")
+st.markdown(
+    "How do one person's measures drive one another, and does that change? This needs a long series, such as a diary."
+)
+data = choose_data("linked series", list(SERIES.values()), allow_series=True)
+subject = choose_subject(data.cohort.subjects) if data.cohort.n_subjects > 1 else None
+formula = choose_formula(data)
+advanced = st.expander("Advanced settings")
+with advanced:
+    words = TVPVAR.__dataclass_fields__["step"].metadata
+    options = {"help": words["help"], "placeholder": "Automatic", "format": "%g", "width": 200, **data.kept("step")}
+    step = st.number_input(words["label"], value=None, **options)
+    show_equations(TVPVAR)
+
+model = TVPVAR(formula, subject, step)
+usable(data, model)
+if result := sampled(data, model, advanced):
+    show_result(data, result, {"Links": show_links, "Estimates": show_estimates})

@@ -70,7 +70,7 @@ class GeneralMESSM(Process):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.warnings, grid.describe(self.design, self.step))
+        return (grid.describe(self.design, self.step), *self.warnings)
 
     @property
     def linear_names(self) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ def edit_matrices(kind: type[Model], formula: str) -> dict[str, Any]:
         for warning in warnings:
             warn(warning)
         if not warnings:
-            verdict(True, "With enough visits, the scores can tell all of these parameters apart.")
+            verdict(True, "With enough visits, the scores can tell these parameters apart. Press Fit, above.")
     return chosen
 
 
@@ -49,6 +49,9 @@ def _edit(kind: type[Model], chosen: dict[str, Any]) -> None:
     chosen["formula"] = with_outcomes(chosen["formula"], _further_outcomes(second, chosen["formula"]))
     outcomes, preset = tuple(outcome.label for outcome in parse_formula(chosen["formula"]).outcomes), PRESETS[key]
     aside(preset.summary)
+    if len(outcomes) > 1:
+        st.code(chosen["formula"], language=None, wrap_lines=True)
+        aside("Outcomes inform each other only if you link them, through F, G or a covariance. Fits can take minutes.")
     if preset.outcomes and preset.outcomes > len(outcomes):
         raise InputError(f"This structure needs {preset.outcomes} outcomes; add one under Further outcomes.")
     usual = len(preset.options.get("transition", outcomes))
@@ -57,10 +60,10 @@ def _edit(kind: type[Model], chosen: dict[str, Any]) -> None:
     starts = _starting_matrices(preset, outcomes, count)
     left, right = st.columns(2, gap="large")
     with left:
-        st.markdown("**Transition (F)**: each row is a state one step on", help=_ENTRY_HELP)
+        st.markdown("**Transition (F)**: each row is a state one step on")
         chosen["transition"] = _grid("F", scope, states, states, starts[0])
     with right:
-        st.markdown("**Observation (G)**: each row is what an outcome measures", help=_ENTRY_HELP)
+        st.markdown("**Observation (G)**: each row is what an outcome measures")
         chosen["observation"] = _grid("G", scope, outcomes, states, starts[1])
     st.markdown(_ENTRY_HELP)
     shaped = kind(**chosen)

@@ -17,8 +17,7 @@ Chart = tuple[pd.DataFrame, dict[str, Any]]
 _HUES = {"Prior": ORANGE, "Score": GREY, "Posterior": GREEN, "Smoothed": BLUE, "True level": PURPLE}
 _DASHES = {"Prior": [5, 3], "Score": [2, 2], "Posterior": [1, 0], "Smoothed": [1, 0], "True level": [1, 0]}
 _HEIGHT = 350
-_DEEPEST = 12.0  # log-likelihood units below the peak that are shaded
-REGION = stats.chi2.ppf(0.95, 2) / 2
+_REGION = 0.05  # the likelihood ratio at the 95% point of χ² with two degrees of freedom
 
 
 def quantity(field: str, title: str | None = None, **more: Any) -> dict[str, Any]:
@@ -94,22 +93,22 @@ def belief_chart(walk: Walkthrough, step: Step, score_title: str) -> Chart:
 
 
 def surface_plot(surface: Surface, noise_var: float, walk_var: float) -> go.Figure:
-    below = np.maximum(surface.loglik - surface.loglik.max(), -_DEEPEST)
-    grid = {"x": surface.noise_vars, "y": surface.walk_vars, "z": below}
+    share = np.exp(surface.loglik - surface.loglik.max())
+    grid = {"x": surface.noise_vars, "y": surface.walk_vars, "z": share}
     plot = figure(label("noise_var"), label("walk_var"), height=420)
     plot.add_contour(
         **grid,
-        name="Log-likelihood",
+        name="Likelihood",
         colorscale=[[0, faded(BLUE, 0.0)], [1, faded(BLUE, 0.75)]],
         contours={"coloring": "heatmap", "showlines": False},
         line={"width": 0},
-        colorbar={"title": {"text": "Log-likelihood, less its peak", "side": "right"}, "thickness": 12},
-        hovertemplate="σ²ε %{x:.3~g}, σ²η %{y:.3~g}: %{z:.1f}<extra></extra>",
+        colorbar={"title": {"text": "Likelihood, as a share of its peak", "side": "right"}, "thickness": 12},
+        hovertemplate="σ²ε %{x:.3~g}, σ²η %{y:.3~g}: %{z:.2f}<extra></extra>",
     )
-    edge = {"coloring": "none", "start": -REGION, "end": -REGION, "size": 1}
+    edge = {"coloring": "none", "start": _REGION, "end": _REGION, "size": 1}
     style = {"line": {"color": GREEN, "width": 2, "dash": "dash"}, "hoverinfo": "skip", "showlegend": True}
-    plot.add_contour(**grid, name="95% region", contours=edge, showscale=False, **style)
-    plot.add_trace(points(*np.array([surface.peak]).T, "Peak", ORANGE, 13, "diamond", cliponaxis=False))
+    plot.add_contour(**grid, name="Edge of the 95% region", contours=edge, showscale=False, **style)
+    plot.add_trace(points(surface.peak[:1], surface.peak[1:], "Peak", ORANGE, 13, "diamond", cliponaxis=False))
     plot.add_trace(points([noise_var], [walk_var], "The sliders", VERMILION, 13, "x", cliponaxis=False))
     return plot.update_xaxes(range=[0, surface.noise_vars[-1]]).update_yaxes(range=[0, surface.walk_vars[-1]])
 

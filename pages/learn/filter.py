@@ -1,6 +1,7 @@
 """Lesson 1: the Kalman filter and smoother, step by step."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -36,7 +37,7 @@ PROMPTS = {
         ),
     },
     LIKELIHOOD: {
-        "With one person, why does the 95% region slope downward?": (
+        "With one person, why is the ridge so broad, and why does it slope downward?": (
             "A jump between two scores may be noise or real change, so more of one can stand in for the other. "
             "Only later scores tell them apart: noise is undone at the next visit, and real change stays."
         ),
@@ -103,7 +104,11 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
 if (person := real_person() if own else simulated_person("filter", people)) is None:
     st.stop()
 visits = range(1, len(person.times) + 1)
-words = {"placeholder": "Drop visits", "label_visibility": "collapsed", "format_func": "Visit {}".format}
+words: dict[str, Any] = {
+    "placeholder": "Drop visits",
+    "label_visibility": "collapsed",
+    "format_func": "Visit {}".format,
+}
 person = person.without(dropping.multiselect("Drop visits", visits, **words, **kept(f"filter dropped {visits}")))
 if view == LIKELIHOOD:
     show_likelihood(person)

@@ -55,7 +55,7 @@ def race() -> None:
     subjects = size.select_slider("Subjects", [20, 50, 100, 200, 500], 50, **kept("race subjects"))
     draws = length.select_slider("Draws", [250, 500, 1000, 2000], 500, **kept("race draws"))
     titles = sampling.QUANTITIES
-    quantity = followed.selectbox("Quantity", list(titles), format_func=titles.get, **kept("race quantity"))
+    quantity = followed.selectbox("Quantity", list(titles), format_func=titles.__getitem__, **kept("race quantity"))
     if (racers := computed(sampling.race, subjects, values["noise_var"], values["walk_var"], draws)) is not None:
         chart(race_plot(racers, quantity), "race", "Traces and autocorrelation of the two samplers")
         table(sampling.race_table(racers, quantity))

@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from time import sleep
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,11 @@ def test_a_stopped_study_keeps_the_replicates_that_a_shorter_one_makes():
 def test_a_study_too_long_to_finish_is_refused_with_its_time():
     with pytest.raises(llt.InputError, match=r"would take about \d+ \w+ here, and the limit is 3 seconds"):
         Study(SCENARIO, {"LLT": REML}, 100_000).run(most_seconds=3)
+
+
+def test_waiting_for_a_busy_server_is_not_counted_as_the_studys_work():
+    with llt.Monitor(lambda progress: progress.stage == "Checking the data" and sleep(0.5)):
+        assert Study(SCENARIO, {"LLT": REML}, 1).processor_seconds() < 0.5
 
 
 def test_schedules_have_the_patterns_that_they_declare():

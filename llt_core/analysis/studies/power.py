@@ -91,7 +91,7 @@ class Plan:
         if np.linalg.cond(covariance) > 1e12:
             raise InputError("With these variances some scores are known exactly; give the noise a value above zero.")
         slopes = derivative(lambda point: self.truth.covariance(times, point).ravel(), x, 1e-4)
-        return np.linalg.inv(covariance), slopes.reshape(len(x), *covariance.shape)
+        return np.asarray(np.linalg.inv(covariance), float), slopes.reshape(len(x), *covariance.shape)
 
 
 def plan_from(fit: Fit) -> Plan:

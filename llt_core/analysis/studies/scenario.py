@@ -69,7 +69,8 @@ class Schedule:
 
 def two_groups(subject: Ints, time: Floats, rng: np.random.Generator) -> dict[str, Floats]:
     """Of equal size. The coefficient of `time_group` is the difference between their rates of change."""
-    return {"group": subject % 2 * 1.0, DIFFERENCE: subject % 2 * time}
+    group = (subject % 2).astype(np.float64)
+    return {"group": group, DIFFERENCE: group * time}
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _choose(start: Plan, unit: str) -> Plan:
         step = float(f"{abs(value) / 10:.0e}") or 0.1
         return columns[place].number_input(literal(words), least, most, value, step, "%.4g", **options)
 
-    columns = st.columns(5, vertical_alignment="bottom")
+    columns = list(st.columns(5, vertical_alignment="bottom"))
     difference = entry(0, f"Difference in change per {unit}", None, None, start.difference)
     subjects = entry(1, "Subjects in all", FEWEST_SUBJECTS, 20_000, start.schedule.subjects)
     visits = entry(2, "Visits", 2, 40, start.schedule.visits)

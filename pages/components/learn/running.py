@@ -57,7 +57,7 @@ def _button(study: Study, key: str, words: str) -> None:
     require_time(work := each * study.replicates, MOST_SECONDS)
     with st.container(horizontal=True, vertical_alignment="center"):
         pressed = st.button(words, type="primary", icon=":material/play_arrow:")
-        aside(f"It should take about {duration(expected_seconds(work))}. Stop keeps the cohorts fitted so far.")
+        aside(f"It should take about {duration(expected_seconds(work))}, or longer if the computer is busy.")
     if pressed:
         st.session_state[key] = run = _Run(study)
         run.job.wait_briefly()
@@ -70,6 +70,7 @@ def _follow(run: _Run, key: str, draw: Callable[[Results], None] | None) -> None
         st.rerun()
     with guarded():
         show_progress(run.job, f"stop {key}")
+        aside("Stop keeps the cohorts fitted so far.")
         if draw is None:
             aside("This run has your earlier settings; stop it to run the new ones.")
         else:

@@ -12,4 +12,4 @@ kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 summing_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 # For small steps inside a loop over rows. They may not allocate, which spares the reference counting of their arrays.
-inlined: Any = njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+inlined: Any = njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]

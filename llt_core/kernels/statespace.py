@@ -192,7 +192,9 @@ def _in_full(model: StateSpace, starts: Ints, scores: Floats) -> _Full:
         return _plain(array.reshape(-1, shape[0], *(shape[1:] or (1,))))
 
     unknown = (
-        checked("diffuse", 1, m, m)[0] if np.ndim(model.diffuse) == 2 else np.diag(checked("diffuse", 1, m).ravel())
+        checked("diffuse", 1, m, m)[0]
+        if np.asarray(model.diffuse).ndim == 2
+        else np.diag(checked("diffuse", 1, m).ravel())
     )
     return _Full(
         checked("loading", rows, p, m),

@@ -118,7 +118,9 @@ class OutcomeFit(Fit):
         return self._own(self._joint.forecast(*args, **options))
 
     def subject_parameters(self, *args: Any, **options: Any) -> pd.DataFrame:
-        return (super() if self._is_new(options) else self._joint).subject_parameters(*args, **options)
+        if self._is_new(options):
+            return super().subject_parameters(*args, **options)
+        return self._joint.subject_parameters(*args, **options)
 
     def _is_new(self, options: dict[str, Any]) -> bool:
         return options.get("cohort") is not None or self._design is not self._process.design

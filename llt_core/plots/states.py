@@ -1,6 +1,7 @@
 """Figures of a MESSM's hidden states, its densities, its one-step forecasts and its EM iterates."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ def population_plot(corrected: pd.DataFrame, paper: pd.DataFrame | None, time_ti
     titles = [f"State {state}" if len(states) > 1 else "" for state in states]
     plot, places = panels(titles, 3, f"{time_title} since the first visit", "Hidden state", row_height=300)
     for state, place in zip(states, places, strict=True):
-        own, shown = corrected[corrected["state"] == state], {"showlegend": state == states[0]}
+        own, shown = corrected[corrected["state"] == state], dict[str, Any](showlegend=state == states[0])
         traces = [
             band(own["time"], own["lower"], own["upper"], "Where 95% of people lie", BLUE, **shown),
             line(own["time"], own["mean"], "Mean", BLUE, **shown),
@@ -46,7 +47,7 @@ def one_step_plot(forecasts: pd.DataFrame, time_title: str, outcome_title: str) 
     plot, places = panels([f"Subject {name}" for name in subjects], 2, time_title, outcome_title, row_height=250)
     for index, (place, path) in enumerate(zip(places, subjects.values(), strict=True)):
         # Before the first score there is nothing of the person's own to forecast from.
-        later, shown = path[path["time"] > path["time"].min()], {"showlegend": index == 0}
+        later, shown = path[path["time"] > path["time"].min()], dict[str, Any](showlegend=index == 0)
         traces = [
             band(later["time"], later["lower"], later["upper"], "Forecast from earlier scores", ORANGE, 0.15),
             line(later["time"], later["mean"], "Forecast from earlier scores", ORANGE, "dash", **shown),

@@ -180,7 +180,7 @@ def lay_out(
                 prior = HalfNormal(float(scales[family][group].max()))
                 parameters.append(Variance(pattern.name(family, block, a, a), unit, prior))
             rows = rows[:1] if block.shared else rows
-            for a, b in zip(*np.tril_indices(len(rows), -1), strict=True):
+            for a, b in np.argwhere(np.tri(len(rows), k=-1)).tolist():
                 layout.index_of[rows[a], rows[b]] = len(parameters)
                 parameters.append(OffDiagonal(pattern.name(family, block, a, b), layout, rows[a], rows[b]))
             placed.append(Placed(family, block, rows, np.arange(first, len(parameters))))

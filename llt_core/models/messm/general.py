@@ -167,10 +167,12 @@ class GeneralMESSM(Process):
                 weight = normalised(prior + np.bincount(copies.owner, result.innovations.loglik), subjects)
             signed = np.zeros((len(subjects), 3, loading.shape[1]))
             signed[:, 1, :m], signed[:, 2, :m] = -loading[start, :m], loading[end, :m]
-            steps = (values[end] - values[start] for values in (copies.baseline, copies.basis))
+            baseline, basis = (values[end] - values[start] for values in (copies.baseline, copies.basis))
             moments = Moments(*(moment[copies.last] for moment in result.filtered))
             pieces.append(
-                Components(subjects, weight, *_signal(member, *steps, signed.reshape(len(subjects), -1), moments))
+                Components(
+                    subjects, weight, *_signal(member, baseline, basis, signed.reshape(len(subjects), -1), moments)
+                )
             )
         return Components(*map(np.concatenate, zip(*pieces, strict=True)))
 

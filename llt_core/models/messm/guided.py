@@ -176,4 +176,4 @@ def guided_sampler(process: "GeneralMESSM", priors: Priors) -> GuidedSampler:
 
 def _squares(linear: Floats, products: Floats) -> float:
     """Of the linear parameters' prior, up to a constant."""
-    return linear @ (products[:-1, :-1] @ linear - 2 * products[-1, :-1])
+    return float(linear @ (products[:-1, :-1] @ linear - 2 * products[-1, :-1]))

@@ -176,7 +176,7 @@ class WaldFit(LikelihoodFit):
                 rows[parameter.name] = [estimate, *parameter.unit * np.maximum([x[i] - reach, x[i] + reach], 0) ** 2]
             else:
                 slope = derivative(lambda point, p=parameter, i=i: p.value(point, i), x, 1e-5)  # type: ignore[misc]
-                reach = np.inf if i in flat else Z * math.sqrt(max(slope @ covariance @ slope, 0))
+                reach = np.inf if i in flat else Z * math.sqrt(max(float(slope @ covariance @ slope), 0))
                 rows[parameter.name] = [estimate, estimate - reach, estimate + reach]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
         return pd.concat([table, self._linear_table.loc[list(self._process.linear_names), table.columns]])
@@ -204,13 +204,10 @@ def first_guess(process: "GeneralMESSM") -> tuple[Marginal, list[Floats]]:
         starts.append(np.concatenate([x, np.zeros(process.n_linear)]))
     theta, _, _, parts = process.unpack(starts[0], np.zeros(process.n_linear))
     regression = process.regression(parts, np.tile(theta, (subjects, 1)), process.prior_products({}))
-    root = np.linalg.cholesky(regression.covariance) * math.sqrt(process.visits.n_rows) if regression else None
-    rule = Rule(np.zeros((1, len(process.varying))), np.zeros(1))
-    common = (
-        None
-        if regression is None
-        else Marginal(process, regression.coefficients(), root, Guide.flat(subjects, r), rule)
-    )
+    common, rule = None, Rule(np.zeros((1, len(process.varying))), np.zeros(1))
+    if regression is not None:
+        root = np.linalg.cholesky(regression.covariance) * math.sqrt(process.visits.n_rows)
+        common = Marginal(process, regression.coefficients(), root, Guide.flat(subjects, r), rule)
     if common is None or not np.isfinite(common.by_subject(starts[0])).all():
         raise InputError(
             "Under these matrices some scores could not have occurred, or the state grows too fast to compute; "

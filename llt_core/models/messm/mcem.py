@@ -66,7 +66,7 @@ class _Steps:
         once = self.step(point)
         twice = self.step(once)
         first, bend, reached = once - point, twice - 2 * once + point, self.objective.value(twice)
-        reach = min(float(np.linalg.norm(first) / max(np.linalg.norm(bend), 1e-300)), 1000.0)
+        reach = min(math.hypot(*first) / max(math.hypot(*bend), 1e-300), 1000.0)
         while reach > 1.5:
             leap = self.likelihood.process.space.folded(point + 2 * reach * first + reach**2 * bend)
             if math.isfinite(self.objective.value(leap)) and self.objective.value(leap := self.step(leap)) < reached:

@@ -228,7 +228,7 @@ def _check_can_move(process: "GeneralMESSM") -> None:
     structure = process.structure
     needed = {
         "theta_var": np.ones(len(structure.names), dtype=bool),
-        "state_var": structure.transition[1:].any(axis=(0, 2)),
+        "state_var": abs(structure.transition[1:]).sum(axis=(0, 2)) > 0,
         "noise_var": np.ones(structure.observation.shape[1], dtype=bool),
         "initial_var": np.full(structure.n_states, process.initial_mean is None),
     }

@@ -54,7 +54,7 @@ def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool =
     last = grid.cells(visits.elapsed[visits.last], process.step)
     cells = spread_over(int(np.sort(last)[-min(_FEWEST_FOLLOWED, len(last))]) + 1, _MOST_TIMES)
     subject, place = np.nonzero(cells <= last[:, None])
-    means, covs = _smoothed_states(process, member, subject, cells[place] * process.step)
+    means, covs = _smoothed_states(process, member, subject, cells[place].astype(np.float64) * process.step)
     labels, tables = process.structure.patterns["state_var"].labels, []
     for at, cell in enumerate(cells):
         own, time = place == at, cell * process.step

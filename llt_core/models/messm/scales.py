@@ -1,6 +1,6 @@
 """The sizes that the data suggest for a general MESSM's parameters, which set its coordinates, starts and priors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def scales_of(design: Design, structure: Structure, step: float, initial_mean: t
     }
     of_states, of_outcomes = (VARIANCE_PRIOR_SCALE * np.sqrt(variances) for variances in (state_total, total))
     priors = {"theta_var": natural / 4, "state_var": of_states, "noise_var": of_outcomes, "initial_var": of_states}
-    linear = [
+    linear: list[Any] = [
         np.repeat(wide, [len(d.terms) for d in parts]),
         _of_states(structure, wide) if initial_mean is None else [],
     ]
@@ -84,7 +84,7 @@ def _of_states(structure: Structure, of_outcomes: Floats) -> Floats:
     """A state takes its size from an outcome with a known loading on it, or any loading, or a state linked to it."""
     known, linked = structure.observation[0], structure.transition.any(axis=0)
     sizes = np.full(structure.n_states, np.nan)
-    for loading in (known, structure.observation.any(axis=0)):
+    for loading in (known, abs(structure.observation).max(axis=0).astype(bool)):
         for outcome, state in np.argwhere(loading):
             if np.isnan(sizes[state]):
                 sizes[state] = of_outcomes[outcome] / loading[outcome, state] ** 2

@@ -113,7 +113,7 @@ def read_structure(outcomes: tuple[str, ...], given: Mapping[str, Any]) -> Struc
     if len(names) > _MOST_PARAMETERS:
         raise InputError(f"The matrices name {len(names)} parameters, and the limit is {_MOST_PARAMETERS}; fix some.")
     slopes = [np.array([[[e.get(name, 0.0) for e in row] for row in m] for name in ("", *names)]) for m in read]
-    for outcome, used in zip(outcomes, slopes[1].any(axis=(0, 2)), strict=True):
+    for outcome, used in zip(outcomes, abs(slopes[1]).sum(axis=(0, 2)), strict=True):
         if not used:
             raise InputError(f"The row of observation for {quoted(outcome)} is all zero; let it measure some state.")
     labels = dict(zip(FAMILIES, (names, states, outcomes, states), strict=True))

@@ -99,7 +99,8 @@ def _overlaid(base: Matrix, top: Matrix) -> Matrix:
 
 
 def _covariances(kind: type[Model], structure: Structure, preset: Preset, scope: str) -> dict[str, Any]:
-    titles, chosen, by_entry = {field.name: field.metadata.get("label") for field in fields(kind)}, {}, []
+    titles = {field.name: field.metadata.get("label", "") for field in fields(kind)}
+    chosen, by_entry = dict[str, Any](), list[str]()
     families = [family for family in FAMILIES if structure.patterns[family].labels]
     for column, family in zip(st.columns(len(families), vertical_alignment="bottom"), families, strict=True):
         usual = preset.options.get(family, "diagonal")

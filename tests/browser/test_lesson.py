@@ -12,8 +12,9 @@ def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
     expect(tab.main.get_by_test_id("stMetricValue")).to_have_text("0.57")
     expect(drawing).to_have_attribute("data-first", "yes")  # redrawn in place, so it did not blink
     tab.click("Play", settle=False)
-    tab.sees("Predict: visit 2")
-    tab.click("Pause")
+    expect(tab.main.get_by_text("(step 2 of 31)")).to_have_count(0)  # it moves on by itself
+    tab.click("Restart")  # which also stops it
+    tab.sees("(step 1 of 31)")
     tab.click("Finish the filter")
     tab.click("Next")
     tab.sees("Smooth: visit 7")
@@ -28,8 +29,9 @@ def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
     assert "First draw" in tab.traces("drawn paths")
     tab.tick("Two samplers")
     assert set(tab.traces("race")) == {"Blocked", "Algorithm 2"}
-    tab.main.get_by_text("Replay the race").click(force=True)
-    drawn = "document.querySelector('.st-key-race .js-plotly-plot')._fullData[1].x.length"
-    tab.page.wait_for_function(f"{drawn} < 500")
+    plot = tab.main.locator(".st-key-race .js-plotly-plot")
+    plot.evaluate("plot => { plot.on('plotly_animatingframe', () => plot.dataset.replayed = 'yes') }")
+    plot.locator(".updatemenu-button").click()
+    expect(plot).to_have_attribute("data-replayed", "yes")
     expect(tab.main.locator(".katex-error")).to_have_count(0)
     expect(tab.sidebar).to_contain_text("No cohort is loaded yet")

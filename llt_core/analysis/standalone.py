@@ -1,12 +1,14 @@
 """Changing effects, shared factors and linked series, in words and in readable tables."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from llt_core.analysis.naming import one_unit
-from llt_core.analysis.tables import readable
+from llt_core.analysis.tables import fixed, readable
 from llt_core.models.dynamic.specification import WaveResult
 from llt_core.models.factor.specification import FactorPosterior
 from llt_core.models.glossary import label
@@ -52,8 +54,9 @@ def change_table(result: WaveResult | SeriesPosterior, steady: str) -> pd.DataFr
 
 
 def wave_table(waves: pd.DataFrame) -> pd.DataFrame:
+    decimals = max(0, 1 - math.floor(math.log10(waves["time"].diff().min()) - 1e-9))
     times = {"Placed at": "time", "Earliest visit": "first", "Latest visit": "last"}
-    columns = {title: waves[name].map(_time) for title, name in times.items()}
+    columns = {title: waves[name].map(partial(fixed, decimals=decimals)) for title, name in times.items()}
     return pd.DataFrame(columns | {"Scores": waves["scores"], "Subjects": waves["subjects"]}).reset_index(names="Wave")
 
 
@@ -67,7 +70,7 @@ def effect_findings(result: WaveResult) -> tuple[str, ...]:
                 what = f"The difference in {outcome} by {quoted(parts[0].factor.label)} ({groups})"
             else:
                 what = f"The effect of {quoted(term)} on {outcome}" if parts else f"The mean of {outcome}"
-            sentences.append(_course(what, paths[paths["term"] == term], changes.loc[term], result.cohort.time))
+            sentences.append(_course(what, paths[paths["term"] == term], changes.loc[term]))
     return tuple(sentences[:_MOST_SENTENCES])
 
 
@@ -108,7 +111,7 @@ def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
             )
             path = paths[(paths["outcome"] == outcome) & (paths["term"] == term)]
             course = (
-                _course("That link", path, change, result.cohort.time)
+                _course("That link", path, change)
                 if _is_clear(change)
                 else "It shows no clear change from start to end."
             )
@@ -121,17 +124,10 @@ def rates_note(result: Result) -> str:
     return f"Drift, carry-over and new change are per {one_unit(result.cohort)}."
 
 
-def _course(what: str, path: pd.DataFrame, change: pd.Series, time_name: str) -> str:
-    first, last = path.iloc[0], path.iloc[-1]
-    ends = (
-        f"{what} goes from {number(first['estimate'])} at {quoted(time_name)} = {_time(first['time'])} to "
-        f"{number(last['estimate'])} at {_time(last['time'])}"
-    )
-    return f"{ends}: a change of {_with_interval(change)}{'' if _is_clear(change) else ', which may be chance'}."
-
-
-def _time(value: float) -> str:
-    return f"{round(value, 2) if abs(value) >= 0.005 else round(value, 4):.10g}".replace("-", "−")
+def _course(what: str, path: pd.DataFrame, change: pd.Series) -> str:
+    first, last = map(number, path["estimate"].iloc[[0, -1]])
+    doubt = "" if _is_clear(change) else ", which may be chance"
+    return f"{what} goes from {first} at the start to {last} at the end: a change of {_with_interval(change)}{doubt}."
 
 
 def _is_clear(row: pd.Series) -> bool:

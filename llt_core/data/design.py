@@ -96,7 +96,8 @@ class Design:
         return Visits(starts_of(counts), times, matrix @ self.least_squares, columns)
 
 
-def build_design(cohort: Cohort, formula: Formula) -> Design:
+def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Design:
+    """`repeated` is whether the model needs several subjects who each change."""
     if not isinstance(cohort, Cohort):
         raise InputError("A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…).")
     if formula.others:
@@ -104,12 +105,14 @@ def build_design(cohort: Cohort, formula: Formula) -> Design:
     frame, codes, notes = usable_rows(cohort, formula)
     present, counts = np.unique(codes, return_counts=True)
     times, observed = frame[cohort.time].to_numpy(), values_of(formula.outcome, frame).to_numpy()
-    checks.require_repeated_visits(cohort, formula, codes, times)
+    if repeated:
+        checks.require_repeated_visits(cohort, formula, codes, times)
     checks.require_varying_outcome(formula, observed)
     encoder, matrix = encode(formula, frame)
     columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
     visits = Visits(starts_of(counts), times, observed - columns[:, -1], columns)
-    checks.require_unexplained_change(formula, visits, observed)
+    if repeated:
+        checks.require_unexplained_change(formula, visits, observed)
     notes += checks.overlapping_covariates(encoder, matrix)
     subjects = cohort.subjects[present]
     return Design(cohort, encoder, frame, subjects, observed, visits, least_squares, to_terms, notes)

@@ -6,13 +6,9 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data import checks
 from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design, _orthogonalised
-from llt_core.data.encoding import encode, values_of
+from llt_core.data.design import Design, build_design
 from llt_core.data.formula import Formula
-from llt_core.data.usable import usable_rows
-from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
 from llt_core.wording import quoted
 
@@ -32,18 +28,10 @@ def require_cohort(cohort: object) -> None:
 
 
 def series_design(cohort: Cohort, formula: Formula) -> Design:
-    """`build_design`, without its demand for several subjects who each change."""
     require_cohort(cohort)
-    frame, codes, notes = usable_rows(cohort, formula)
-    present, counts = np.unique(codes, return_counts=True)
-    observed = values_of(formula.outcome, frame).to_numpy()
-    checks.require_varying_outcome(formula, observed)
-    encoder, matrix = encode(formula, frame)
-    columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
-    require_something_left(formula.outcome.label, columns[:, -1], observed)
-    visits = Visits(starts_of(counts), frame[cohort.time].to_numpy(), observed - columns[:, -1], columns)
-    notes += checks.overlapping_covariates(encoder, matrix)
-    return Design(cohort, encoder, frame, cohort.subjects[present], observed, visits, least_squares, to_terms, notes)
+    design = build_design(cohort, formula, repeated=False)
+    require_something_left(formula.outcome.label, design.visits.residual, design.observed)
+    return design
 
 
 def require_something_left(name: str, residual: Floats, observed: Floats) -> None:

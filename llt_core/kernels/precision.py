@@ -94,6 +94,8 @@ def _stack(model: StateSpace, starts: Ints, scores: Floats) -> _Stacked:
     if np.ndim(scores) != 2:
         raise ValueError("The precision sampler takes scores of shape (rows, p).")
     full, rows = _in_full(model, starts, scores), len(scores)
+    if np.triu(full.diffuse, 1).any():
+        raise ValueError("The precision sampler takes diffuse states, but not diffuse combinations of states.")
     m, occupied = full.loading.shape[2], np.diff(starts) > 0
     first = np.zeros(rows, bool)
     first[starts[:-1][occupied]] = True

@@ -1,5 +1,7 @@
 """Does an effect grow or fade over the visits?"""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from llt_core.analysis.naming import column_title, time_title
@@ -18,6 +20,7 @@ from pages.components.pickers import kept
 from pages.components.state import workspace
 from pages.components.waiting import computed
 
+CLINIC = replace(EXAMPLES["clinic"], formula="story_recall ~ apoe4")
 WAYS = {kind.about.title: kind for kind in (ConjugateDLM, DynamicRegression)}
 
 
@@ -25,7 +28,7 @@ def choose_formula(data: Data) -> str:
     outcome, terms = workspace().roles.outcome, [*workspace().terms.rate, *workspace().terms.level]
     if data.example is not None:
         formula = parse_formula(data.example.formula)
-        outcome, terms = formula.outcome.label, [name for name in formula.covariates if name in data.others()][:1]
+        outcome, terms = formula.outcome.label, list(formula.covariates)
     if not (scores := data.scores):
         data.refuse("This page needs a column of numbers to follow; check the table on the Data page.")
         st.stop()
@@ -59,8 +62,8 @@ def show_effects(result: WaveResult) -> None:
     figure = effect_paths(result.paths, result.coefficients, time_title(result.cohort), outcome)
     chart(figure, "effects", "Each term's effect at each wave, against the constant effect")
     aside(
-        "Where the dashed line leaves the band, one constant effect does not describe the data. The intercept is the "
-        "mean score of the reference group when every other term is zero."
+        "The intercept is the reference group's mean score, with any other terms at zero. The bands take each person's "
+        "own level as steady; if people drift apart over time, the bands at late waves are too narrow."
     )
     table(change_table(result, "If constant"))
     numbers_behind(result.paths)
@@ -68,7 +71,7 @@ def show_effects(result: WaveResult) -> None:
 
 st.title("Changing effects")
 st.markdown("Does an effect grow or fade over the visits? Follow each one from wave to wave, with no shape assumed.")
-data = choose_data("changing effects", [EXAMPLES["clinic"]])
+data = choose_data("changing effects", [CLINIC])
 formula = choose_formula(data)
 summaries = [kind.about.summary for kind in WAYS.values()]
 kind = WAYS[st.radio("How to fit", list(WAYS), captions=summaries, horizontal=True, **kept("changing effects way"))]
@@ -78,7 +81,7 @@ with grouping:
 with advanced:
     words = kind.__dataclass_fields__["subject_intercepts"].metadata
     intercepts = st.checkbox(words["label"], True, help=words["help"], **kept("subject intercepts"))
-    show_equations(kind)
+show_equations(kind)
 
 model = kind(formula, waves, intercepts)
 process = usable(data, model)

@@ -57,7 +57,7 @@ with advanced:
     words = TVPVAR.__dataclass_fields__["step"].metadata
     options = {"help": words["help"], "placeholder": "Automatic", "format": "%g", "width": 200, **data.kept("step")}
     step = st.number_input(words["label"], value=None, **options)
-    show_equations(TVPVAR)
+show_equations(TVPVAR)
 
 model = TVPVAR(formula, subject, step)
 usable(data, model)

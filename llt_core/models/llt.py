@@ -35,7 +35,11 @@ class LLT(Model):
             \alpha_{ij} = \alpha_{i,j-1} + \eta_{ij}, \quad \eta_{ij} \sim N(0, \delta_{ij}\,\sigma^2_\eta),
             \quad \alpha_{i1} \sim N(0, \sigma^2_\alpha)""",
         methods=(REML, ML, GIBBS, PARTITION, JOINT),
-        samplers={"blocked": "Blocked", "paper": "The paper's Algorithm 2 (mixes slowly)"},
+        samplers={
+            "blocked": "Blocked",
+            "paper": "The paper's Algorithm 2 (mixes slowly)",
+            "precision": "Algorithm 2, with the precision sampler",
+        },
         illustration={"intercept_var": 0.3, "walk_var": 0.25, "noise_var": 0.0},
     )
 

@@ -1,6 +1,6 @@
 """The LLT paper's Gibbs sampler (Algorithm 2), which draws every subject's levels at each step.
 
-1. The states given β and the variances, by forward filtering and backward sampling.
+1. The states given β and the variances, by forward filtering and backward sampling or by the precision sampler.
 2. Each variance given the states: inverse-gamma under the paper's priors, and by a slice move under any other.
 3. β given the states and the noise. Its precision is the prior's plus a multiple of I, because the design's basis is
    orthogonal, so one eigendecomposition serves every step.
@@ -17,9 +17,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
+from llt_core.errors import InputError
 from llt_core.inference.moves import slice_moves
 from llt_core.inference.parameters import Variance
 from llt_core.inference.priors import InverseGamma, Normal, Priors
+from llt_core.kernels import precision
 from llt_core.kernels.statespace import StateSpace, draw_states
 from llt_core.models.gaussian.blocked import BlockedSampler
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 StateDraw = Callable[[StateSpace, Ints, Floats, np.random.Generator], Floats]
 # By sampler key. Another way of drawing the states needs a line here and one in the LLT's `About.samplers`.
-STATE_DRAWS: dict[str, StateDraw] = {"paper": draw_states}
+STATE_DRAWS: dict[str, StateDraw] = {"paper": draw_states, "precision": precision.draw_states}
 # The paper names these families and leaves their settings open; here a₀ = b₀ = c₀ = d₀ = 0.01.
 PAPER_PRIORS: Priors = {
     "coefficients": Normal(0.0, 1000.0),
@@ -47,6 +49,13 @@ class PaperSampler:
     priors: Priors
     draw: StateDraw
     starter: BlockedSampler  # the paper's one start, at the prior's mode, could not show that chains agree
+
+    def __post_init__(self) -> None:
+        if self.draw is precision.draw_states and self.process.slope:
+            raise InputError(
+                "The precision sampler needs every state to move, and a subject's own slope does not; choose another "
+                "sampler, or leave out the slope."
+            )
 
     @property
     def rows(self) -> int:

@@ -17,7 +17,7 @@ _FRAMES = 60
 
 
 def model_paths(paths: Mapping[str, Floats], y_title: str) -> go.Figure:
-    """(person, visit) by model, in the colour that the model has in every lesson."""
+    """(person, visit) by model, in the colours of the curves."""
     plot, places = panels(list(paths), len(paths), "Years", y_title, row_height=170, shared=True)
     for index, (place, (name, people)) in enumerate(zip(places, paths.items(), strict=True)):
         broken = np.pad(people, ((0, 0), (0, 1)), constant_values=np.nan).ravel()

@@ -22,7 +22,9 @@ def running_chart(
     running: pd.DataFrame, measure: str, styles: Mapping[str, int], cohorts: int, target: float | None
 ) -> Chart:
     """From `Results.running`, with bands of two Monte Carlo errors. `styles` gives each model its colour's index."""
-    rows = running[(running["measure"] == measure) & (running["cohorts"] >= min(_SETTLING, cohorts))]
+    rows = running[
+        (running["measure"] == measure) & (running["cohorts"] >= min(_SETTLING, running["cohorts"].max() / 2))
+    ]
     rows = rows[rows["cohorts"].isin(spread_over(cohorts, _MOST_POINTS) + 1)]
     is_share = measure in ("coverage", "power")
     limits = (0, 1) if is_share else (None, None)

@@ -68,7 +68,7 @@ def coverage_verdict(results: Results) -> Verdict | None:
         return None
     short = found[found["coverage"] < NOMINAL - 2 * (NOMINAL * (1 - NOMINAL) / found["fitted"]) ** 0.5]
     if short.empty:
-        return Verdict(True, "No model's coverage falls short of 95% by more than two Monte Carlo errors.")
+        return Verdict(True, "No model's coverage falls short of 95% by two Monte Carlo errors; more cohorts may tell.")
     shares = listed(f"{name} ({share:.0%})" for name, share in short["coverage"].items())
     return Verdict(False, f"These models' 95% intervals hold the truth too seldom for chance to explain: {shares}.")
 

@@ -40,14 +40,14 @@ def show() -> None:
     true = columns[0].selectbox("The truth", names, names.index(simulation.FIRST_TRUTH), **kept("study truth"))
     schedule = columns[1].selectbox("Visit schedule", list(simulation.SCHEDULES), **kept("study schedule"))
     subjects = columns[2].slider("Subjects", 10, 500, 60, 10, **kept("study subjects"))
-    visits = columns[3].slider("Yearly visits", 2, 12, 8, **kept("study visits"))
+    visits = columns[3].slider("Yearly visits", 2, 12, 10, **kept("study visits"))
     truth = truth_of(true, dials("study", dials_of(true), max(4, len(dials_of(true)))))
     fitted, many = st.columns([3, 1], gap="medium")
     models = fitted.multiselect("Models to fit", fittable, simulation.FIRST_MODELS, **kept("study models"))
     cohorts = many.number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept("study cohorts"))
     with guarded():
         study = simulation.lesson_study(truth, subjects, visits, schedule, models, cohorts)
-        styles = {name: fittable.index(name) for name in models}
+        styles = {name: index for index, name in enumerate(models)}
         running.offer(study, "lesson", "Run the study", partial(_draw, styles))
     st.latex(simulation.coverage_equation(cohorts))
     try_this(PROMPTS)

@@ -125,7 +125,7 @@ def _by_mcem(model: "Model", bound: Process, settings: Settings) -> MonteCarloFi
             point = steps.cycle(point)
             iterates.append(np.concatenate(likelihood.member(point)[:2]))
             so_far = np.array(iterates)[None]
-            report(Progress(f"Monte Carlo EM, {count} draws a subject", None, lambda at=so_far: process.named(at)))  # type: ignore[misc]
+            report(Progress(f"Iterating with {count} draws a subject", None, lambda at=so_far: process.named(at)))  # type: ignore[misc]
             if exhausted := steps.gain(point) < _TOLERANCE / 4:
                 break
         largest = count >= min(_LARGEST_SAMPLE, likelihood.most_nodes)

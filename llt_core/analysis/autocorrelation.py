@@ -18,10 +18,11 @@ from llt_core.models.fit import Fit
 def autocorrelation(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
     """By gap: the data's correlation about the terms' mean, the model's, and where 95% of the model's cohorts lie."""
     visits = enough_subjects(fit._process.visits)
-    pairs, inverse = pairs_by_gap(visits), np.linalg.pinv(visits.basis)
+    terms = np.column_stack([np.ones(visits.n_rows), visits.basis])  # a diffuse fit has no intercept of its own
+    pairs, inverse = pairs_by_gap(visits), np.linalg.pinv(terms, rcond=1e-9)
 
     def curve(scores: Floats) -> Floats:
-        return pair_correlations(pairs, scores - visits.basis @ (inverse @ scores))
+        return pair_correlations(pairs, scores - terms @ (inverse @ scores))
 
     simulated = [curve(scores) for scores in replicates(fit, visits, seed)]
     lower, model, upper = np.quantile(simulated, [TAIL, 0.5, 1 - TAIL], axis=0)

@@ -37,7 +37,7 @@ def findings(fit: Fit) -> tuple[str, ...]:
         if not in_rate.vanishes_beside(level / (window[1] - window[0])):
             rates.append(_difference(fit, in_rate, f"{words}, the change {per}{span} is"))
             when = f" at {start}"
-        if not in_level.vanishes_beside(level):
+        if not in_level.vanishes_beside(level) and _estimates_level(fit, *changed):
             levels.append(_difference(fit, in_level, f"{words}, {outcome}{when} is"))
     return (*main, *rates, *levels)
 
@@ -73,6 +73,14 @@ def curve_warning(fit: Fit) -> str | None:
 
 def interval_words(row: pd.Series) -> str:
     return f"95% interval {number(row['lower'])} to {number(row['upper'])}"
+
+
+def _estimates_level(fit: Fit, name: str) -> bool:
+    """Free starting levels absorb every difference between people, and the terms for those drop out."""
+    alone = (
+        {column for part in parts for column in part.factor.columns} for parts in fit._process.design.encoder.parts
+    )
+    return not getattr(fit._process, "diffuse", False) or {name} in alone
 
 
 def _overall(row: pd.Series, outcome: str, per: str) -> str:

@@ -34,7 +34,7 @@ class Posterior(Fit):
 
     def extend(self, draws: int = 1000) -> "Posterior":
         """A new fit with `draws` more in each chain: the very ones that a longer run would have made."""
-        check_settings(draws, self._run.warmup, len(self._run.states), self.seed)
+        check_settings(draws, self._run.warmup, len(self._run.records), self.seed)
         return replace(self, _run=advance(self._run, draws))
 
     @cached_property

@@ -14,7 +14,9 @@ from llt_core.data.roles import Roles
 from llt_core.errors import InputError
 from llt_core.export.saved import Analysis, load, saved_bytes
 from llt_core.models.fit import Fit
-from pages.components.display import guarded
+from llt_core.models.standalone import Result
+from llt_core.wording import listed, quoted
+from pages.components.display import aside, guarded
 from pages.components.state import Source, Workspace, workspace
 from pages.components.waiting import computed
 
@@ -67,6 +69,8 @@ def begin_opening(name: str, content: bytes) -> None:
 
 def show_opening() -> None:
     """The progress of a file being opened, or its refusal. Until it has opened whole, the workspace is untouched."""
+    if others := [name for name, fit in workspace().opened.items() if not isinstance(fit, Result)]:
+        aside(f"The file also holds {listed(map(quoted, others))}, which only llt.load can show; saving keeps them.")
     if _OPENING not in st.session_state:
         return
     name, content = st.session_state[_OPENING]

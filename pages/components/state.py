@@ -69,18 +69,20 @@ class Workspace:
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
     saved: Hashable | None = None  # the work as it stood when last saved or opened
     studies: dict[tuple[str, str], Study] = field(default_factory=dict)  # by page and source of data
+    opened: dict[str, Any] = field(default_factory=dict)  # what a saved analysis held besides fits of its cohort
     series: tuple[Hashable, Cohort] | None = None  # the table as one series, and what that was made from
     computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
-        self.source, self.subject = source, None
+        self.source, self.subject, self.opened = source, None, {}
+        self.studies = {key: study for key, study in self.studies.items() if study.job is not None}
         terms = terms_of(formula, roles.time) if formula and roles.time else None
         self.picked, self.typed = terms or Terms("", ""), None if terms else formula
         self.prepare(preparation, roles)
 
     def prepare(self, preparation: Preparation, roles: Roles) -> None:
         """Take, or undo, a step."""
-        self.preparation, self.cohort = preparation, None
+        self.preparation, self.cohort, self.series = preparation, None, None
         self.assign(roles)
 
     def assign(self, roles: Roles) -> None:
@@ -107,12 +109,18 @@ class Workspace:
     @property
     def everything(self) -> dict[str, Any]:
         """All that a saved analysis holds, by name."""
-        return dict(self.fits)
+        fits: dict[str, Any] = self.opened | self.fits
+        for (page, source), study in self.studies.items():
+            if study.result is not None and study.data in (source, self.data, self.series and self.series[0]):
+                fits[source if source in self.opened else f"{page.capitalize()}: {source}"] = study.result
+        return fits
 
     def keep(self, name: str, fit: Any) -> None:
         """Takes in a fit from a saved analysis."""
         if isinstance(fit, Fit) and fit.cohort is self.cohort:
             self.shelf.add(self.data, fit, name)
+        else:
+            self.opened[f"{name} (saved)" if isinstance(fit, Result) and not name.endswith(" (saved)") else name] = fit
 
     @property
     def covariates(self) -> list[str]:

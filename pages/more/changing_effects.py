@@ -1,6 +1,8 @@
 """Does an effect grow or fade over the visits?"""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -10,12 +12,12 @@ from llt_core.data.examples import EXAMPLES
 from llt_core.data.formula import in_formula, parse_formula
 from llt_core.data.waves import FEWEST_WAVES, WaveChoice, read_boundaries
 from llt_core.models.conjugate.dlm import ConjugateDLM
-from llt_core.models.dynamic.specification import DynamicRegression, WaveResult
+from llt_core.models.dynamic.specification import DynamicRegression, WaveModel, WaveResult
 from llt_core.plots.standalone import effect_paths
 from pages.components.display import aside, chart, guarded, table
 from pages.components.more.data import Data, choose_data
-from pages.components.more.running import sampled, show_equations, usable
-from pages.components.more.showing import in_words, numbers_behind, show_result
+from pages.components.more.running import sampled, show_equations, study_of, usable
+from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.pickers import kept
 from pages.components.state import workspace
 from pages.components.waiting import computed
@@ -69,9 +71,12 @@ def show_effects(result: WaveResult) -> None:
     numbers_behind(result.paths)
 
 
+VIEWS: dict[str, Callable[[Any], None]] = {"Effects": show_effects}
+
 st.title("Changing effects")
 st.markdown("Does an effect grow or fade over the visits? Follow each one from wave to wave, with no shape assumed.")
-data = choose_data("changing effects", [CLINIC])
+data = choose_data("changing effects", WaveModel, [CLINIC])
+show_if_saved(data, VIEWS)
 formula = choose_formula(data)
 summaries = [kind.about.summary for kind in WAYS.values()]
 kind = WAYS[st.radio("How to fit", list(WAYS), captions=summaries, horizontal=True, **kept("changing effects way"))]
@@ -89,4 +94,5 @@ with grouping:
     table(wave_table(process.waves.table))
 is_sampled = "draws" in kind.about.method(None).settings
 if result := sampled(data, model, advanced) if is_sampled else computed(kind.fit, model, data.cohort):
-    show_result(data, result, {"Effects": show_effects})
+    study_of(data).result = result  # so that it is saved, however it was fitted
+    show_result(data, result, VIEWS)

@@ -1,5 +1,8 @@
 """How do one person's measures drive one another, and does that change?"""
 
+from collections.abc import Callable
+from typing import Any
+
 import streamlit as st
 
 from llt_core.analysis.naming import time_title
@@ -12,7 +15,7 @@ from llt_core.plots.standalone import link_paths
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
 from pages.components.more.running import sampled, show_equations, usable
-from pages.components.more.showing import in_words, numbers_behind, show_result
+from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
 
@@ -45,11 +48,14 @@ def show_estimates(result: SeriesPosterior) -> None:
     aside("lag(a) is the value of a one step earlier.")
 
 
+VIEWS: dict[str, Callable[[Any], None]] = {"Links": show_links, "Estimates": show_estimates}
+
 st.title("Linked series")
 st.markdown(
     "How do one person's measures drive one another, and does that change? This needs a long series, such as a diary."
 )
-data = choose_data("linked series", list(SERIES.values()), allow_series=True)
+data = choose_data("linked series", TVPVAR, list(SERIES.values()), allow_series=True)
+show_if_saved(data, VIEWS)
 subject = choose_subject(data.cohort.subjects) if data.cohort.n_subjects > 1 else None
 formula = choose_formula(data)
 advanced = st.expander("Advanced settings")
@@ -62,4 +68,4 @@ show_equations(TVPVAR)
 model = TVPVAR(formula, subject, step)
 usable(data, model)
 if result := sampled(data, model, advanced):
-    show_result(data, result, {"Links": show_links, "Estimates": show_estimates})
+    show_result(data, result, VIEWS)

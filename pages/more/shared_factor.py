@@ -1,6 +1,8 @@
 """What do several tests have in common, and how does it move in each person?"""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -17,7 +19,7 @@ from llt_core.wording import quoted
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
 from pages.components.more.running import sampled, show_equations, usable
-from pages.components.more.showing import in_words, numbers_behind, show_result
+from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
 from pages.components.waiting import computed
@@ -74,9 +76,12 @@ def show_terms(result: FactorPosterior) -> None:
     table(readable(result.coefficients).reset_index(names="Test ~ term"))
 
 
+VIEWS: dict[str, Callable[[Any], None]] = {"Tests": show_tests, "Each subject": show_subjects, "Terms": show_terms}
+
 st.title("Shared factor")
 st.markdown("What do these tests have in common, and how does it move in each person?")
-data = choose_data("shared factor", [CLINIC, SERIES["economy"]], allow_series=True)
+data = choose_data("shared factor", FactorModel, [CLINIC, SERIES["economy"]], allow_series=True)
+show_if_saved(data, VIEWS)
 formula = choose_formula(data)
 advanced = st.expander("Advanced settings")
 with advanced:
@@ -87,4 +92,4 @@ show_equations(FactorModel)
 model = FactorModel(formula, lag)
 usable(data, model)
 if result := sampled(data, model, advanced):
-    show_result(data, result, {"Tests": show_tests, "Each subject": show_subjects, "Terms": show_terms})
+    show_result(data, result, VIEWS)

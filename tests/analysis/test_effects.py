@@ -106,3 +106,11 @@ def test_the_messm_share_of_noise_is_that_of_simulated_people():
     assert variance_shares(fit)["Measurement noise"].iloc[0] == pytest.approx(
         2 * noise / (2 * noise + change.var()), 0.01
     )
+
+
+def test_a_diffuse_fit_claims_no_difference_in_level_between_people():
+    sentences = findings(llt.LLT(FORMULA, initial="diffuse").fit(cohort_of(TABLE)))
+    assert [("“group”" in sentence, "the change per" in sentence) for sentence in sentences[1:]] == [
+        (True, True),
+        (False, False),
+    ]

@@ -25,7 +25,7 @@ _NUMBERS = {  # label, least, most, help
     "warmup": ("Warm-up steps", 0, 100_000, "Steps taken first to find the posterior, and then thrown away."),
     "chains": ("Chains", 1, 8, "Separate runs from different starts. If they agree, the result can be trusted."),
     "seed": ("Seed", 0, 2**31, "The same seed gives the same result."),
-    "partitions": ("Number of groups", 1, 1000, "The cohort is split into this many groups, each fitted alone."),
+    "partitions": ("Number of groups", 2, 1000, "The cohort is split into this many groups, each fitted alone."),
 }
 _PRIOR_WORDS = {"HalfNormal": "Half-normal on its square root", "InverseGamma": "Inverse-gamma"}
 

@@ -12,6 +12,8 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.examples import Example
 from llt_core.data.series import series_cohort
 from llt_core.errors import InputError
+from llt_core.models.standalone import Result, Standalone
+from llt_core.wording import quoted
 from pages.components import links
 from pages.components.display import aside, literal, refuse
 from pages.components.pickers import kept
@@ -28,6 +30,7 @@ class Data:
     cohort: Cohort
     example: Example | None
     suggested: Example  # what to try where these data will not do
+    saved: Result | None = None  # where the source is a result from a saved analysis
 
     def kept(self, name: str) -> dict[str, Any]:
         """For a widget whose choices depend on the columns."""
@@ -54,15 +57,19 @@ class Data:
             _offer(self.page, self.suggested)
 
 
-def choose_data(page: str, examples: list[Example], allow_series: bool = False) -> Data:
+def choose_data(page: str, kind: type[Standalone], examples: list[Example], allow_series: bool = False) -> Data:
     space, by_title = workspace(), {example.title: example for example in examples}
-    titles = [*[OWN][: space.preparation is not None], *by_title]
+    saved = {name: fit for name, fit in space.opened.items() if isinstance(fit.model, kind)}
+    titles = [*saved, *[OWN][: space.preparation is not None], *by_title]
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         options = {"default": titles[0], "required": True, "label_visibility": "collapsed", **kept(f"{page} data")}
-        source = st.segmented_control("Data", titles, **options)
+        source = st.segmented_control("Data", titles, format_func=literal, **options)
         if space.preparation is None:
             links.DATA.show("Load your own data")
         as_series = source == OWN and allow_series and _is_one_series()
+    if result := saved.get(source):
+        aside(f"{result.model.formula}, from the analysis that you opened. To fit another, choose {quoted(OWN)} above.")
+        return Data(page, source, source, result.cohort, None, examples[0], result)
     if example := by_title.get(source):
         aside(f"{example.description} {example.credit}".replace(" Simulated.", ""))
         return Data(page, source, source, _cohort_of(example), example, examples[0])

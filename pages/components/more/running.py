@@ -26,7 +26,7 @@ def study_of(data: Data) -> Study:
     studies, key = workspace().studies, (data.page, data.source)
     if key in studies and studies[key].data != data.identity and (job := studies.pop(key).job):
         job.stop()
-    study = studies.setdefault(key, Study(data.identity))
+    study = studies.setdefault(key, Study(data.identity, data.saved))
     if (job := study.job) is not None and job.done:
         study.job, study.result = None, job.result or study.result
         study.ending = None if job.result else job.failure or _STOPPED
@@ -53,6 +53,11 @@ def sampled(data: Data, model: Standalone, advanced: Any) -> Any:
         settings = choose_settings(model, replace(method, settings=tuple(s for s in method.settings if s != "priors")))
     if st.button("Fit the model", type="primary", icon=":material/play_arrow:"):
         start(data, partial(model.fit, data.cohort, **settings))
+    return latest(data, model)
+
+
+def latest(data: Data, model: Standalone) -> Any:
+    """The result for this model, or else the run's progress or the reason that there is none."""
     study = study_of(data)
     if study.job is not None:
         _follow(study.job, model.about.name[0].upper() + model.about.name[1:])

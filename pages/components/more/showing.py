@@ -36,6 +36,14 @@ def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], Non
             bullets(others)
 
 
+def show_if_saved(data: Data, views: dict[str, Callable[[Any], None]]) -> None:
+    """A result that was opened from a file has no choices to make, so the page ends with it."""
+    if data.saved is not None:
+        if result := running.latest(data, data.saved.model):
+            show_result(data, result, views)
+        st.stop()
+
+
 def in_words(findings: Callable[[Any], tuple[str, ...]], result: Result) -> bool:
     """Whether they are ready. By then, so is all that they rest on."""
     if (sentences := computed(findings, result)) is not None:

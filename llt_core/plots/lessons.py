@@ -58,7 +58,8 @@ def race_plot(racers: Mapping[str, Racer], quantity: str) -> go.Figure:
     ]
     pace = {"frame": {"duration": 80, "redraw": False}, "transition": {"duration": 0}, "mode": "immediate"}
     button = {"label": "▶ Replay the race", "method": "animate", "args": [None, pace]}
-    look = {"font": {"color": colour(0)}, "bordercolor": GREY, "x": 1, "y": 1.32, "showactive": False}
+    # In the middle, as Plotly's toolbar covers the right-hand corner whenever the pointer is near.
+    look = {"font": {"color": colour(0)}, "bordercolor": GREY, "x": 0.56, "y": 1.32, "showactive": False}
     return plot.update_layout(updatemenus=[{"type": "buttons", "buttons": [button], **look}])
 
 

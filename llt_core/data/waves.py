@@ -1,5 +1,6 @@
 """Grouping visits into waves, for models in which everyone shares the effects of a time."""
 
+import math
 import numbers
 import re
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ FEWEST_WAVES = 3
 _MOST_BY_DEFAULT = 12
 _USUAL_WAVES = 6  # where no one is seen twice, so that there is no gap to go by
 _ROWS_A_WAVE = 10
+_POOLS = 200
 
 WaveChoice = int | tuple[float, ...] | None
 
@@ -59,7 +61,7 @@ def checked_choice(waves: object) -> WaveChoice:
     if waves is None or (isinstance(waves, numbers.Integral) and int(waves) >= FEWEST_WAVES):
         return None if waves is None else int(waves)
     cuts = list(waves) if isinstance(waves, Sequence | np.ndarray) else []
-    if len(cuts) < FEWEST_WAVES - 1 or not all(isinstance(cut, numbers.Real) and np.isfinite(cut) for cut in cuts):
+    if len(cuts) < FEWEST_WAVES - 1 or not all(isinstance(cut, numbers.Real) and math.isfinite(cut) for cut in cuts):
         raise InputError(
             f"The waves cannot be {quoted(waves)}; give a number of waves from {FEWEST_WAVES} upward, or at least "
             f"{FEWEST_WAVES - 1} times at which a new wave begins."
@@ -118,21 +120,19 @@ def _between(distinct: Floats, cuts: tuple[float, ...]) -> Ints:
 
 
 def _clusters(distinct: Floats, counts: Ints, waves: int) -> Ints:
-    """k-means on the times, from equal widths and from equal shares, neither of which needs a seed."""
-    position = (distinct - distinct[0]) / np.ptp(distinct)
-
-    def centres(index: Ints) -> Floats:
-        return np.bincount(index, counts * position) / np.bincount(index, counts)
-
-    def settled(index: Ints) -> Ints:
-        for _ in range(200):
-            middle = centres(index)
-            moved = np.searchsorted((middle[1:] + middle[:-1]) / 2 + 1e-9, position)
-            if np.array_equal(moved, index) or len(np.unique(moved)) < waves:
-                break
-            index = moved
-        return index
-
-    starts = [np.floor(position * (waves - 1) + 0.5 + 1e-9), np.arange(len(distinct)) * waves // len(distinct)]
-    found = [settled(start.astype(np.int64)) for start in starts if len(np.unique(start)) == waves]
-    return min(found, key=lambda index: counts @ (position - centres(index)[index]) ** 2)
+    """The grouping that moves visits least, in squares. Near neighbours are first pooled, for speed."""
+    position = ((distinct - distinct[0]) / np.ptp(distinct)).round(9)
+    by_rank = np.arange(len(distinct)) * max(_POOLS, waves) // len(distinct)
+    pool = np.unique(by_rank + np.floor(position * _POOLS), return_inverse=True)[1]
+    sizes, sums = (np.append(0, np.bincount(pool, weights).cumsum()) for weights in (counts, counts * position))
+    size = sizes - sizes[:, None]  # of a wave from one pool up to another
+    gain = np.where(size > 0, (sums - sums[:, None]) ** 2 / np.maximum(size, 1), -np.inf)
+    best, beginnings = gain[0], []
+    for _ in range(waves - 1):
+        totals = best[:, None] + gain
+        best = totals.max(axis=0)
+        beginnings.append(totals.argmax(axis=0))
+    edges = [len(sizes) - 1]
+    for begins in reversed(beginnings):
+        edges.insert(0, begins[edges[0]])
+    return np.searchsorted(edges, pool, side="right")

@@ -50,7 +50,7 @@ def _against_constant(
     height: int,
 ) -> go.Figure:
     plot, places = panels(list(paths), columns, x_title, y_title, height)
-    traces, rows, cols = [], [], []
+    traces, rows, cols = list[go.Scatter](), list[int](), list[int]()
     for index, (place, (path, constant)) in enumerate(zip(places, paths.values(), strict=True)):
         ends, shown = path["time"].iloc[[0, -1]], index == 0
         steady = line(ends, [constant["estimate"]] * 2, name, VERMILION, "dash", 1.8, showlegend=shown)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from llt_core.inference.progress import Progress, report
 from llt_core.models.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.wording import counted, quoted
 
-Table = pd.DataFrame | Cohort
+Table: TypeAlias = pd.DataFrame | Cohort
 _REPEATED = (
     "Some subjects have several scores, which this model takes as independent, so its intervals are wrong; "
     "use the LLT or ConjugateDLM for repeated scores."
@@ -269,7 +269,7 @@ def _require_known_groups(encoder: Encoder, frame: pd.DataFrame) -> None:
 
 def _triangle(*blocks: Floats) -> Floats:
     columns = blocks[0].shape[1]
-    return np.linalg.qr(np.vstack([*blocks, np.zeros((columns, columns))]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([*blocks, np.zeros((columns, columns))]), mode="r"))
 
 
 def _noise_root(noise_cov: ArrayLike, table: Table, frame: pd.DataFrame) -> Floats:

@@ -162,12 +162,9 @@ def wave_process(cohort: Cohort, formula: Formula, choice: WaveChoice, intercept
     design = series_design(cohort, formula)
     if not design.terms:
         raise InputError("The formula has no terms whose effect could change; add one, or 1 for the mean alone.")
+    _require_room(choice if isinstance(choice, int) else 0, len(design.terms))
     waves, visits = find_waves(design.visits, choice, cohort.time), design.visits
-    if len(waves) * len(design.terms) > MOST_COEFFICIENTS:
-        raise InputError(
-            f"{len(waves):,} waves of {counted(len(design.terms), 'term')} make more than {MOST_COEFFICIENTS:,} "
-            "effects; group the visits into fewer waves, or use fewer terms."
-        )
+    _require_room(len(waves), len(design.terms))
     repeated, notes = 1 < visits.n_subjects < visits.n_rows, list(waves.notes)
     if intercepts and repeated:
         checks.require_unexplained_change(formula, visits, design.observed)
@@ -181,3 +178,11 @@ def wave_process(cohort: Cohort, formula: Formula, choice: WaveChoice, intercept
             f"Every effect already changes with {quoted(cohort.time)}, so as a term it blurs the paths; remove it."
         )
     return WaveProcess(design, waves, intercepts and repeated, (*notes, *design.notes))
+
+
+def _require_room(waves: int, terms: int) -> None:
+    if waves * terms > MOST_COEFFICIENTS:
+        raise InputError(
+            f"{waves:,} waves of {counted(terms, 'term')} make more than {MOST_COEFFICIENTS:,} effects; group the "
+            "visits into fewer waves, or use fewer terms."
+        )

@@ -200,7 +200,7 @@ def _require_pairs(count: int, names: tuple[str, ...]) -> None:
 def _check(process: SeriesProcess) -> None:
     x, y = process.complete_pairs
     _require_pairs(len(y), process.names)
-    checks.require_independent_terms(np.linalg.qr(x, mode="r"), process.terms)
+    checks.require_independent_terms(np.linalg.qr(x).R, process.terms)
     for name, residual, values in zip(process.names, process.least_squares[1].T, y.T, strict=True):
         require_something_left(name, residual, values)
 

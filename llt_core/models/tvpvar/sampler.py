@@ -42,6 +42,10 @@ class Point(NamedTuple):
     drift: Floats  # the variance of each coefficient's step
     values: Floats  # with the missing ones filled in
 
+    @property
+    def weight(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.shock), float)
+
 
 @dataclass(frozen=True, eq=False)
 class SeriesSampler:
@@ -72,7 +76,7 @@ class SeriesSampler:
         drift = np.where(self.prior.allows(drift), drift, point.drift)
         x, y = self._equations(point.values)
         if not self.as_in_paper:
-            paths, drift = self._interwoven(paths, drift, x, y, np.linalg.inv(point.shock), rng)
+            paths, drift = self._interwoven(paths, drift, x, y, point.weight, rng)
         by_equation = paths.reshape(steps, measures, terms)
         errors = y - np.einsum("tia,ta->ti", by_equation, x)
         shock = draw_inverse_wishart(self.degrees + process.modelled.sum(), self.scale + errors.T @ errors, rng)
@@ -99,7 +103,7 @@ class SeriesSampler:
 
     def conditional(self, point: Point) -> tuple[Banded, Floats]:
         """The factor of the paths' precision, and that precision times their mean."""
-        (x, y), weight = self._equations(point.values), np.linalg.inv(point.shock)
+        (x, y), weight = self._equations(point.values), point.weight
         pull = ((y @ weight)[:, :, None] * x[:, None, :]).ravel()
         pull[: len(point.drift)] += self.prior.weight * self.prior.mean
         return self.prior.factor(information(x, weight), point.drift), pull

@@ -52,8 +52,9 @@ def race_plot(racers: Mapping[str, Racer], quantity: str) -> go.Figure:
     plot.update_xaxes(title="Draws apart", **places[-1]).update_yaxes(range=[-0.2, 1.05], **places[-1])
     seconds = np.array([racer.seconds for racer in racers.values()])
     counts = np.linspace(0, 1, _FRAMES + 1)[1:, None] * len(steps) * seconds.max() / seconds
+    still = [{"x": trace.x} for trace in plot.data[len(racers) :]]  # a trace left out of the frames would vanish
     plot.frames = [
-        {"data": [{"x": steps[:count]} for count in row], "traces": list(range(len(row)))}
+        {"data": [*({"x": steps[:count]} for count in row), *still], "traces": list(range(len(plot.data)))}
         for row in counts.round().astype(int)
     ]
     pace = {"frame": {"duration": 80, "redraw": False}, "transition": {"duration": 0}, "mode": "immediate"}

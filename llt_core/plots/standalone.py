@@ -34,7 +34,9 @@ def factor_paths(paths: pd.DataFrame, time_title: str, factor_title: str) -> go.
     """From `trajectories`, one panel for each subject."""
     subjects = dict(list(paths.groupby("subject", sort=False)))
     alone = len(subjects) == 1
-    plot, places = panels(list(subjects), 4, time_title, factor_title, 320 if alone else 200, shared=True)
+    plot, places = panels(
+        [f"Subject {name}" for name in subjects], 4, time_title, factor_title, 320 if alone else 200, shared=True
+    )
     for place, path in zip(places, subjects.values(), strict=True):
         traces = _with_band(path.rename(columns={"mean": "estimate"}), "Factor")
         plot.add_traces(traces, place["row"], place["col"])

@@ -65,7 +65,7 @@ def show_effects(result: WaveResult) -> None:
     chart(figure, "effects", "Each term's effect at each wave, against the constant effect")
     aside(
         "The intercept is the reference group's mean score, with any other terms at zero. The bands take each person's "
-        "own level as steady; if people drift apart over time, the bands at late waves are too narrow."
+        "own level as steady; if people drift apart over time, the bands at late waves can be too narrow."
     )
     table(change_table(result, "If constant"))
     numbers_behind(result.paths)

@@ -22,7 +22,7 @@ from llt_core.data.series import require_cohort, require_something_left, spacing
 from llt_core.data.usable import usable_rows
 from llt_core.errors import InputError
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
-from llt_core.wording import counted, listed, named_rows, number, quoted
+from llt_core.wording import as_given, counted, listed, named_rows, number, quoted
 
 MOST_MEASURES = 8
 MOST_STATES = 40_000  # steps times coefficients
@@ -206,7 +206,7 @@ def _check(process: SeriesProcess) -> None:
 
 
 def _gap_notes(process: SeriesProcess) -> list[str]:
-    notes = [f"One step is {number(process.step)} in {quoted(process.cohort.time)}."]
+    notes = [f"One step is {as_given(process.step)} in {quoted(process.cohort.time)}."]
     if drawn := int(process.drawn.sum()):
         notes.append(f"Allowed for {counted(drawn, 'missing value')}, by drawing them along with the coefficients.")
     if breaks := int(np.sum(np.diff(process.modelled * 1) < 0) + ~process.modelled[0]):

@@ -5,7 +5,7 @@ import math
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.models.fit import Fit
-from llt_core.models.glossary import GLOSSARY
+from llt_core.models.glossary import entry_for
 from llt_core.wording import counted, quoted
 
 
@@ -40,7 +40,7 @@ def one_unit(cohort: Cohort) -> str:
 
 
 def unit_of(fit: Fit, parameter: str) -> str:
-    entry = GLOSSARY.get(parameter.partition("[")[0])
+    entry = entry_for(parameter)
     by_visit = parameter == "rho" and getattr(fit.model, "correlation", None) == "ar1_visit"
     return entry.unit.format(y=outcome_name(fit), t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
 

@@ -12,7 +12,7 @@ from llt_core.data.visits import spread_over
 from llt_core.inference.chains import FEWEST_DRAWS
 from llt_core.inference.diagnostics import summarise_draws
 from llt_core.models.fit import Fit
-from llt_core.models.glossary import GLOSSARY, label
+from llt_core.models.glossary import entry_for, label
 from llt_core.wording import number
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC", "delta_aic": "AIC above best"}
@@ -56,7 +56,7 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
 
 def parameter_table(fit: Fit) -> pd.DataFrame:
     table = readable(parameters := fit.parameters, "rhat", "ess")
-    entries = [GLOSSARY.get(name.partition("[")[0]) for name in parameters.index]
+    entries = [entry_for(name) for name in parameters.index]
     table.insert(2, "Unit", [unit_of(fit, name) for name in parameters.index])
     table["Meaning"] = [entry.meaning if entry else "" for entry in entries]
     return table.rename(index=label).reset_index(names="Parameter")

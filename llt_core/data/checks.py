@@ -58,16 +58,18 @@ def require_independent_terms(triangle: Floats, names: tuple[str, ...]) -> None:
     raise _redundant([*partners, names[column]])
 
 
-def overlapping_covariates(encoder: Encoder, matrix: Floats) -> tuple[str, ...]:
+def overlapping_covariates(encoder: Encoder, to_terms: Floats) -> tuple[str, ...]:
     """Age, age at entry and time are redundant in any real file, though rounding hides it from a test of rank."""
     plain = [
         index
         for index, parts in enumerate(encoder.parts)
-        if len(parts) == 1 and parts[0].factor.plain_column and parts[0].level is None and np.ptp(matrix[:, index]) > 0
+        if len(parts) == 1 and parts[0].factor.plain_column and parts[0].level is None
     ]
     if len(plain) < 2 or not encoder.formula.intercept:
         return ()
-    values, vectors = np.linalg.eigh(np.corrcoef(matrix[:, plain], rowvar=False))
+    centred = linalg.solve_triangular(to_terms, np.eye(len(to_terms)))[1:, plain]  # on the basis, less the intercept
+    centred /= np.linalg.norm(centred, axis=0)
+    values, vectors = np.linalg.eigh(centred.T @ centred)
     names = [encoder.names[index] for index, weight in zip(plain, vectors[:, 0], strict=True) if abs(weight) > 0.02]
     if values[0] < _UP_TO_ROUNDING:
         raise _redundant(names)
@@ -82,15 +84,19 @@ def require_unexplained_change(formula: Formula, visits: Visits, observed: Float
     outcome = quoted(formula.outcome.label)
     if not visits.since_previous(observed).any():
         raise InputError(f"The outcome {outcome} never changes within a subject; choose a score taken at each visit.")
-    within = visits.within_subjects(visits.columns)
-    products = within.T @ within
-    slopes = np.linalg.pinv(products[:-1, :-1], rcond=1e-13, hermitian=True) @ products[:-1, -1]
-    left_over = within[:, -1] - within[:, :-1] @ slopes
-    if left_over @ left_over <= 1e-14 * np.sum(visits.within_subjects(observed[:, None]) ** 2):
+    least = 1e-14 * np.sum(visits.within_subjects(observed[:, None]) ** 2)
+    if all(_left_over(part) <= least for part in visits.sample_then_all()):
         raise InputError(
             f"The terms account exactly for every change in {outcome}, which leaves nothing to estimate the "
             "variances from; choose a measured score, use fewer terms, or add repeat visits."
         )
+
+
+def _left_over(visits: Visits) -> float:
+    within = visits.within_subjects(visits.columns)
+    products = within.T @ within
+    slopes = np.linalg.pinv(products[:-1, :-1], rcond=1e-13, hermitian=True) @ products[:-1, -1]
+    return float(np.sum((within[:, -1] - within[:, :-1] @ slopes) ** 2))
 
 
 def _redundant(names: list[str]) -> InputError:

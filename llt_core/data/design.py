@@ -103,29 +103,42 @@ def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Des
     if formula.others:
         raise InputError("This takes one outcome at a time; put only one before the ~.")
     frame, codes, notes = usable_rows(cohort, formula)
-    present, counts = np.unique(codes, return_counts=True)
+    starts = np.append(np.flatnonzero(np.diff(codes, prepend=-1)), len(codes))
     times, observed = frame[cohort.time].to_numpy(), values_of(formula.outcome, frame).to_numpy()
     if repeated:
         checks.require_repeated_visits(cohort, formula, codes, times)
     checks.require_varying_outcome(formula, observed)
     encoder, matrix = encode(formula, frame)
     columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
-    visits = Visits(starts_of(counts), times, observed - columns[:, -1], columns)
+    visits = Visits(starts, times, observed - columns[:, -1], columns)
     if repeated:
         checks.require_unexplained_change(formula, visits, observed)
-    notes += checks.overlapping_covariates(encoder, matrix)
-    subjects = cohort.subjects[present]
+    notes += checks.overlapping_covariates(encoder, to_terms)
+    subjects = cohort.subjects[codes[visits.first]]
     return Design(cohort, encoder, frame, subjects, observed, visits, least_squares, to_terms, notes)
 
 
 def _orthogonalised(matrix: Floats, observed: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+    """X = QR with R's diagonal positive, which makes the basis unique. `matrix` is overwritten."""
     rows, terms = matrix.shape
     checks.require_more_rows_than_terms(rows, terms)
-    orthonormal, triangle = linalg.qr(matrix, mode="economic", check_finite=False)
-    checks.require_independent_terms(triangle, names)
-    inverse = linalg.solve_triangular(triangle, np.eye(terms))
-    projection = orthonormal.T @ observed
-    columns = np.empty((rows, terms + 1))
-    columns[:, :-1] = orthonormal * np.sqrt(rows)
-    columns[:, -1] = observed - orthonormal @ projection
+    if (triangle := _triangle_if_well_conditioned(matrix)) is None:
+        matrix, triangle = linalg.qr(matrix, overwrite_a=True, mode="economic", check_finite=False)
+        checks.require_independent_terms(triangle, names)
+        to_orthonormal = np.diag(np.sign(triangle.diagonal()))
+        inverse = linalg.solve_triangular(to_orthonormal @ triangle, np.eye(terms))
+    else:
+        inverse = to_orthonormal = linalg.solve_triangular(triangle, np.eye(terms))
+    projection = (observed @ matrix) @ to_orthonormal
+    columns = matrix @ np.column_stack([to_orthonormal * np.sqrt(rows), -to_orthonormal @ projection])
+    columns[:, -1] += observed
     return columns, inverse @ projection, inverse * np.sqrt(rows)
+
+
+def _triangle_if_well_conditioned(matrix: Floats) -> Floats | None:
+    """From X'X, which is several times quicker than Householder's method but squares the condition number."""
+    with np.errstate(all="ignore"):
+        products = matrix.T @ matrix
+        scaled = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    usable = matrix.size and np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-4
+    return linalg.cholesky(products) if usable else None

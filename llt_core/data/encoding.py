@@ -1,7 +1,10 @@
 """From a formula's terms to the columns of a design matrix, for the fitted visits and for new ones."""
 
+import functools
+import itertools
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.expression import Factor, evaluate
+from llt_core.data.expression import ENCODINGS, Factor, evaluate
 from llt_core.data.formula import Formula
 from llt_core.errors import InputError
 from llt_core.wording import named_rows, quoted
@@ -25,6 +28,7 @@ class Part(NamedTuple):
     """A factor's share in one design column."""
 
     factor: Factor
+    index: int = 0  # of the group or piece
     level: str | None = None  # the group, or the number of a spline's piece
     reference: str | None = None  # the group that `level` is set against
 
@@ -41,15 +45,43 @@ class Encoder:
     formula: Formula
     levels: dict[Factor, pd.Index]
     parts: tuple[tuple[Part, ...], ...]  # one entry for each design column
-    specification: Any
+    bases: dict[Factor, Any]  # formulaic's record of each spline, polynomial or centre
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(":".join(part.name for part in parts) or "Intercept" for parts in self.parts)
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
-        values = {factor: values_of(factor, frame) for factor in self.formula.factors}
-        return _as_array(self.specification.get_model_matrix(_stand_ins(values, self.levels, len(frame))), len(frame))
+        return self._filled({factor: values_of(factor, frame) for factor in self.formula.factors}, len(frame))
+
+    def _filled(self, values: dict[Factor, pd.Series], rows: int) -> Floats:
+        """Each column is the product of its parts."""
+        coded = {factor: self._coded(factor, column) for factor, column in values.items()}
+        matrix = np.ones((rows, len(self.parts)), order="F")
+        for column, parts in zip(matrix.T, self.parts, strict=True):
+            for part in parts:
+                column *= (
+                    coded[part.factor] == part.index
+                    if part.factor in self.levels
+                    else coded[part.factor][:, part.index]
+                )
+        return matrix
+
+    def _coded(self, factor: Factor, values: pd.Series) -> np.ndarray:
+        """Each row's group, or its pieces as (rows, pieces)."""
+        if factor in self.bases:
+            return np.asarray(
+                self.bases[factor].get_model_matrix(pd.DataFrame({"x": values.to_numpy()})), dtype=np.float64
+            )
+        if factor not in self.levels:
+            return values.to_numpy()[:, None]
+        codes = self.levels[factor].get_indexer(values)
+        if (codes < 0).any():
+            raise InputError(
+                f"{quoted(factor.label)} has no estimate for {quoted(values[codes < 0].iloc[0])}, which the cohort "
+                "does not contain; use one of its groups, or treat the column as a number."
+            )
+        return codes
 
 
 def encode(formula: Formula, frame: pd.DataFrame) -> tuple[Encoder, Floats]:
@@ -57,12 +89,16 @@ def encode(formula: Formula, frame: pd.DataFrame) -> tuple[Encoder, Floats]:
     values = {factor: values_of(factor, frame) for factor in formula.factors}
     levels = {factor: _levels(factor, column) for factor, column in values.items() if _is_groups(factor, column)}
     _check_size(formula, levels, len(frame))
-    codes = {factor: _code(factor, f"x{index}", values[factor]) for index, factor in enumerate(values)}
-    terms = ["1" if formula.intercept else "0", *(":".join(codes[factor] for factor in term) for term in formula.terms)]
-    stand_ins = _stand_ins(values, levels, len(frame))
-    matrix = formulaic.model_matrix(" + ".join(terms), stand_ins, output="numpy", na_action="ignore", context={})
-    parts = tuple(_parts(name, formula.factors, levels) for name in matrix.model_spec.column_names)
-    return Encoder(formula, levels, parts, matrix.model_spec), _as_array(matrix, len(frame))
+    bases = {factor: _basis(factor, column) for factor, column in values.items() if factor.encoding not in (None, "C")}
+    terms = tuple(tuple(formula.factors.index(factor) for factor in term) for term in formula.terms)
+    groups = tuple(len(levels.get(factor, ())) for factor in formula.factors)
+    parts = tuple(
+        column
+        for coding in _full_rank_coding(terms, formula.intercept, groups)
+        for column in _columns(coding, formula.factors, levels, bases)
+    )
+    encoder = Encoder(formula, levels, parts, bases)
+    return encoder, encoder._filled(values, len(frame))
 
 
 def values_of(factor: Factor, frame: pd.DataFrame) -> pd.Series:
@@ -109,19 +145,16 @@ def _check_size(formula: Formula, levels: dict[Factor, pd.Index], rows: int) -> 
         )
 
 
-def _code(factor: Factor, name: str, values: pd.Series) -> str:
-    """What formulaic evaluates: our own names and numbers only."""
-    if factor.encoding in (None, "C"):
-        return name
+def _basis(factor: Factor, values: pd.Series) -> Any:
+    """formulaic evaluates what it is given, so it is given only our own names and numbers."""
     if values.nunique() <= factor.size:
         raise InputError(f"{quoted(factor.label)} needs more different values than the data have; make it simpler.")
-    if factor.encoding == "poly":
-        return f"poly({name}, degree={factor.size})"
-    if factor.encoding == "bs":
-        return f"bs({name}, df={factor.size}, extrapolation='extend')"
     if factor.encoding in ("ns", "cr"):
-        return f"cr({name}, knots={_knots(values, factor.size)}, constraints='center')"
-    return f"{factor.encoding}({name})"
+        code = f"cr(x, knots={_knots(values, factor.size)}, constraints='center')"
+    else:
+        sized = {"poly": f"poly(x, degree={factor.size})", "bs": f"bs(x, df={factor.size}, extrapolation='extend')"}
+        code = sized.get(str(factor.encoding), f"{factor.encoding}(x)")
+    return _model_matrix(f"0 + {code}", pd.DataFrame({"x": values.to_numpy()})).model_spec
 
 
 def _knots(values: pd.Series, size: int) -> list[float]:
@@ -131,38 +164,34 @@ def _knots(values: pd.Series, size: int) -> list[float]:
     return (knots if (np.diff(knots) > 0).all() else np.quantile(values.unique(), shares))[1:-1].tolist()
 
 
-def _stand_ins(values: dict[Factor, pd.Series], levels: dict[Factor, pd.Index], rows: int) -> pd.DataFrame:
-    columns: dict[str, Any] = {}
-    for index, (factor, column) in enumerate(values.items()):
-        if factor not in levels:
-            columns[f"x{index}"] = column.to_numpy()
-            continue
-        codes = levels[factor].get_indexer(column)
-        if (codes < 0).any():
-            raise InputError(
-                f"{quoted(factor.label)} has no estimate for {quoted(column[codes < 0].iloc[0])}, which the cohort "
-                "does not contain; to predict new values, use the column as a number."
-            )
-        columns[f"x{index}"] = pd.Categorical.from_codes(codes, range(len(levels[factor])))
-    return pd.DataFrame(columns, index=range(rows))
+@functools.lru_cache(maxsize=256)
+def _full_rank_coding(terms: tuple[tuple[int, ...], ...], intercept: bool, groups: tuple[int, ...]) -> tuple[str, ...]:
+    """formulaic's columns, such as x0:x1[T.2], for factors with these numbers of groups; 0 marks a number."""
+    rows = np.arange(max(groups, default=0) + 1)
+    stand_ins = {f"x{at}": pd.Categorical(rows % count) if count else rows / 1 for at, count in enumerate(groups)}
+    formula = " + ".join([str(int(intercept)), *(":".join(f"x{at}" for at in term) for term in terms)])
+    return tuple(_model_matrix(formula, pd.DataFrame(stand_ins, index=rows)).model_spec.column_names)
 
 
-def _parts(name: str, factors: tuple[Factor, ...], levels: dict[Factor, pd.Index]) -> tuple[Part, ...]:
-    parts = []
-    for piece in [] if name == "Intercept" else name.split(":"):
-        factor = factors[int(re.findall(r"\bx(\d+)", piece)[0])]
-        suffix = re.search(r"\[(T\.)?(\d+)\]$", piece)
-        if suffix and factor in levels:
-            reference = level_name(levels[factor][0]) if suffix[1] else None
-            parts.append(Part(factor, level_name(levels[factor][int(suffix[2])]), reference))
+def _model_matrix(formula: str, frame: pd.DataFrame) -> Any:
+    return formulaic.model_matrix(formula, frame, output="numpy", na_action="ignore", context={})
+
+
+def _columns(
+    coding: str, factors: tuple[Factor, ...], levels: dict[Factor, pd.Index], bases: dict[Factor, Any]
+) -> Iterator[tuple[Part, ...]]:
+    """One column, or one for each piece of any splines in it."""
+    choices = []
+    for at, contrast, group in re.findall(r"x(\d+)(?:\[(T\.)?(\d+)\])?", coding):
+        if (factor := factors[int(at)]) in levels:
+            reference = level_name(levels[factor][0]) if contrast else None
+            choices.append([Part(factor, int(group), level_name(levels[factor][int(group)]), reference)])
+        elif factor in bases and ENCODINGS[str(factor.encoding)]:
+            choices.append([Part(factor, piece, str(piece + 1)) for piece in range(len(bases[factor].column_names))])
         else:
-            parts.append(Part(factor, suffix[2] if suffix else None))
-    return tuple(parts)
+            choices.append([Part(factor)])
+    return itertools.product(*choices)
 
 
 def level_name(level: object) -> str:
     return f"{level:.12g}" if isinstance(level, float) else str(level)
-
-
-def _as_array(matrix: Any, rows: int) -> Floats:
-    return np.asarray(matrix, dtype=np.float64).reshape(rows, len(matrix.model_spec.column_names))

@@ -19,14 +19,16 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     _check_roles(cohort, formula)
     names = list(dict.fromkeys([cohort.time, *formula.outcome.columns, *formula.covariates]))
     stored = [name for name in names if not is_derived(cohort, name)]
-    frame = pd.DataFrame({name: _typed(cohort.column(name), name in formula.outcome.columns) for name in stored})
+    frame = pd.DataFrame(
+        {name: _typed(cohort.column(name), name in formula.outcome.columns) for name in stored}, copy=False
+    )
     if stored != names:
         frame[RETEST] = retest_column(cohort, frame[list(formula.outcome.columns)])
     frame.attrs = {}
     missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
     missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}
     kept, dropped = _account(cohort, missing)
-    frame, codes = frame[kept], cohort.subject_codes[kept]
+    frame, codes = (frame[kept], cohort.subject_codes[kept]) if dropped else (frame, cohort.subject_codes)
     order = _order(frame, codes, cohort.time)
     notes = (*cohort.notes, *notes_on(cohort.table, names), *dropped)
     return frame.iloc[order], codes[order], tuple(dict.fromkeys(notes))
@@ -78,14 +80,17 @@ def _account(cohort: Cohort, missing: dict[str, Flags]) -> tuple[Flags, list[str
     if not kept.any():
         names = listed(quoted(name) for name, absent in missing.items() if absent.any())
         raise InputError(f"No row has all of {names}; remove a column with many blanks from the terms.")
-    if gone := cohort.n_subjects - len(np.unique(cohort.subject_codes[kept])):
+    if gone := notes and cohort.n_subjects - np.count_nonzero(np.bincount(cohort.subject_codes[kept])):
         notes.append(f"That leaves {counted(gone, 'subject')} with no usable visit.")
     return kept, notes
 
 
-def _order(frame: pd.DataFrame, codes: Ints, time: str) -> Ints:
-    times = frame[time].to_numpy()
-    order = np.lexsort((times, codes))
+def _order(frame: pd.DataFrame, codes: Ints, time: str) -> Ints | slice:
+    times, next_subject = frame[time].to_numpy(), np.diff(codes)
+    if ((next_subject > 0) | ((next_subject == 0) & (np.diff(times) > 0))).all():
+        return slice(None)
+    by_time = np.argsort(times)
+    order = by_time[np.sort(codes[by_time] * len(codes) + np.arange(len(codes))) % len(codes)]  # lexsort is far slower
     if not ((np.diff(codes[order]) == 0) & (np.diff(times[order]) == 0)).any():
         return order
     # Rows at one time are ordered by their contents, so that the file's order cannot show in any result.

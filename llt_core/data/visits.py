@@ -1,5 +1,6 @@
 """The clean arrays that models see."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -127,6 +128,12 @@ class Visits:
         columns[:, -1] = np.nan
         slots = None if self.slots is None else np.zeros((len(times), 2), np.int64)
         return Visits(starts_of(np.bincount(subjects, minlength=self.n_subjects)), times, zeros, columns, slots)
+
+    def sample_then_all(self) -> Iterator["Visits"]:
+        """For asking whether something fits the scores exactly: a few subjects that it misses settle the matter."""
+        if self.n_subjects > 1000:
+            yield self.take(spread_over(self.n_subjects, 200))
+        yield self
 
     def followed_by(self, later: "Visits") -> "Visits":
         """Each subject's rows, then that subject's rows of `later`."""

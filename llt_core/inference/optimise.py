@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import optimize
-from statsmodels.tools import numdiff
 
 from llt_core.arrays import Floats
 from llt_core.inference.parameters import Space
@@ -36,7 +35,7 @@ class Objective:
     def hessian(self, x: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             if self.value_and_gradient is None:
-                hessian = numdiff.approx_hess3(x, self.value, epsilon=_steps(x, 1e-3))
+                hessian = _second_differences(self.value, x, _steps(x, 1e-3))
             else:
                 hessian = derivative(lambda point: self.with_gradient(point)[1], x, 1e-3)
         return np.nan_to_num((hessian + hessian.T) / 2, nan=0, posinf=0, neginf=0)
@@ -63,10 +62,16 @@ class Optimum:
         return [index for index, part in zip(free, share, strict=True) if part > 0.01]
 
 
-def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Optimum:
-    """Quasi-Newton from each start; then, from the best, Newton steps until nothing is left to gain."""
-    root = np.eye(len(starts[0])) / math.sqrt(objective.size)
-    x, _ = min((descend(objective, start, root, 2e-3) for start in starts), key=lambda result: result[1])
+def minimise(objective: Objective, space: Space, starts: Sequence[Floats], guess: Floats | None = None) -> Optimum:
+    """Quasi-Newton from each start; then, from the best, Newton steps until nothing is left to gain.
+
+    `guess` is a root of the covariance, where one is known.
+    """
+    root = np.eye(len(starts[0])) / math.sqrt(objective.size) if guess is None else guess
+    x, _ = min(
+        (descend(objective, start, root, 2e-3 if guess is None else 5e-4) for start in starts),
+        key=lambda result: result[1],
+    )
     for _ in range(6):
         x = _onto_edges(objective, space, space.folded(x))
         (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
@@ -113,6 +118,19 @@ def derivative(function: Callable[[Floats], Floats | float], x: Floats, step: fl
     with np.errstate(invalid="ignore"):
         moves = np.diag(_steps(x, step))
         return np.array([(function(x + move) - function(x - move)) / (2 * move.sum()) for move in moves])
+
+
+def _second_differences(function: Callable[[Floats], float], x: Floats, steps: Floats) -> Floats:
+    """Central, from k² + k + 1 points: about half as many as statsmodels takes, and each is a pass over the cohort."""
+    moves, centre = np.diag(steps), function(x)
+
+    def bend(move: Floats) -> float:
+        return function(x + move) + function(x - move) - 2 * centre
+
+    bends = np.diag([bend(move) for move in moves])
+    for a, b in zip(*np.tril_indices(len(x), -1), strict=True):
+        bends[a, b] = bends[b, a] = (bend(moves[a] + moves[b]) - bends[a, a] - bends[b, b]) / 2
+    return bends / np.outer(steps, steps)
 
 
 def _past_saddle(objective: Objective, x: Floats, hessian: Floats, below: float) -> list[Floats]:

@@ -5,82 +5,188 @@
 `level` is a random walk, `slope` is constant, and `serial` follows e' = decay · e + N(0, drive). The gains do not
 depend on the data, so every column shares them, and the standardised one-step errors are V^(−1/2)[X y].
 
+One subject's filter is a chain of dependent divisions, so subjects are filtered side by side in lanes, which the
+processor takes several at a time. Rows are laid out for that: a run holds one visit of each subject in a bundle.
+
 An infinite first variance gives the exact diffuse limit: the first score then fixes the level up to its noise and adds
 nothing to the sums. That needs no serial part, and a clock that is 0 at each subject's first row.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.kernels.compiled import kernel, summing_kernel
+from llt_core.kernels.compiled import summing_kernel
 
-_BLOCK = 256  # rows whitened before their products are added; small enough to stay in the cache
+_LANES = 128
+_BLOCK = 3 * _LANES  # rows whitened before their products are added; small enough to stay in the cache
+# Places in one work array. At fixed offsets the compiler can see that they do not overlap, and so vectorises.
+_P_LL, _P_LS, _P_SS, _P_LE, _P_SE, _P_EE, _U, _PHI, _G_L, _G_S, _G_E, _SCALE, _WORK = range(0, 13 * _LANES, _LANES)
+_SLOPE, _SERIAL = _LANES, 2 * _LANES
 
 
-@kernel
+class Lanes(NamedTuple):
+    rows: Ints  # the row of the cohort at each position
+    runs: Ints  # (runs, 3): the first position, the number of lanes, and the visit's number from 0
+
+    @classmethod
+    def of(cls, starts: Ints) -> "Lanes":
+        """Subjects with most visits come first, so the lanes still in use are always a bundle's first ones."""
+        counts = np.diff(starts)
+        return cls(
+            *_laid_out(starts, np.argsort(-counts.astype(np.int16) if counts.max() < 2**15 else -counts, kind="stable"))
+        )
+
+    def columns(self, columns: Floats) -> Floats:
+        """From (rows, k) to (k, positions)."""
+        return _gathered(np.require(columns, float, ("C", "W")), self.rows)
+
+    def thinned(self, most_subjects: int) -> "Lanes":
+        """Bundles spread evenly over the cohort, which hold about that many subjects. Its rows are our positions."""
+        bundle = np.cumsum(self.runs[:, 2] == 0) - 1
+        stride = math.ceil((bundle[-1] + 1) * _LANES / most_subjects)
+        begins, counts, numbers = self.runs[bundle % stride == min(stride // 2, bundle[-1])].T
+        packed = np.cumsum(counts) - counts
+        return Lanes(
+            np.arange(counts.sum()) + np.repeat(begins - packed, counts), np.column_stack([packed, counts, numbers])
+        )
+
+
+@summing_kernel
 def cross_products(
-    columns: Floats,  # (rows, k)
-    starts: Ints,  # (subjects + 1,)
-    noise_var: float,
-    initial: Floats,  # (3,) the variance of the first level, its covariance with the slope, and the slope's variance
-    walk: Floats,  # (rows,) the variance that the level has gained since the row before; this and the rest may be empty
-    clock: Floats,  # (rows,)
-    decay: Floats,  # (rows,)
-    drive: Floats,  # (rows,) at a subject's first row, the serial part's whole variance
+    columns: Floats,  # (k, positions)
+    runs: Ints,
+    variances: Floats,  # (5,) of the noise, the walk per unit of time, the first level, it with the slope, the slope
+    gaps: Floats,  # (positions,) time since the row before; this and the rest may be empty
+    clock: Floats,
+    decay: Floats,
+    drive: Floats,  # at a subject's first row, the serial part's whole variance
 ) -> tuple[Floats, float]:
     """Returns the (k, k) products and log|V|, which is infinite where V is singular."""
-    k = columns.shape[1]
-    products, block, filled = np.zeros((k, k)), np.empty((k, _BLOCK)), 0
-    level, slope, serial = np.empty(k), np.empty(k), np.empty(k)
+    k, noise_var, walk_var = columns.shape[0], variances[0], variances[1]
+    products, block, filled, log_det = np.zeros((k, k)), np.empty((k, _BLOCK)), 0, 0.0
+    work, states = np.zeros(_WORK), np.empty((k, 3 * _LANES))
     level_only = clock.size == 0 and decay.size == 0
-    log_det, running = 0.0, 1.0
-    for i in range(starts.size - 1):
+    for run in range(runs.shape[0]):
+        begin, n = runs[run, 0], runs[run, 1]
+        if runs[run, 2] == 0 and _start_bundle(work, states, variances, columns, begin, n):
+            continue
+        _add_scaled(work[_P_LL:], walk_var, gaps[begin : begin + n])
+        if level_only:
+            _level_gains(work, n, noise_var)
+        else:
+            _all_gains(work, n, noise_var, clock[begin : begin + n], decay[begin : begin + n], drive[begin : begin + n])
+        log_det -= 2 * _sum_of_logs(work[_SCALE : _SCALE + n])
+        if not abs(log_det) < np.inf:
+            return products, np.inf
         for c in range(k):
-            level[c] = slope[c] = serial[c] = 0.0
-        p_ll, p_ls, p_ss, p_le, p_se, p_ee = initial[0], initial[1], initial[2], 0.0, 0.0, 0.0
-        first = starts[i]
-        if p_ll == np.inf:
-            for c in range(k):
-                level[c] = columns[first, c]
-            p_ll, first = noise_var, first + 1
-        for j in range(first, starts[i + 1]):
-            if walk.size:
-                p_ll += walk[j]
-            if level_only:
-                f = p_ll + noise_var
-                gain, scale = p_ll / f, 1 / math.sqrt(f)
-                for c in range(k):
-                    error = columns[j, c] - level[c]
-                    level[c] += gain * error
-                    block[c, filled] = error * scale
-                p_ll = gain * noise_var
-            else:
-                u, phi = clock[j] if clock.size else 0.0, decay[j] if decay.size else 0.0
-                p_le, p_se, p_ee = phi * p_le, phi * p_se, phi * phi * p_ee + (drive[j] if drive.size else 0.0)
-                m_l, m_s, m_e = p_ll + u * p_ls + p_le, p_ls + u * p_ss + p_se, p_le + u * p_se + p_ee
-                f = m_l + u * m_s + m_e + noise_var
-                g_l, g_s, g_e, scale = m_l / f, m_s / f, m_e / f, 1 / math.sqrt(f)
-                for c in range(k):
-                    error = columns[j, c] - level[c] - u * slope[c] - phi * serial[c]
-                    level[c] += g_l * error
-                    slope[c] += g_s * error
-                    serial[c] = phi * serial[c] + g_e * error
-                    block[c, filled] = error * scale
-                p_ll, p_ls, p_le = p_ll - g_l * m_l, p_ls - g_l * m_s, p_le - g_l * m_e
-                p_ss, p_se, p_ee = p_ss - g_s * m_s, p_se - g_s * m_e, p_ee - g_e * m_e
-            if not 0 < f < np.inf:
-                return products, np.inf
-            running *= f
-            if not 1e-100 < running < 1e100:  # one logarithm serves many rows
-                log_det, running = log_det + math.log(running), 1.0
-            filled += 1
-            if filled == _BLOCK:
-                _add_products(block, filled, products)
-                filled = 0
+            _whiten(work, states[c], columns[c, begin : begin + n], block[c, filled:], level_only)
+        filled += n
+        if filled > _BLOCK - _LANES:
+            _add_products(block, filled, products)
+            filled = 0
     _add_products(block, filled, products)
-    return products, log_det + math.log(running)
+    return products, log_det
+
+
+@summing_kernel
+def fading(gaps: Floats, rate: float, variance: float) -> tuple[Floats, Floats]:
+    """exp(−rate · gap), and the variance that keeps the series stationary.
+
+    The library's exponential takes one number at a time, and cost more than the filter. This one takes Taylor's series
+    of e − 1 at a 256th of the argument and doubles it eight times, which is exact to rounding even for tiny gaps.
+    """
+    decay, drive = np.empty(gaps.size), np.empty(gaps.size)
+    for j in range(gaps.size):
+        small, less_one = -min(rate * gaps[j], 40.0) / 256, 0.0
+        for power in range(10, 0, -1):
+            less_one = small * (1 / power) * (1 + less_one)
+        for _ in range(8):
+            less_one *= 2 + less_one
+        decay[j], drive[j] = 1 + less_one, -variance * less_one * (2 + less_one)
+    return decay, drive
+
+
+@summing_kernel
+def _start_bundle(work: Floats, states: Floats, variances: Floats, columns: Floats, begin: int, n: int) -> bool:
+    """Whether the first scores were spent on diffuse levels."""
+    diffuse = variances[2] == np.inf
+    for lane in range(n):
+        work[_P_LL + lane] = variances[0] if diffuse else variances[2]
+        work[_P_LS + lane], work[_P_SS + lane] = variances[3], variances[4]
+        work[_P_LE + lane] = work[_P_SE + lane] = work[_P_EE + lane] = 0.0
+    states.fill(0.0)
+    if diffuse:
+        for c in range(states.shape[0]):
+            _add_scaled(states[c], 1.0, columns[c, begin : begin + n])
+    return diffuse
+
+
+@summing_kernel
+def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
+    for lane in range(values.size):
+        total[lane] += factor * values[lane]
+
+
+@summing_kernel
+def _level_gains(work: Floats, n: int, noise_var: float) -> None:
+    for lane in range(n):
+        inverse = 1 / (work[_P_LL + lane] + noise_var)
+        gain = work[_P_LL + lane] * inverse
+        work[_G_L + lane], work[_SCALE + lane], work[_P_LL + lane] = gain, math.sqrt(inverse), gain * noise_var
+
+
+@summing_kernel
+def _all_gains(work: Floats, n: int, noise_var: float, clock: Floats, decay: Floats, drive: Floats) -> None:
+    for lane in range(clock.size):
+        work[_U + lane] = clock[lane]
+    for lane in range(decay.size):
+        work[_PHI + lane] = decay[lane]
+        work[_P_EE + lane] = decay[lane] ** 2 * work[_P_EE + lane] + drive[lane]
+    for lane in range(n):
+        u, p_ll, p_ls, p_ss = work[_U + lane], work[_P_LL + lane], work[_P_LS + lane], work[_P_SS + lane]
+        p_le, p_se = work[_PHI + lane] * work[_P_LE + lane], work[_PHI + lane] * work[_P_SE + lane]
+        m_l, m_s, m_e = p_ll + u * p_ls + p_le, p_ls + u * p_ss + p_se, p_le + u * p_se + work[_P_EE + lane]
+        inverse = 1 / (m_l + u * m_s + m_e + noise_var)
+        g_l, g_s, g_e = m_l * inverse, m_s * inverse, m_e * inverse
+        work[_G_L + lane], work[_G_S + lane], work[_G_E + lane] = g_l, g_s, g_e
+        work[_P_LL + lane], work[_P_LS + lane] = p_ll - g_l * m_l, p_ls - g_l * m_s
+        work[_P_LE + lane], work[_P_SS + lane] = p_le - g_l * m_e, p_ss - g_s * m_s
+        work[_P_SE + lane], work[_P_EE + lane] = p_se - g_s * m_e, work[_P_EE + lane] - g_e * m_e
+        work[_SCALE + lane] = math.sqrt(inverse)
+
+
+@summing_kernel
+def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level_only: bool) -> None:
+    if level_only:
+        for lane in range(values.size):
+            error = values[lane] - state[lane]
+            state[lane] += work[_G_L + lane] * error
+            whitened[lane] = error * work[_SCALE + lane]
+        return
+    for lane in range(values.size):
+        serial = work[_PHI + lane] * state[_SERIAL + lane]
+        error = values[lane] - state[lane] - work[_U + lane] * state[_SLOPE + lane] - serial
+        state[lane] += work[_G_L + lane] * error
+        state[_SLOPE + lane] += work[_G_S + lane] * error
+        state[_SERIAL + lane] = serial + work[_G_E + lane] * error
+        whitened[lane] = error * work[_SCALE + lane]
+
+
+@summing_kernel
+def _sum_of_logs(values: Floats) -> float:
+    """One logarithm serves them all, unless their product would overflow."""
+    product, unit = 1.0, 1 / values[0]
+    for lane in range(values.size):
+        product *= values[lane] * unit
+    if 1e-100 < product < 1e100:
+        return math.log(product) + values.size * math.log(values[0])
+    total = 0.0
+    for lane in range(values.size):
+        total += math.log(values[lane])
+    return total
 
 
 @summing_kernel
@@ -92,3 +198,29 @@ def _add_products(block: Floats, filled: int, products: Floats) -> None:
                 total += block[a, j] * block[b, j]
             products[a, b] += total
             products[b, a] = products[a, b]
+
+
+@summing_kernel
+def _laid_out(starts: Ints, order: Ints) -> tuple[Ints, Ints]:
+    total = 0
+    for first in range(0, order.size, _LANES):
+        total += starts[order[first] + 1] - starts[order[first]]
+    rows, runs, position, run = np.empty(starts[-1], np.int64), np.empty((total, 3), np.int64), 0, 0
+    for first in range(0, order.size, _LANES):
+        for visit in range(starts[order[first] + 1] - starts[order[first]]):
+            runs[run, 0], runs[run, 2] = position, visit
+            for subject in order[first : first + _LANES]:
+                if starts[subject] + visit < starts[subject + 1]:
+                    rows[position], position = starts[subject] + visit, position + 1
+            runs[run, 1], run = position - runs[run, 0], run + 1
+    return rows, runs
+
+
+@summing_kernel
+def _gathered(columns: Floats, rows: Ints) -> Floats:
+    laid_out = np.empty((columns.shape[1], rows.size))
+    for begin in range(0, rows.size, _LANES):
+        for c in range(columns.shape[1]):
+            for position in range(begin, min(begin + _LANES, rows.size)):
+                laid_out[c, position] = columns[rows[position], c]
+    return laid_out

@@ -19,6 +19,7 @@ CONFIG = {
     "showSendToCloud": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d"],
 }
+_AXIS = {"zeroline": False, "automargin": True}
 
 
 def safe(text: object) -> str:
@@ -41,7 +42,7 @@ def faded(hex_colour: str, opacity: float) -> str:
 
 def figure(x_title: str, y_title: str, height: int = 380, legend: str | None = None) -> go.Figure:
     """Titles are plain text, and are escaped here."""
-    axes = {"xaxis": {"title": safe(x_title), "zeroline": False}, "yaxis": {"title": safe(y_title), "zeroline": False}}
+    axes = {"xaxis": {"title": safe(x_title), **_AXIS}, "yaxis": {"title": safe(y_title), **_AXIS}}
     return go.Figure(layout=_layout(height, legend) | axes)
 
 
@@ -62,7 +63,7 @@ def panels(
     )
     grid.update_layout(_layout(row_height * rows + 110, None), margin={"t": 70}, legend={"y": 1, "yref": "container"})
     grid.update_layout(legend={"yanchor": "top"}).update_annotations(font_size=13)
-    grid.update_xaxes(zeroline=False).update_yaxes(zeroline=False).update_yaxes(title=safe(y_title), col=1)
+    grid.update_xaxes(_AXIS).update_yaxes(_AXIS).update_yaxes(title=safe(y_title), col=1)
     for place in places[-columns:]:
         grid.update_xaxes(title=safe(x_title), **place)
     return grid, places

@@ -46,6 +46,7 @@ def test_what_cannot_be_ranked_is_set_apart_and_spoils_nothing():
         "log": llt.LLT("log(y) ~ t"),
         "diffuse": llt.LLT(FORMULA, initial="diffuse"),
         "broken": llt.LLT("y ~ nothing"),
+        "two": llt.MESSM("y + dose ~ t"),
         "other data": llt.LLT(FORMULA).fit(cohort_of(messy_table(9))),
     }
     table = llt.compare(entries, COHORT).table
@@ -55,6 +56,7 @@ def test_what_cannot_be_ranked_is_set_apart_and_spoils_nothing():
         "log": "transformed",
         "diffuse": "free starting",
         "broken": "no column",
+        "two": "y + dose",
         "other data": "other",
     }.items():
         assert reason in table.loc[name, "note"]

@@ -127,7 +127,12 @@ def pickled_array(parts):
             lambda parts: parts["llt.json"]["fits"][0]["model"]["arguments"].update(formula="y ~ eval(t)"),
             "not a function",
         ),
-        (lambda parts: parts["llt.json"]["fits"][0]["model"]["arguments"].update(formula=FORMULA.replace("y", "log(y)", 1)), "do not follow"),
+        (
+            lambda parts: parts["llt.json"]["fits"][0]["model"]["arguments"].update(
+                formula=FORMULA.replace("y", "log(y)", 1)
+            ),
+            "do not follow",
+        ),
         (lambda parts: parts["llt.json"]["cohorts"][0].update(time="dose"), "do not follow"),
         (lambda parts: parts["llt.json"]["fits"][1]["settings"].update(draws=11), "damaged"),
         (pickled_array, "damaged"),

@@ -49,8 +49,7 @@ def common_rows(processes: Mapping[str, Process]) -> Common:
 
 
 def _outcome(design: Design) -> str:
-    outcome = design.formula.outcome
-    return outcome.plain_column or "".join(outcome.label.split())
+    return " + ".join(outcome.plain_column or "".join(outcome.label.split()) for outcome in design.formula.outcomes)
 
 
 def _keys(design: Design) -> np.ndarray:

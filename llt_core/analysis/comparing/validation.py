@@ -25,6 +25,8 @@ def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Exe
     """By model, best log score first. Differences are from that first model."""
     if not fits:
         raise InputError("No model could be ranked, so there is none to cross-validate; see the table's notes.")
+    if len(next(iter(fits.values())).outcomes) > 1:
+        raise InputError("Cross-validation takes one outcome at a time; compare models of a single score.")
     subjects = next(iter(fits.values())).n_subjects
     if not (isinstance(folds, numbers.Integral) and 2 <= folds <= subjects):
         raise InputError(f"The number of folds is {folds!r}; give a whole number from 2 to {subjects:,}.")

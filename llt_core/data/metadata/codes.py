@@ -44,12 +44,25 @@ def likely_codes(table: pd.DataFrame, columns: Iterable[str], preset: str | None
     labels = Facts.of(table).value_labels
     found = {}
     for name in columns:
-        if preset is None and name not in labels and table[name].count() < _FEWEST_TO_JUDGE:
+        if (
+            preset is None
+            and name not in labels
+            and (table[name].count() < _FEWEST_TO_JUDGE or _cannot_hold_codes(table[name]))
+        ):
             continue
         values = _distinct_numbers(table[name])
         if values.size and not names_subject(name) and (codes := _codes_among(values, name, preset, labels)):
             found[name] = codes
     return found
+
+
+def _cannot_hold_codes(column: pd.Series) -> bool:
+    """A quick way out for long columns of plain numbers."""
+    if not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"):
+        return False
+    values = column.to_numpy()
+    suspects = values[(values <= max(_NEGATIVE)) | (values >= min(_TWO_DIGITS))]
+    return not ((suspects == suspects.round()) | (suspects == -4.4)).any()
 
 
 def _distinct_numbers(column: pd.Series) -> Floats:

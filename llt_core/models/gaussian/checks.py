@@ -13,7 +13,9 @@ def require_varying_start(design: Design) -> None:
     """For a random walk, whose first score varies only by the starting level and the noise."""
     visits = design.visits
     has_replicates = (visits.gaps[visits.follows] == 0).any()
-    if not has_replicates and _is_explained(visits.columns[visits.first], visits.n_subjects, visits):
+    if not has_replicates and all(
+        _is_explained(v.columns[v.first], v.n_subjects, visits, v is not visits) for v in visits.sample_then_all()
+    ):
         raise InputError(
             f"The terms give every subject's first {quoted(design.formula.outcome.label)} exactly, as happens with "
             "change from baseline or with the baseline score as a term; use the raw score without that term, leave "
@@ -22,7 +24,10 @@ def require_varying_start(design: Design) -> None:
 
 
 def require_scatter_about_lines(design: Design) -> None:
-    if _is_explained(*about_own_lines(design.visits, design.visits.columns), design.visits):
+    if all(
+        _is_explained(*about_own_lines(v, v.columns), design.visits, v is not design.visits)
+        for v in design.visits.sample_then_all()
+    ):
         raise InputError(
             f"Each subject's {quoted(design.formula.outcome.label)} lies exactly on a straight line, which leaves no "
             "noise to estimate; choose a measured score, or do not give each subject a slope."
@@ -37,9 +42,14 @@ def about_own_lines(visits: Visits, values: Floats) -> tuple[Floats, int]:
     return centred - time * slopes[visits.owner], len(visits.follows) - int(np.count_nonzero(squares))
 
 
-def _is_explained(columns: Floats, freedom: int, visits: Visits) -> bool:
-    """Whether the last column is a combination of the others, with degrees of freedom to spare."""
+def _is_explained(columns: Floats, freedom: int, visits: Visits, is_sample: bool) -> bool:
+    """Whether the last column is a combination of the others, with degrees of freedom to spare.
+
+    A mere sample with none to spare says nothing against it.
+    """
     directions, sizes, _ = np.linalg.svd(columns[:, :-1], full_matrices=False)
     directions = directions[:, sizes > 1e-9 * np.sqrt(visits.n_rows)]
     left = columns[:, -1] - directions @ (columns[:, -1] @ directions)
-    return bool(freedom > directions.shape[1] and left @ left <= 1e-18 * (visits.residual @ visits.residual))
+    return bool(
+        (is_sample or freedom > directions.shape[1]) and left @ left <= 1e-18 * (visits.residual @ visits.residual)
+    )

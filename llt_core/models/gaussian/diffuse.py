@@ -25,10 +25,11 @@ _ROUNDING = 1e-13  # of a term's size
 
 @dataclass(frozen=True, eq=False)
 class _Recombined(Encoder):
+    whole: Encoder
     transform: Floats
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
-        return super().matrix(frame) @ self.transform
+        return self.whole.matrix(frame) @ self.transform
 
 
 def without_constant_terms(design: Design) -> Design:
@@ -39,7 +40,7 @@ def without_constant_terms(design: Design) -> Design:
     kept, constant = _split(matrix - first[visits.owner], np.linalg.norm(matrix, axis=0))
     transform = np.eye(len(design.terms))[:, kept] - constant @ _solve(first @ constant, first[:, kept])
     parts = tuple(encoder.parts[index] for index in kept)
-    reduced = _Recombined(encoder.formula, encoder.levels, parts, encoder.specification, transform)
+    reduced = _Recombined(encoder.formula, encoder.levels, parts, encoder.bases, encoder, transform)
     dropped = [term for term in design.terms if term not in reduced.names]
     return replace(_rebased(design, transform), encoder=reduced, notes=(*design.notes, *_dropped(dropped), _MEANS))
 

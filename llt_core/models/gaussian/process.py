@@ -18,13 +18,14 @@ from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits
 from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
-from llt_core.inference.optimise import Objective, derivative, minimise
+from llt_core.inference.optimise import Objective, minimise
 from llt_core.inference.parameters import Correlation, Covariance, Decay, Parameter, Space, Variance
 from llt_core.inference.priors import Priors
 from llt_core.kernels.smoother import System, simulate_signal, smooth, smooth_change
-from llt_core.kernels.whitening import cross_products
 from llt_core.models.gaussian.blocked import blocked_sampler
 from llt_core.models.gaussian.checks import about_own_lines, require_scatter_about_lines, require_varying_start
+from llt_core.models.gaussian.filter import Filter
+from llt_core.models.gaussian.large import SUBJECTS_A_TERM, large_optimum
 from llt_core.models.gaussian.paper import STATE_DRAWS, PaperSampler
 from llt_core.models.process import (
     Maximum,
@@ -38,7 +39,6 @@ from llt_core.models.process import (
 from llt_core.wording import number, quoted
 
 SLOPE_OPTION = ("Give each subject a slope of their own", "Adds a steady rate of change that differs between people.")
-_NONE = np.empty(0)
 # Beyond this many rows a second mode is implausible without a serial part, and a second start is dear.
 _SMALL_COHORT = 5_000
 
@@ -48,17 +48,6 @@ class Share(NamedTuple):
 
     origin: float  # the whole cohort's
     pinned: Floats  # added to [X y]'V⁻¹[X y], to hold at zero the coefficients that these subjects cannot determine
-
-
-class _Recursion(NamedTuple):
-    """The arguments of `cross_products`."""
-
-    noise_var: float
-    initial: Floats
-    walk: Floats
-    clock: Floats
-    decay: Floats
-    drive: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +117,22 @@ class GaussianProcess(Process):
         when = f"{quoted(self.design.cohort.time)} = {number(self.origin, 4)}"
         return (f"The variance of the starting level, and its covariance with the slope, refer to {when}.",)
 
+    @cached_property
+    def filter(self) -> Filter:
+        return Filter.of(self.visits, self._clock(self.visits) if self.slope else None, bool(self.serial))
+
+    def values_at(self, x: Floats) -> dict[str, float]:
+        """The parameters by name. A ρ per unit of time is given as its `rate`, which no unit can make underflow."""
+        return dict(
+            ("rate", p.rate(x[i])) if isinstance(p, Decay) else (p.name, float(p.value(x, i)))
+            for i, p in enumerate(self.space)
+        )
+
     def regression(self, x: Floats, prior: Floats | float = 0.0) -> tuple[Regression | None, float]:
         """Generalised least squares and log|V|; None where V is singular."""
-        products, log_det = cross_products(self.visits.columns, self.visits.starts, *self._recursion(x, self.visits))
-        if self.share:
-            products += self.share.pinned
-        return Regression.of(products + prior) if math.isfinite(log_det) else None, log_det
+        products, log_det = self.filter.remembered(self.values_at(x))
+        pinned = self.share.pinned if self.share else 0.0
+        return Regression.of(products + (prior + pinned)) if math.isfinite(log_det) else None, log_det
 
     def loglik(self, x: Floats, restricted: bool) -> float:
         regression, log_det = self.regression(x)
@@ -146,8 +145,10 @@ class GaussianProcess(Process):
         return Objective(lambda x: -self.loglik(x, restricted), self.visits.n_rows)
 
     def maximise(self, restricted: bool) -> Maximum:
-        objective = self.objective(restricted)
-        optimum = minimise(objective, self.space, self.starts())
+        objective, optimum, starts = self.objective(restricted), None, self.starts()
+        if self.visits.n_subjects > SUBJECTS_A_TERM * (self.n_linear + 2):
+            optimum, starts = large_optimum(self, restricted)
+        optimum = optimum or minimise(objective, self.space, starts)
         return Maximum(objective, optimum, self.member_given(optimum.x))
 
     def starts(self) -> list[Floats]:
@@ -185,7 +186,9 @@ class GaussianProcess(Process):
             assert covariance is not None
             return np.einsum("ja,ja->j", on_linear @ covariance, on_linear)
 
-        variance, slopes = variances(maximum.optimum.x), derivative(variances, maximum.optimum.x, 1e-4)
+        x, step = maximum.optimum.x, 1e-6  # one-sided, as each point is a pass over the cohort
+        variance = variances(x)
+        slopes = np.array([variances(moved) - variance for moved in x + step * np.eye(len(x))]) / step
         with np.errstate(all="ignore"):
             df = 2 * variance**2 / np.einsum("aj,aj->j", maximum.optimum.covariance @ slopes, slopes)
         return variance, np.where(np.isnan(df), np.inf, df)
@@ -238,41 +241,30 @@ class GaussianProcess(Process):
         """What a subject's slope multiplies. A free level absorbs any shift, and this one spares the first score."""
         return visits.elapsed if self.diffuse else visits.times - self.origin
 
-    def _recursion(self, x: Floats, visits: Visits) -> _Recursion:
-        value = {p.name: float(p.value(x, i)) for i, p in enumerate(self.space) if not isinstance(p, Decay)}
-        initial = np.array(
-            [value.get("intercept_var", np.inf), value.get("intercept_slope_cov", 0.0), value.get("slope_var", 0.0)]
-        )
-        decay = drive = _NONE
-        if self.serial:
-            decay = self._decay(x, visits)
-            decay[visits.first] = 0
-            drive = value["ar_var"] * (1 - decay**2)
-        walk = value["walk_var"] * visits.gaps if self.walk else _NONE
-        clock = self._clock(visits) if self.slope else _NONE
-        return _Recursion(value.get("noise_var", 0.0), initial, walk, clock, decay, drive)
-
-    def _decay(self, x: Floats, visits: Visits) -> Floats:
-        index = self.space.names.index("rho")
-        if isinstance(rho := self.space.parameters[index], Decay):
-            return np.exp(-rho.rate(x[index]) * visits.gaps)
+    def _decay(self, value: dict[str, float], visits: Visits) -> Floats:
+        if "rate" in value:
+            return np.exp(-value["rate"] * visits.gaps)
         # Whenever it falls, a forecast is of the next visit; so only a scored row starts a new step.
         after_score = np.roll(~np.isnan(visits.residual), 1)
-        return np.where((visits.gaps > 0) & after_score, rho.value(x, index), 1.0)
+        return np.where((visits.gaps > 0) & after_score, value["rho"], 1.0)
 
     def system(self, x: Floats, visits: Visits) -> System:
         """The same recursion as matrices, with the states (level, slope, serial) that this model has."""
-        recursion, size = self._recursion(x, visits), 1 + self.slope + bool(self.serial)
+        value, size = self.values_at(x), 1 + self.slope + bool(self.serial)
         loading, root = np.ones((visits.n_rows, size)), np.zeros((visits.n_rows, size, size))
         transition = np.tile(np.eye(size), (visits.n_rows, 1, 1))
-        level_var, covariance, slope_var = np.where(np.isinf(recursion.initial), 0, recursion.initial)
+        level_var, covariance, slope_var = (
+            value.get(name, 0.0) for name in ("intercept_var", "intercept_slope_cov", "slope_var")
+        )
         if self.walk:
-            root[:, 0, 0] = np.sqrt(recursion.walk)
+            root[:, 0, 0] = np.sqrt(value["walk_var"] * visits.gaps)
         root[visits.first, 0, 0] = math.sqrt(level_var)
         if self.slope:
             shared = covariance / math.sqrt(level_var) if level_var else 0.0
-            loading[:, 1] = recursion.clock
+            loading[:, 1] = self._clock(visits)
             root[visits.first, 1, 0], root[visits.first, 1, 1] = shared, math.sqrt(max(slope_var - shared**2, 0))
         if self.serial:
-            transition[:, -1, -1], root[:, -1, -1] = recursion.decay, np.sqrt(recursion.drive)
-        return System(loading, transition, root, recursion.noise_var)
+            decay = self._decay(value, visits)
+            decay[visits.first] = 0
+            transition[:, -1, -1], root[:, -1, -1] = decay, np.sqrt(value["ar_var"] * (1 - decay**2))
+        return System(loading, transition, root, value.get("noise_var", 0.0))

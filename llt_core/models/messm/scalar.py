@@ -20,7 +20,7 @@ from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, 
 from llt_core.kernels.persistence import dynamics, node_logliks
 from llt_core.kernels.quadrature import resolving_grids
 from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
-from llt_core.kernels.whitening import cross_products
+from llt_core.kernels.whitening import Lanes, cross_products
 from llt_core.models.messm import grid
 from llt_core.models.messm.collapsed import collapsed_sampler
 from llt_core.models.messm.general import GeneralMESSM
@@ -102,12 +102,11 @@ class ScalarMESSM(Process):
     def regression(self, thetas: Floats, shared: Floats, prior: Floats) -> Regression | None:
         """Of the linear parameters, given each subject's θᵢ."""
         decay, drive, remaining = dynamics(self.steps, self.visits.starts, thetas, shared)
-        columns, none = self.visits.columns, np.empty(0)
+        lanes, columns, none = self._lanes, self._laid_out, np.empty(0)
         if self.initial_mean != 0:
-            columns = np.column_stack(self._regressors_and_residual(self.visits, remaining))
-        products, log_det = cross_products(
-            columns, self.visits.starts, shared[1], np.zeros(3), none, none, decay, drive
-        )
+            columns = lanes.columns(np.column_stack(self._regressors_and_residual(self.visits, remaining)))
+        variances, serial = np.array([shared[1], 0, 0, 0, 0]), (decay[lanes.rows], drive[lanes.rows])
+        products, log_det = cross_products(columns, lanes.runs, variances, none, none, *serial)
         return Regression.of(products + prior) if math.isfinite(log_det) else None
 
     def maximise(self, restricted: bool) -> Maximum:
@@ -177,6 +176,14 @@ class ScalarMESSM(Process):
         if self.initial_mean is None:
             slopes[:, -1] = theta**steps
         return shared[3] * theta**steps, slopes
+
+    @cached_property
+    def _lanes(self) -> Lanes:
+        return Lanes.of(self.visits.starts)
+
+    @cached_property
+    def _laid_out(self) -> Floats:
+        return self._lanes.columns(self.visits.columns)
 
     @cached_property
     def _units(self) -> Floats:

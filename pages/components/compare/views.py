@@ -10,6 +10,7 @@ from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.comparing.validation import describe_validation
 from llt_core.analysis.naming import outcome_name, outcome_title, time_title
 from llt_core.analysis.tables import ratio_test_table, validation_table
+from llt_core.models.outcome import for_outcome
 from llt_core.plots.results import autocorrelation_curves, interval_plot
 from llt_core.plots.subjects import subject_under_models
 from pages.components.display import aside, bullets, chart, say, table
@@ -33,7 +34,7 @@ def _effects(comparison: Comparison) -> None:
 
 
 def _curves_of(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    return {name: autocorrelation(fit) for name, fit in comparison.fits.items()}
+    return {name: autocorrelation(for_outcome(fit, fit.outcomes[0])) for name, fit in comparison.fits.items()}
 
 
 def _correlations(comparison: Comparison) -> None:
@@ -44,7 +45,10 @@ def _correlations(comparison: Comparison) -> None:
 
 
 def _paths_of(comparison: Comparison, subject: object, kind: str) -> dict[str, pd.DataFrame]:
-    return {name: fit.trajectories(kind, subjects=[subject]) for name, fit in comparison.fits.items()}
+    return {
+        name: for_outcome(fit, fit.outcomes[0]).trajectories(kind, subjects=[subject])
+        for name, fit in comparison.fits.items()
+    }
 
 
 def _one_subject(comparison: Comparison) -> None:

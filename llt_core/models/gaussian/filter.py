@@ -1,0 +1,69 @@
+"""A cohort laid out once for the whitening kernel, which is then run at many values of the variances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.visits import Visits
+from llt_core.kernels.whitening import Lanes, cross_products, fading
+
+_NONE = np.empty(0)
+_REMEMBERED = 16
+_VARIANCES = {"noise_var": 0.0, "walk_var": 0.0, "intercept_var": np.inf, "intercept_slope_cov": 0.0, "slope_var": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """Its arrays are in the order of `lanes`. A model's missing parts are known by the names missing from `values`."""
+
+    lanes: Lanes
+    columns: Floats  # (terms + 1, positions)
+    gaps: Floats  # infinite at a first visit if there is a serial part, which then starts afresh
+    clock: Floats
+    _latest: dict[tuple[float, ...], tuple[Floats, float]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, visits: Visits, clock: Floats | None, serial: bool) -> "Filter":
+        lanes, gaps = Lanes.of(visits.starts), visits.gaps.copy()
+        gaps[visits.first] = np.inf if serial else 0
+        return cls(
+            lanes, lanes.columns(visits.columns), gaps[lanes.rows], _NONE if clock is None else clock[lanes.rows]
+        )
+
+    def thinned(self, most_subjects: int) -> "Filter":
+        """A sample with the same mix of long and short series."""
+        lanes = self.lanes.thinned(most_subjects)
+        clock = self.clock[lanes.rows] if self.clock.size else _NONE
+        return Filter(lanes, np.ascontiguousarray(self.columns[:, lanes.rows]), self.gaps[lanes.rows], clock)
+
+    def given(self, linear: Floats) -> "Filter":
+        """Of the residual alone, at these coefficients."""
+        return Filter(self.lanes, (np.append(-linear, 1) @ self.columns)[None], self.gaps, self.clock)
+
+    def products(self, values: Mapping[str, float]) -> tuple[Floats, float]:
+        """`values` has ρ as `rate` where it fades with time, and as `rho` where it fades with each visit."""
+        decay = drive = _NONE
+        if "rate" in values:
+            decay, drive = fading(self.gaps, values["rate"], values["ar_var"])
+        elif "rho" in values:
+            decays = np.array([1, values["rho"], 0])
+            decay, drive = decays[self._steps], (values["ar_var"] * (1 - decays**2))[self._steps]
+        variances = np.array([values.get(name, absent) for name, absent in _VARIANCES.items()])
+        gaps = self.gaps if "walk_var" in values else _NONE
+        return cross_products(self.columns, self.lanes.runs, variances, gaps, self.clock, decay, drive)
+
+    def remembered(self, values: Mapping[str, float]) -> tuple[Floats, float]:
+        """As `products`. The last few are kept, since every contrast's degrees of freedom ask for the same ones."""
+        if (found := self._latest.get(key := tuple(values.values()))) is None:
+            found = self._latest[key] = self.products(values)
+            for old in list(self._latest)[:-_REMEMBERED]:
+                self._latest.pop(old, None)  # another thread may have been first
+        return found
+
+    @cached_property
+    def _steps(self) -> Ints:
+        """0 for the same visit, 1 for the next, and 2 for a first."""
+        return (self.gaps > 0) + np.isinf(self.gaps).astype(np.int64)

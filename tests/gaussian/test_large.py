@@ -1,0 +1,66 @@
+"""The short cuts for speed give the answers of the long way round."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import llt_core as llt
+from llt_core.kernels.whitening import fading
+from llt_core.models.gaussian import filter, process
+from tests.support.cohorts import FORMULA, LLT_TRUTH, cohort_of, dense_of, messy_table
+
+AR1 = {"intercept_var": 3.0, "ar_var": 2.0, "rho": 0.5}
+SLOPE = {"intercept_var": 3.0, "slope_var": 0.4, "intercept_slope_cov": -0.3, "noise_var": 1.0}
+CASES = {
+    "LLT": (llt.LLT(FORMULA), LLT_TRUTH),
+    "diffuse": (llt.LLT(FORMULA, initial="diffuse"), LLT_TRUTH),
+    "AR(1)": (llt.LMEM(FORMULA), AR1),
+    "by visit": (llt.LMEM(FORMULA, "ar1_visit"), AR1),
+    "slope": (llt.LMEM(FORMULA, None, random_slope=True), SLOPE),
+    "no walk": (llt.LLT(FORMULA), {"intercept_var": 3.0, "noise_var": 1.0}),
+}
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.parametrize("case", CASES)
+def test_a_large_cohort_gets_the_general_search_s_answer_from_few_passes(case, method, monkeypatch):
+    model, truth = CASES[case]
+    cohort, widths, real = cohort_of(messy_table(1, 2400, truth)), [], filter.cross_products
+    monkeypatch.setattr(
+        filter, "cross_products", lambda columns, *rest: widths.append(len(columns)) or real(columns, *rest)
+    )
+    quick = model.fit(cohort, method)
+    assert sum(width > 1 for width in widths) < 12 or quick.parameters["estimate"].eq(0).any()
+    monkeypatch.setattr(process, "SUBJECTS_A_TERM", 10**9)
+    plain = model.fit(cohort, method)
+    assert (quick.loglik, quick.notes) == (pytest.approx(plain.loglik, abs=1e-5), plain.notes)
+    pd.testing.assert_frame_equal(quick.coefficients.iloc[:, :4], plain.coefficients.iloc[:, :4], rtol=1e-4)
+    assert_allclose(quick.coefficients["df"], plain.coefficients["df"], rtol=0.01)
+
+
+@pytest.mark.parametrize("case", ["LLT", "diffuse", "AR(1)", "slope"])
+def test_several_bundles_of_lanes_match_the_dense_likelihood(case):
+    model, truth = CASES[case]
+    table = messy_table(2, 300, truth)
+    fit = model.fit(cohort_of(table), "ml")
+    dense = dense_of(table, tuple(fit.coefficients.index), diffuse=case == "diffuse")
+    assert fit.loglik == pytest.approx(dense.fit(fit.parameters["estimate"].to_dict()).ml, abs=1e-7)
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.floats(-12, 3))
+def test_the_vectorised_exponential_is_exact_to_rounding(power):
+    gaps = np.array([0, 10.0**power, np.inf])
+    decay, drive = fading(gaps, 1.5, 2.0)
+    assert_allclose(decay, np.exp(-1.5 * gaps), rtol=0, atol=1e-15)
+    assert_allclose(drive, -2 * np.expm1(-3 * gaps), rtol=1e-14)
+
+
+def test_an_ill_conditioned_design_gives_the_fit_of_its_centred_twin():
+    table = messy_table(3, 60)
+    near, far = (llt.LLT("y ~ t + t^2").fit(cohort_of(table.assign(t=table["t"] + year)), "ml") for year in (0, 2000))
+    assert far.loglik == pytest.approx(near.loglik, abs=1e-5)
+    assert_allclose(far.coefficients.iloc[-1], near.coefficients.iloc[-1], rtol=1e-4)

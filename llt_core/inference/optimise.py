@@ -24,10 +24,14 @@ class Objective:
     size: int  # the number of scores, to which the curvature is roughly proportional
     value_and_gradient: Callable[[Floats], tuple[float, Floats]] | None = None
 
-    def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+    def with_gradient(self, x: Floats, rough: bool = False) -> tuple[float, Floats]:
+        """A `rough` gradient takes one-sided differences, at half the cost."""
         stop_if_asked()
         if self.value_and_gradient is not None:
             value, gradient = self.value_and_gradient(x)
+        elif rough:
+            value, steps = float(self.value(x)), _steps(x, 1e-6)
+            gradient = np.array([float(self.value(moved)) - value for moved in x + np.diag(steps)]) / steps
         else:
             value, gradient = self.value(x), derivative(self.value, x, 1e-5)
         return (value, gradient) if np.isfinite(value + gradient.sum()) else (math.inf, np.zeros_like(x))
@@ -62,16 +66,10 @@ class Optimum:
         return [index for index, part in zip(free, share, strict=True) if part > 0.01]
 
 
-def minimise(objective: Objective, space: Space, starts: Sequence[Floats], guess: Floats | None = None) -> Optimum:
-    """Quasi-Newton from each start; then, from the best, Newton steps until nothing is left to gain.
-
-    `guess` is a root of the covariance, where one is known.
-    """
-    root = np.eye(len(starts[0])) / math.sqrt(objective.size) if guess is None else guess
-    x, _ = min(
-        (descend(objective, start, root, 2e-3 if guess is None else 5e-4) for start in starts),
-        key=lambda result: result[1],
-    )
+def minimise(objective: Objective, space: Space, starts: Sequence[Floats]) -> Optimum:
+    """Quasi-Newton from each start; then, from the best, Newton steps until nothing is left to gain."""
+    root = np.eye(len(starts[0])) / math.sqrt(objective.size)
+    x, _ = min((descend(objective, start, root, 2e-3) for start in starts), key=lambda result: result[1])
     for _ in range(6):
         x = _onto_edges(objective, space, space.folded(x))
         (value, gradient), hessian = objective.with_gradient(x), objective.hessian(x)
@@ -97,7 +95,7 @@ def descend(objective: Objective, start: Floats, root: Floats, slope: float) -> 
     """BFGS until the gradient is below `slope`; `root @ root.T` is the first guess at a covariance."""
 
     def rescaled(step: Floats) -> tuple[float, Floats]:
-        value, gradient = objective.with_gradient(start + root @ step)
+        value, gradient = objective.with_gradient(start + root @ step, rough=slope > 1e-3)
         return min(value, 1e100), gradient @ root
 
     with np.errstate(all="ignore"):

@@ -8,8 +8,13 @@ from typing import Any
 
 from numba import njit
 
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+_EVERY: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
-summing_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_SUMMING: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}
 # For small steps inside a loop over rows. They may not allocate, which spares the reference counting of their arrays.
-inlined: Any = njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]
+_STEP: dict[str, Any] = {"forceinline": True, "_nrt": False}
+
+kernel: Any = njit(**_EVERY)
+inlined: Any = njit(**_EVERY, **_STEP)
+summing_kernel: Any = njit(**_EVERY, **_SUMMING)
+summing_step: Any = njit(**_EVERY, **_SUMMING, **_STEP)

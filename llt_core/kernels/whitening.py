@@ -18,8 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.kernels.compiled import summing_kernel
+from llt_core.kernels.compiled import summing_kernel, summing_step
 
+# With the value that leaves each out. A first level that is left out is diffuse.
+PARAMETERS = dict.fromkeys(
+    ["noise_var", "walk_var", "intercept_var", "intercept_slope_cov", "slope_var", "rate", "ar_var"], 0.0
+)
+PARAMETERS["intercept_var"] = np.inf
 _LANES = 128
 _BLOCK = 3 * _LANES  # rows whitened before their products are added; small enough to stay in the cache
 # Places in one work array. At fixed offsets the compiler can see that they do not overlap, and so vectorises.
@@ -41,7 +46,9 @@ class Lanes(NamedTuple):
 
     def columns(self, columns: Floats) -> Floats:
         """From (rows, k) to (k, positions)."""
-        return _gathered(np.require(columns, float, ("C", "W")), self.rows)
+        laid_out = np.empty(columns.shape[::-1])  # numpy asks for huge pages, which are much quicker to fill
+        _gather(np.require(columns, float, ("C", "W")), self.rows, laid_out)
+        return laid_out
 
     def thinned(self, most_subjects: int) -> "Lanes":
         """Bundles spread evenly over the cohort, which hold about that many subjects. Its rows are our positions."""
@@ -58,22 +65,25 @@ class Lanes(NamedTuple):
 def cross_products(
     columns: Floats,  # (k, positions)
     runs: Ints,
-    variances: Floats,  # (5,) of the noise, the walk per unit of time, the first level, it with the slope, the slope
+    parameters: Floats,  # in the order of `PARAMETERS`
     gaps: Floats,  # (positions,) time since the row before; this and the rest may be empty
     clock: Floats,
-    decay: Floats,
+    decay: Floats,  # for a serial part that does not simply fade at `rate`
     drive: Floats,  # at a subject's first row, the serial part's whole variance
 ) -> tuple[Floats, float]:
     """Returns the (k, k) products and log|V|, which is infinite where V is singular."""
-    k, noise_var, walk_var = columns.shape[0], variances[0], variances[1]
+    k, noise_var, walk_var, rate = columns.shape[0], parameters[0], parameters[1], parameters[5]
     products, block, filled, log_det = np.zeros((k, k)), np.empty((k, _BLOCK)), 0, 0.0
     work, states = np.zeros(_WORK), np.empty((k, 3 * _LANES))
-    level_only = clock.size == 0 and decay.size == 0
+    level_only = clock.size == 0 and decay.size == 0 and rate == 0
     for run in range(runs.shape[0]):
         begin, n = runs[run, 0], runs[run, 1]
-        if runs[run, 2] == 0 and _start_bundle(work, states, variances, columns, begin, n):
+        if runs[run, 2] == 0 and _start_bundle(work, states, parameters, columns, begin, n):
             continue
-        _add_scaled(work[_P_LL:], walk_var, gaps[begin : begin + n])
+        if walk_var:
+            _add_scaled(work[_P_LL:], walk_var, gaps[begin : begin + n])
+        if rate:
+            _fade(work, gaps[begin : begin + n], rate, parameters[6])
         if level_only:
             _level_gains(work, n, noise_var)
         else:
@@ -91,46 +101,51 @@ def cross_products(
     return products, log_det
 
 
-@summing_kernel
-def fading(gaps: Floats, rate: float, variance: float) -> tuple[Floats, Floats]:
-    """exp(−rate · gap), and the variance that keeps the series stationary.
+@summing_step
+def _fade(work: Floats, gaps: Floats, rate: float, variance: float) -> None:
+    """The decay exp(−rate · gap), with the drive that keeps the series stationary. A first gap is infinite.
 
     The library's exponential takes one number at a time, and cost more than the filter. This one takes Taylor's series
     of e − 1 at a 256th of the argument and doubles it eight times, which is exact to rounding even for tiny gaps.
     """
-    decay, drive = np.empty(gaps.size), np.empty(gaps.size)
-    for j in range(gaps.size):
-        small, less_one = -min(rate * gaps[j], 40.0) / 256, 0.0
+    for lane in range(gaps.size):
+        small, less_one = -min(rate * gaps[lane], 40.0) / 256, 0.0
         for power in range(10, 0, -1):
             less_one = small * (1 / power) * (1 + less_one)
-        for _ in range(8):
-            less_one *= 2 + less_one
-        decay[j], drive[j] = 1 + less_one, -variance * less_one * (2 + less_one)
-    return decay, drive
+        work[_PHI + lane] = less_one
+    for _ in range(8):
+        for lane in range(gaps.size):
+            work[_PHI + lane] *= 2 + work[_PHI + lane]
+    for lane in range(gaps.size):
+        less_one = work[_PHI + lane]
+        work[_P_EE + lane] = (1 + less_one) ** 2 * work[_P_EE + lane] - variance * less_one * (2 + less_one)
+        work[_PHI + lane] = 1 + less_one
 
 
-@summing_kernel
-def _start_bundle(work: Floats, states: Floats, variances: Floats, columns: Floats, begin: int, n: int) -> bool:
+@summing_step
+def _start_bundle(work: Floats, states: Floats, parameters: Floats, columns: Floats, begin: int, n: int) -> bool:
     """Whether the first scores were spent on diffuse levels."""
-    diffuse = variances[2] == np.inf
+    diffuse = parameters[2] == np.inf
     for lane in range(n):
-        work[_P_LL + lane] = variances[0] if diffuse else variances[2]
-        work[_P_LS + lane], work[_P_SS + lane] = variances[3], variances[4]
+        work[_P_LL + lane] = parameters[0] if diffuse else parameters[2]
+        work[_P_LS + lane], work[_P_SS + lane] = parameters[3], parameters[4]
         work[_P_LE + lane] = work[_P_SE + lane] = work[_P_EE + lane] = 0.0
-    states.fill(0.0)
+    for c in range(states.shape[0]):
+        for place in range(states.shape[1]):
+            states[c, place] = 0.0
     if diffuse:
         for c in range(states.shape[0]):
             _add_scaled(states[c], 1.0, columns[c, begin : begin + n])
     return diffuse
 
 
-@summing_kernel
+@summing_step
 def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
     for lane in range(values.size):
         total[lane] += factor * values[lane]
 
 
-@summing_kernel
+@summing_step
 def _level_gains(work: Floats, n: int, noise_var: float) -> None:
     for lane in range(n):
         inverse = 1 / (work[_P_LL + lane] + noise_var)
@@ -138,7 +153,7 @@ def _level_gains(work: Floats, n: int, noise_var: float) -> None:
         work[_G_L + lane], work[_SCALE + lane], work[_P_LL + lane] = gain, math.sqrt(inverse), gain * noise_var
 
 
-@summing_kernel
+@summing_step
 def _all_gains(work: Floats, n: int, noise_var: float, clock: Floats, decay: Floats, drive: Floats) -> None:
     for lane in range(clock.size):
         work[_U + lane] = clock[lane]
@@ -158,7 +173,7 @@ def _all_gains(work: Floats, n: int, noise_var: float, clock: Floats, decay: Flo
         work[_SCALE + lane] = math.sqrt(inverse)
 
 
-@summing_kernel
+@summing_step
 def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level_only: bool) -> None:
     if level_only:
         for lane in range(values.size):
@@ -175,7 +190,7 @@ def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level
         whitened[lane] = error * work[_SCALE + lane]
 
 
-@summing_kernel
+@summing_step
 def _sum_of_logs(values: Floats) -> float:
     """One logarithm serves them all, unless their product would overflow."""
     product, unit = 1.0, 1 / values[0]
@@ -189,7 +204,7 @@ def _sum_of_logs(values: Floats) -> float:
     return total
 
 
-@summing_kernel
+@summing_step
 def _add_products(block: Floats, filled: int, products: Floats) -> None:
     for a in range(block.shape[0]):
         for b in range(a + 1):
@@ -217,10 +232,8 @@ def _laid_out(starts: Ints, order: Ints) -> tuple[Ints, Ints]:
 
 
 @summing_kernel
-def _gathered(columns: Floats, rows: Ints) -> Floats:
-    laid_out = np.empty((columns.shape[1], rows.size))
+def _gather(columns: Floats, rows: Ints, laid_out: Floats) -> None:
     for begin in range(0, rows.size, _LANES):
         for c in range(columns.shape[1]):
             for position in range(begin, min(begin + _LANES, rows.size)):
                 laid_out[c, position] = columns[rows[position], c]
-    return laid_out

@@ -8,11 +8,10 @@ import numpy as np
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits
-from llt_core.kernels.whitening import Lanes, cross_products, fading
+from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 
 _NONE = np.empty(0)
 _REMEMBERED = 16
-_VARIANCES = {"noise_var": 0.0, "walk_var": 0.0, "intercept_var": np.inf, "intercept_slope_cov": 0.0, "slope_var": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +40,17 @@ class Filter:
 
     def given(self, linear: Floats) -> "Filter":
         """Of the residual alone, at these coefficients."""
-        return Filter(self.lanes, (np.append(-linear, 1) @ self.columns)[None], self.gaps, self.clock)
+        residual = np.append(-linear, 1) @ self.columns if linear.any() else self.columns[-1]
+        return Filter(self.lanes, residual[None], self.gaps, self.clock)
 
     def products(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """`values` has ρ as `rate` where it fades with time, and as `rho` where it fades with each visit."""
         decay = drive = _NONE
-        if "rate" in values:
-            decay, drive = fading(self.gaps, values["rate"], values["ar_var"])
-        elif "rho" in values:
+        if "rho" in values:
             decays = np.array([1, values["rho"], 0])
             decay, drive = decays[self._steps], (values["ar_var"] * (1 - decays**2))[self._steps]
-        variances = np.array([values.get(name, absent) for name, absent in _VARIANCES.items()])
-        gaps = self.gaps if "walk_var" in values else _NONE
-        return cross_products(self.columns, self.lanes.runs, variances, gaps, self.clock, decay, drive)
+        parameters = np.array([values.get(name, absent) for name, absent in PARAMETERS.items()])
+        return cross_products(self.columns, self.lanes.runs, parameters, self.gaps, self.clock, decay, drive)
 
     def remembered(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """As `products`. The last few are kept, since every contrast's degrees of freedom ask for the same ones."""

@@ -1,8 +1,8 @@
-"""The same maximum for a large cohort, from a dozen passes over the design in place of hundreds.
+"""The same maximum for a large cohort, from about ten passes over the design in place of hundreds.
 
 With β held fixed, the likelihood needs only the residual column. What that leaves out, β's own shift and REML's
-determinant, does not grow with the cohort and is smooth, so one linear correction covers the last short step. The
-answer is accepted only if the whole likelihood confirms it.
+determinant, does not grow with the cohort. So the residual alone leads close to the maximum and gives its curvature,
+and Newton steps on the slope of the whole likelihood finish the work and confirm it.
 """
 
 import math
@@ -11,54 +11,67 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
+from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root
+from llt_core.inference.parameters import Space
 from llt_core.models.gaussian.filter import Filter
 
 if TYPE_CHECKING:
     from llt_core.models.gaussian.process import GaussianProcess
 
 SUBJECTS_A_TERM = 300  # the curvature that is left out is then below 1% of the whole
-_SCOUTS = 600  # subjects on which the starts are tried
-_STEP = 1e-6
+STEP = 1e-6  # of one-sided differences; the degrees of freedom take the same ones, and so reuse these passes
+_SCOUTS = 500  # subjects on which the starts are tried
+_SETTLED = 1e-7  # the gain in log-likelihood that one more step would bring
 
 
 def large_optimum(process: "GaussianProcess", restricted: bool) -> tuple[Optimum | None, list[Floats]]:
-    """The optimum if it is confirmed, and in any case the starts from which the general search would be short."""
-    whole, few = (
-        process.objective(restricted),
-        _given(process, process.filter.thinned(_SCOUTS), np.zeros(process.n_linear)),
-    )
+    """The optimum if it is confirmed, and in any case starts for the general search."""
+    near, whole = _near_optimum(process), process.objective(restricted)
+    if not math.isfinite(whole.value(near)):
+        return None, process.starts()
+    hessian = _given(process, process.filter, process.member_given(near).linear).hessian(near)
+    if not _is_interior(process.space, near, hessian):
+        return None, [near, *process.starts()]
+    x, bias = near, STEP * hessian.diagonal() / 2
+    for _ in range(4):
+        value = whole.value(x)
+        slope = np.array([whole.value(moved) - value for moved in x + STEP * np.eye(len(x))]) / STEP - bias
+        step = np.linalg.solve(hessian, slope)
+        if slope @ step / 2 < _SETTLED:
+            return Optimum(x, value, hessian, True), []
+        if not slope @ step < 1:  # the curvature would not hold so far away
+            break
+        x = x - step
+    return None, [near]
+
+
+def _near_optimum(process: "GaussianProcess") -> Floats:
+    """Each peak that the scouts cannot rule out is climbed on the whole cohort."""
+    least_squares = np.zeros(process.n_linear)
+    few, everyone = (_given(process, rows, least_squares) for rows in (process.filter.thinned(_SCOUTS), process.filter))
     root = np.eye(len(process.space)) / math.sqrt(few.size)
-    peaks = sorted((descend(few, start, root, 2e-2) for start in process.starts()), key=lambda peak: peak[1])
-    starts = [x for at, (x, value) in enumerate(peaks) if not at or 0.05 < value - peaks[at - 1][1] < 10]
-    if process.regression(starts[0])[0] is None:
-        return None, process.starts()
-    everyone = _given(process, process.filter, process.member_given(starts[0]).linear)
-    roots = [inverse_root(few.hessian(x) * everyone.size / few.size, everyone.size / 1000) for x in starts]
-    near = min((descend(everyone, *pair, 5e-2) for pair in zip(starts, roots, strict=True)), key=lambda peak: peak[1])[
-        0
-    ]
-    near = process.space.folded(near)
-    if process.regression(near)[0] is None:
-        return None, process.starts()
-    corrected = _corrected(whole, _given(process, process.filter, process.member_given(near).linear), near)
-    found = minimise(corrected, process.space, [near], roots[0])
-    value = whole.value(found.x)
-    confirmed = found.converged and abs(value - found.value) < 1e-5 and not process.space.at_edge(found.x)
-    return Optimum(found.x, value, found.hessian, True) if confirmed else None, [near]
+    peaks = sorted((descend(few, start, root, 5e-2) for start in process.starts()), key=lambda peak: peak[1])
+    tops = []
+    for at, (x, value) in enumerate(peaks):
+        if not at or (value - peaks[at - 1][1] > 0.1 and value - peaks[0][1] < 10):
+            guess = inverse_root(few.hessian(x) * everyone.size / few.size, everyone.size / 1000)
+            tops.append(descend(everyone, x, guess, 0.1))
+    return process.space.folded(min(tops, key=lambda top: top[1])[0])
 
 
-def _given(process: "GaussianProcess", cohort: Filter, linear: Floats) -> Objective:
-    residual = cohort.given(linear)
+def _given(process: "GaussianProcess", rows: Filter, linear: Floats) -> Objective:
+    residual = rows.given(linear)
 
     def value(x: Floats) -> float:
         squares, log_det = residual.products(process.values_at(x))
         return (log_det + squares[0, 0]) / 2
 
-    return Objective(value, len(cohort.gaps))
+    return Objective(value, len(rows.gaps))
 
 
-def _corrected(whole: Objective, part: Objective, near: Floats) -> Objective:
-    offset, *moved = (whole.value(x) - part.value(x) for x in near + _STEP * np.eye(len(near) + 1, len(near), -1))
-    slope = (np.array(moved) - offset) / _STEP
-    return Objective(lambda x: part.value(x) + offset + slope @ (x - near), part.size)
+def _is_interior(space: Space, x: Floats, hessian: Floats) -> bool:
+    """Whether every parameter is well determined, and five standard errors from the ends of its range."""
+    if np.linalg.eigvalsh(hessian)[0] < 25:
+        return False
+    reach = 5 * np.sqrt(np.linalg.inv(hessian).diagonal())
+    return space.contains(x - reach) and space.contains(x + reach)

@@ -25,7 +25,7 @@ from llt_core.kernels.smoother import System, simulate_signal, smooth, smooth_ch
 from llt_core.models.gaussian.blocked import blocked_sampler
 from llt_core.models.gaussian.checks import about_own_lines, require_scatter_about_lines, require_varying_start
 from llt_core.models.gaussian.filter import Filter
-from llt_core.models.gaussian.large import SUBJECTS_A_TERM, large_optimum
+from llt_core.models.gaussian.large import STEP, SUBJECTS_A_TERM, large_optimum
 from llt_core.models.gaussian.paper import STATE_DRAWS, PaperSampler
 from llt_core.models.process import (
     Maximum,
@@ -186,9 +186,8 @@ class GaussianProcess(Process):
             assert covariance is not None
             return np.einsum("ja,ja->j", on_linear @ covariance, on_linear)
 
-        x, step = maximum.optimum.x, 1e-6  # one-sided, as each point is a pass over the cohort
-        variance = variances(x)
-        slopes = np.array([variances(moved) - variance for moved in x + step * np.eye(len(x))]) / step
+        variance, x = variances(maximum.optimum.x), maximum.optimum.x
+        slopes = np.array([variances(moved) - variance for moved in x + STEP * np.eye(len(x))]) / STEP
         with np.errstate(all="ignore"):
             df = 2 * variance**2 / np.einsum("aj,aj->j", maximum.optimum.covariance @ slopes, slopes)
         return variance, np.where(np.isnan(df), np.inf, df)

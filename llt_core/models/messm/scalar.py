@@ -20,7 +20,7 @@ from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, 
 from llt_core.kernels.persistence import dynamics, node_logliks
 from llt_core.kernels.quadrature import resolving_grids
 from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
-from llt_core.kernels.whitening import Lanes, cross_products
+from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 from llt_core.models.messm import grid
 from llt_core.models.messm.collapsed import collapsed_sampler
 from llt_core.models.messm.general import GeneralMESSM
@@ -105,8 +105,8 @@ class ScalarMESSM(Process):
         lanes, columns, none = self._lanes, self._laid_out, np.empty(0)
         if self.initial_mean != 0:
             columns = lanes.columns(np.column_stack(self._regressors_and_residual(self.visits, remaining)))
-        variances, serial = np.array([shared[1], 0, 0, 0, 0]), (decay[lanes.rows], drive[lanes.rows])
-        products, log_det = cross_products(columns, lanes.runs, variances, none, none, *serial)
+        noise_only, serial = np.eye(len(PARAMETERS))[0] * shared[1], (decay[lanes.rows], drive[lanes.rows])
+        products, log_det = cross_products(columns, lanes.runs, noise_only, none, none, *serial)
         return Regression.of(products + prior) if math.isfinite(log_det) else None
 
     def maximise(self, restricted: bool) -> Maximum:

@@ -33,7 +33,7 @@ class Example:
         return Cohort(self.load(), self.subject, self.time, self.unit)
 
 
-def simulated_clinic(subjects: int = 600, seed: int = 2) -> pd.DataFrame:
+def simulated_clinic(subjects: int = 600, seed: int = 5) -> pd.DataFrame:
     """Roughly yearly visits, from the LLT. Fluency's noise, drift and APOE effect are NACC's; the rest is invented."""
     rng = np.random.default_rng(seed)
     who = np.repeat(np.arange(subjects), rng.integers(2, 11, subjects))

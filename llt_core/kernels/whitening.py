@@ -92,7 +92,7 @@ def cross_products(
         if not abs(log_det) < np.inf:
             return products, np.inf
         for c in range(k):
-            _whiten(work, states[c], columns[c, begin : begin + n], block[c, filled:], level_only)
+            _whiten(work, states[c], columns[c, begin : begin + n], block[c, filled:], level_only, clock.size > 0)
         filled += n
         if filled > _BLOCK - _LANES:
             _add_products(block, filled, products)
@@ -174,7 +174,7 @@ def _all_gains(work: Floats, n: int, noise_var: float, clock: Floats, decay: Flo
 
 
 @summing_step
-def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level_only: bool) -> None:
+def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level_only: bool, sloped: bool) -> None:
     if level_only:
         for lane in range(values.size):
             error = values[lane] - state[lane]
@@ -183,9 +183,11 @@ def _whiten(work: Floats, state: Floats, values: Floats, whitened: Floats, level
         return
     for lane in range(values.size):
         serial = work[_PHI + lane] * state[_SERIAL + lane]
-        error = values[lane] - state[lane] - work[_U + lane] * state[_SLOPE + lane] - serial
+        error = values[lane] - state[lane] - serial
+        if sloped:
+            error -= work[_U + lane] * state[_SLOPE + lane]
+            state[_SLOPE + lane] += work[_G_S + lane] * error
         state[lane] += work[_G_L + lane] * error
-        state[_SLOPE + lane] += work[_G_S + lane] * error
         state[_SERIAL + lane] = serial + work[_G_E + lane] * error
         whitened[lane] = error * work[_SCALE + lane]
 

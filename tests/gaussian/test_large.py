@@ -42,7 +42,8 @@ def test_a_large_cohort_gets_the_general_search_s_answer_from_few_passes(case, m
 
 
 @pytest.mark.parametrize("case", ["LLT", "diffuse", "AR(1)", "slope"])
-def test_several_bundles_of_lanes_match_the_dense_likelihood(case):
+def test_several_bundles_of_lanes_on_two_threads_match_the_dense_likelihood(case, monkeypatch):
+    monkeypatch.setattr(filter, "_ROWS_WORTH_HALVING", 1)
     model, truth = CASES[case]
     table = messy_table(2, 300, truth)
     fit = model.fit(cohort_of(table), "ml")

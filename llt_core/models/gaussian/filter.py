@@ -1,8 +1,10 @@
 """A cohort laid out once for the whitening kernel, which is then run at many values of the variances."""
 
+import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 
 _NONE = np.empty(0)
 _REMEMBERED = 16
+_ROWS_WORTH_HALVING = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,12 @@ class Filter:
             decays = np.array([1, values["rho"], 0])
             decay, drive = decays[self._steps], (values["ar_var"] * (1 - decays**2))[self._steps]
         parameters = np.array([values.get(name, absent) for name, absent in PARAMETERS.items()])
-        return cross_products(self.columns, self.lanes.runs, parameters, self.gaps, self.clock, decay, drive)
+        arguments = parameters, self.gaps, self.clock, decay, drive
+        if len(self.gaps) < _ROWS_WORTH_HALVING:
+            return cross_products(self.columns, self.lanes.runs, *arguments)
+        other = _helpers(os.getpid()).submit(cross_products, self.columns, self._halves[1], *arguments)
+        products, log_det = cross_products(self.columns, self._halves[0], *arguments)
+        return products + other.result()[0], log_det + other.result()[1]
 
     def remembered(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """As `products`. The last few are kept, since every contrast's degrees of freedom ask for the same ones."""
@@ -61,6 +69,19 @@ class Filter:
         return found
 
     @cached_property
+    def _halves(self) -> list[Ints]:
+        """Always two, so that the rounding does not depend on the number of cores."""
+        runs = self.lanes.runs
+        bundles = np.flatnonzero(runs[:, 2] == 0)
+        return np.split(runs, [bundles[np.abs(runs[bundles, 0] - len(self.gaps) / 2).argmin()]])
+
+    @cached_property
     def _steps(self) -> Ints:
         """0 for the same visit, 1 for the next, and 2 for a first."""
         return (self.gaps > 0) + np.isinf(self.gaps).astype(np.int64)
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, as a forked one inherits no threads."""
+    return ThreadPoolExecutor(os.cpu_count(), "half")

@@ -50,10 +50,10 @@ def _near_optimum(process: "GaussianProcess") -> Floats:
     least_squares = np.zeros(process.n_linear)
     few, everyone = (_given(process, rows, least_squares) for rows in (process.filter.thinned(_SCOUTS), process.filter))
     root = np.eye(len(process.space)) / math.sqrt(few.size)
-    peaks = sorted((descend(few, start, root, 5e-2) for start in process.starts()), key=lambda peak: peak[1])
+    peaks = sorted((descend(few, start, root, 0.1) for start in process.starts()), key=lambda peak: peak[1])
     tops = []
     for at, (x, value) in enumerate(peaks):
-        if not at or (value - peaks[at - 1][1] > 0.1 and value - peaks[0][1] < 10):
+        if not at or (value - peaks[at - 1][1] > 0.3 and value - peaks[0][1] < 10):
             guess = inverse_root(few.hessian(x) * everyone.size / few.size, everyone.size / 1000)
             tops.append(descend(everyone, x, guess, 0.1))
     return process.space.folded(min(tops, key=lambda top: top[1])[0])

@@ -1,0 +1,35 @@
+import llt_core as llt
+from llt_core.export.saved import saved_bytes
+from pages.components.saving import has_unsaved_work
+from tests.export.test_saved import FIXTURE
+from tests.support.dashboard import as_read
+
+
+def test_a_saved_analysis_opens_on_every_page_and_saves_again_whole(session):
+    space, saved = session.upload("study.llt", FIXTURE.read_bytes()).workspace, llt.load(FIXTURE)
+    assert space.preparation.steps == saved.preparation.steps and not has_unsaved_work(space)
+    assert "“regression”, which only llt.load can show" in session.text
+    for page in ("results", "subjects", "more/changing_effects", "more/shared_factor", "more/linked_series"):
+        assert session.go(page).charts, page
+    assert not has_unsaved_work(space)
+    again = llt.load(saved_bytes(space.everything, space.cohort, space.origin))
+    assert {name.removesuffix(" (saved)") for name in again} == set(saved)
+    assert "Unsaved work" in session.go("model").click("Fit the LLT").go("compare").click("Remove").text
+
+
+def test_a_damaged_file_leaves_the_work_in_place(session):
+    fit = session.click("Sleep study").click("Fit the LLT now").workspace.fit
+    assert "damaged or cut off" in session.upload("study.llt", FIXTURE.read_bytes()[:5000]).errors[0]
+    assert session.workspace.fit is fit
+
+
+def test_the_report_page_offers_every_export(session):
+    session.click("Sleep study").go("model").set("radio", "How to fit", "Gibbs sampling")
+    session.set("number_input", "Draws in each", 20).set("number_input", "Warm-up", 0).click("Fit the LLT").go("report")
+    offered = set()
+    for view in ("Report", "Tables", "Save", "Script"):
+        buttons = session.set("segmented_control", "Export", view).app.get("download_button")
+        offered |= {as_read(button.proto.label) for button in buttons}
+    assert {"Download the report", "Forecasts (CSV)", "All three (Excel)", "Draws (for ArviZ)"} < offered
+    exec(session.app.code[0].value, names := {})
+    assert names["fit"].coefficients.equals(session.workspace.fit.coefficients)

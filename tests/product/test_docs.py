@@ -1,0 +1,35 @@
+"""The docs' examples run, their links lead somewhere, and the reference lists the public names."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import llt_core as llt
+from tests.product.doc_setting import setting_in
+
+ROOT = Path(__file__).parents[2]
+PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+
+
+def examples(name):
+    return re.findall(r"```python\n(.*?)```", PAGES[name].read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("name", filter(examples, PAGES))
+def test_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = setting_in(tmp_path)
+    for code in examples(name):
+        exec(compile(code, name, "exec"), names)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_to_files(name):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", PAGES[name].read_text(encoding="utf-8"))
+    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    reference = PAGES["docs/reference.md"].read_text(encoding="utf-8")
+    assert [name for name in llt.__all__ if not re.search(rf"[`.]{name}\b", reference)] == []

@@ -1,16 +1,43 @@
 """Compiling the kernels before anyone is waiting for them."""
 
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
 from llt_core.analysis.illustration import typical_paths
 from llt_core.data.cohort import Cohort
 from llt_core.data.examples import simulated_clinic
-from llt_core.models.registry import MODELS
+from llt_core.models.registry import MODELS, DynamicRegression, FactorModel
+
+_BRIEFLY = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 
 
-def compile_kernels() -> None:
-    """In the order in which a user is likely to need them. Once they are cached on disk this only loads them."""
+def warm_up() -> None:
+    """Another process fills the cache on disk, as compiling here would hold the GIL and stall every page."""
+    paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
+    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | {"PYTHONPATH": paths}) as compiler:
+        compiler.wait()
+    _use_kernels(every=False)
+
+
+def _serve() -> None:
+    """At low priority, and only for as long as the process that started it lives."""
+    threading.Thread(target=lambda: os._exit(len(os.read(0, 1))), daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(10)
+    _use_kernels(every=True)
+
+
+def _use_kernels(every: bool) -> None:
+    """In the order in which a user is likely to need them."""
     cohort = Cohort(simulated_clinic(subjects=12), "id", "years")
     for kind in MODELS.values():
-        kind("fluency ~ years").fit(cohort).trajectories()
         typical_paths(kind)
     for kind in MODELS.values():
-        kind("fluency ~ years").fit(cohort, "gibbs", draws=10, warmup=0, chains=1, seed=1).coefficients  # noqa: B018
+        kind("fluency ~ years").fit(cohort).trajectories()
+    others = [FactorModel("fluency + mmse ~ 1"), DynamicRegression("fluency ~ 1")]
+    for model in [*(kind("fluency ~ years") for kind in MODELS.values()), *others] if every else ():
+        model.fit(cohort, "gibbs", **_BRIEFLY)

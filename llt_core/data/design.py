@@ -109,7 +109,7 @@ def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Des
         checks.require_repeated_visits(cohort, formula, codes, times)
     checks.require_varying_outcome(formula, observed)
     encoder, matrix = encode(formula, frame)
-    columns, least_squares, to_terms = _orthogonalised(matrix, observed, encoder.names)
+    columns, least_squares, to_terms = orthogonalised(matrix, observed, encoder.names)
     visits = Visits(starts, times, observed - columns[:, -1], columns)
     if repeated:
         checks.require_unexplained_change(formula, visits, observed)
@@ -118,7 +118,7 @@ def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Des
     return Design(cohort, encoder, frame, subjects, observed, visits, least_squares, to_terms, notes)
 
 
-def _orthogonalised(matrix: Floats, observed: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+def orthogonalised(matrix: Floats, observed: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
     """X = QR with R's diagonal positive, which makes the basis unique. `matrix` is overwritten."""
     rows, terms = matrix.shape
     checks.require_more_rows_than_terms(rows, terms)

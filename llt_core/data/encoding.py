@@ -28,7 +28,7 @@ class Part(NamedTuple):
     """A factor's share in one design column."""
 
     factor: Factor
-    index: int = 0  # of the group or piece
+    position: int = 0  # of the group or piece
     level: str | None = None  # the group, or the number of a spline's piece
     reference: str | None = None  # the group that `level` is set against
 
@@ -61,9 +61,9 @@ class Encoder:
         for column, parts in zip(matrix.T, self.parts, strict=True):
             for part in parts:
                 column *= (
-                    coded[part.factor] == part.index
+                    coded[part.factor] == part.position
                     if part.factor in self.levels
-                    else coded[part.factor][:, part.index]
+                    else coded[part.factor][:, part.position]
                 )
         return matrix
 

@@ -88,7 +88,7 @@ def design_for(cohort: Cohort, formula: Formula) -> Design:
     present, counts = np.unique(codes, return_counts=True)
     columns = np.column_stack([linalg.block_diag(*(design.visits.basis for design in designs)), residual])
     slots = np.column_stack([outcome[order], np.diff(visit[order], prepend=-1) != 0])
-    _require_distinct(designs, visit, outcome, residual)
+    require_distinct(designs, visit, outcome, residual)
     return StackedDesign(
         cohort,
         designs[0].encoder,
@@ -98,7 +98,7 @@ def design_for(cohort: Cohort, formula: Formula) -> Design:
         Visits(starts_of(counts), times[order], baseline[order], columns[order], slots),
         np.concatenate([design.least_squares for design in designs]),
         linalg.block_diag(*(design.to_terms for design in designs)),
-        _notes(designs),
+        merged_notes(designs),
         designs,
         np.concatenate([np.arange(design.visits.n_rows) for design in designs])[order],
     )
@@ -119,14 +119,14 @@ def _visit_order(file_rows: Ints, outcome: Ints, residual: Floats) -> Ints:
     return np.argsort(np.lexsort(_wide(visit, outcome, residual).T))[visit]
 
 
-def _require_distinct(designs: tuple[Design, ...], visit: Ints, outcome: Ints, residual: Floats) -> None:
+def require_distinct(designs: tuple[Design, ...], visit: Ints, outcome: Ints, residual: Floats) -> None:
     correlation = pd.DataFrame(_wide(visit, outcome, residual)).corr(min_periods=5).abs().to_numpy()
     for pair in np.argwhere(np.triu(correlation > 1 - 1e-10, 1)):
         first, second = (quoted(designs[index].formula.outcome.label) for index in pair)
         raise InputError(f"The outcomes {first} and {second} can be computed from each other; remove one.")
 
 
-def _notes(designs: tuple[Design, ...]) -> tuple[str, ...]:
+def merged_notes(designs: tuple[Design, ...]) -> tuple[str, ...]:
     common = [note for note in designs[0].notes if all(note in design.notes for design in designs)]
     own = [f"For {quoted(d.formula.outcome.label)}: {note}" for d in designs for note in d.notes if note not in common]
     return (*common, *own)

@@ -30,7 +30,7 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     kept, dropped = _account(cohort, missing)
     frame, codes = (frame[kept], cohort.subject_codes[kept]) if dropped else (frame, cohort.subject_codes)
     order = _order(frame, codes, cohort.time)
-    notes = (*cohort.notes, *notes_on(cohort.table, names), *dropped)
+    notes = (*cohort.notes, *notes_on(cohort.table, [*names, cohort.subject]), *dropped)
     return frame.iloc[order], codes[order], tuple(dict.fromkeys(notes))
 
 
@@ -80,7 +80,7 @@ def _account(cohort: Cohort, missing: dict[str, Flags]) -> tuple[Flags, list[str
     if not kept.any():
         names = listed(quoted(name) for name, absent in missing.items() if absent.any())
         raise InputError(f"No row has all of {names}; remove a column with many blanks from the terms.")
-    if gone := notes and cohort.n_subjects - np.count_nonzero(np.bincount(cohort.subject_codes[kept])):
+    if gone := notes and cohort.n_subjects - int(np.count_nonzero(np.bincount(cohort.subject_codes[kept]))):
         notes.append(f"That leaves {counted(gone, 'subject')} with no usable visit.")
     return kept, notes
 

@@ -30,7 +30,7 @@ def attempts(
             executor = ThreadPoolExecutor(os.cpu_count(), initializer=workers.__enter__)
             stack.callback(workers.stop)
             stack.callback(executor.shutdown, wait=False)
-        futures = [executor.submit(partial(_attempt, function), task) for task in tasks]
+        futures = [executor.submit(partial(attempt_at, function), task) for task in tasks]
         for future in futures:
             stack.callback(future.cancel)
         for done, future in enumerate(futures):
@@ -40,7 +40,7 @@ def attempts(
             yield future.result()
 
 
-def _attempt(function: Callable[[Any], Result], task: Any) -> Attempt[Result]:
+def attempt_at(function: Callable[[Any], Result], task: Any) -> Attempt[Result]:
     try:
         return Attempt(function(task))
     except InputError as refusal:

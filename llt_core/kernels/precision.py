@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from llt_core.arrays import Flags, Floats, Ints
-from llt_core.kernels.statespace import StateSpace, _Full, _in_full
+from llt_core.kernels.statespace import Expanded, StateSpace, expanded
 
 
 class Banded(NamedTuple):
@@ -93,7 +93,7 @@ class _Stacked(NamedTuple):
 def _stack(model: StateSpace, starts: Ints, scores: Floats) -> _Stacked:
     if np.ndim(scores) != 2:
         raise ValueError("The precision sampler takes scores of shape (rows, p).")
-    full, rows = _in_full(model, starts, scores), len(scores)
+    full, rows = expanded(model, starts, scores), len(scores)
     if np.triu(full.diffuse, 1).any():
         raise ValueError("The precision sampler takes diffuse states, but not diffuse combinations of states.")
     m, occupied = full.loading.shape[2], np.diff(starts) > 0
@@ -112,7 +112,7 @@ def _stack(model: StateSpace, starts: Ints, scores: Floats) -> _Stacked:
     return _Stacked(factorise(diagonal, -carried[1:]), pull.ravel(), deviance, np.cumsum(moves) - 1)
 
 
-def _steps(full: _Full, kept: Ints, first: Flags, occupied: Flags) -> tuple[Floats, Floats, Floats, float]:
+def _steps(full: Expanded, kept: Ints, first: Flags, occupied: Flags) -> tuple[Floats, Floats, Floats, float]:
     """Each state's precision, mean and transition given the state before, and log|S|."""
 
     def taken(array: Floats, chosen: Ints) -> Floats:
@@ -130,7 +130,7 @@ def _steps(full: _Full, kept: Ints, first: Flags, occupied: Flags) -> tuple[Floa
     return weight, mean, transition, log_det
 
 
-def _measurements(full: _Full) -> tuple[Floats, Floats, float]:
+def _measurements(full: Expanded) -> tuple[Floats, Floats, float]:
     """By row G'R⁻¹G and G'R⁻¹y, and the scores' share of the deviance."""
     seen, scores = ~np.isnan(full.scores[..., 0]), np.nan_to_num(full.scores)
     weight, log_det = _inverse_among(full.noise_cov, seen)

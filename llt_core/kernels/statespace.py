@@ -92,7 +92,7 @@ def smooth_fixed_point(model: StateSpace, starts: Ints, scores: Floats, points: 
 
 def with_copies(model: StateSpace, starts: Ints, scores: Floats, points: Sequence[Ints]) -> StateSpace:
     """The same model with further copies of the state, each frozen once its subject reaches that row of `points`."""
-    full, m = _in_full(model, starts, scores), np.shape(model.loading)[-1]
+    full, m = expanded(model, starts, scores), np.shape(model.loading)[-1]
     moving = np.column_stack(
         [np.arange(len(scores)) <= np.repeat(rows, np.diff(starts)) for rows in (starts[1:], *points)]
     )
@@ -129,7 +129,7 @@ def draw_states(model: StateSpace, starts: Ints, scores: Floats, rng: np.random.
 def simulate(model: StateSpace, starts: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """New states (rows, m) and scores (rows, p). Diffuse states start from their finite part."""
     rows, (p, m) = starts[-1], np.shape(model.loading)[-2:]
-    full = _in_full(model, starts, np.zeros((rows, p)))
+    full = expanded(model, starts, np.zeros((rows, p)))
     states = full.drift[..., 0] + _normal(full.state_cov, (rows, m), rng)
     states[starts[:-1]] = full.initial_mean[..., 0] + _normal(full.initial_cov, (len(starts) - 1, m), rng)
     recursions.accumulate(full.transition, np.asarray(starts, np.int64), states)
@@ -164,7 +164,7 @@ def _normal(cov: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Fl
     return (square_root(cov) @ rng.standard_normal((*shape, 1)))[..., 0]
 
 
-class _Full(NamedTuple):
+class Expanded(NamedTuple):
     """The kernels' arguments: three axes each, except `diffuse`, and the offset taken from the scores."""
 
     loading: Floats
@@ -178,7 +178,7 @@ class _Full(NamedTuple):
     scores: Floats
 
 
-def _in_full(model: StateSpace, starts: Ints, scores: Floats) -> _Full:
+def expanded(model: StateSpace, starts: Ints, scores: Floats) -> Expanded:
     """Kernels do not check their indices, so every shape is checked here."""
     (p, m), rows, subjects = np.shape(model.loading)[-2:], int(starts[-1]), len(starts) - 1
     tail = np.shape(scores)[2:]
@@ -196,7 +196,7 @@ def _in_full(model: StateSpace, starts: Ints, scores: Floats) -> _Full:
         if np.asarray(model.diffuse).ndim == 2
         else np.diag(checked("diffuse", 1, m).ravel())
     )
-    return _Full(
+    return Expanded(
         checked("loading", rows, p, m),
         checked("transition", rows, m, m),
         checked("state_cov", rows, m, m),
@@ -218,7 +218,7 @@ class _Pass:
     """One run of the filter."""
 
     def __init__(self, model: StateSpace, starts: Ints, scores: Floats, keep: bool = True) -> None:
-        self.full = full = _in_full(model, starts, scores)
+        self.full = full = expanded(model, starts, scores)
         self.starts, self.columns = np.require(starts, np.int64, ("C", "W")), np.ndim(scores) == 3
         (rows, p, k), m, d = full.scores.shape, full.loading.shape[2], len(full.diffuse)
         kept = rows if keep else 0

@@ -1,57 +1,21 @@
 """A fit by Gibbs sampling."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
 from llt_core.data.visits import spread_over
-from llt_core.inference.chains import Run, advance, check_settings
-from llt_core.inference.diagnostics import Verdict, judge, summarise_draws
 from llt_core.inference.mixture import TAIL
-from llt_core.inference.priors import Priors
 from llt_core.models.fit import Fit, Summary
 from llt_core.models.process import Member
+from llt_core.models.sampled import Chains
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Fit):
-    """Estimates are posterior means, and intervals hold the central 95% of the draws."""
-
-    seed: int
-    priors: Priors
-    sampler: str
-    _run: Run
-
-    @property
-    def draws(self) -> Mapping[str, Floats]:
-        """By term or parameter, a read-only array (chain, draw)."""
-        return MappingProxyType(self._draws)
-
-    def extend(self, draws: int = 1000) -> "Posterior":
-        """A new fit with `draws` more in each chain: the very ones that a longer run would have made."""
-        check_settings(draws, self._run.warmup, len(self._run.records), self.seed)
-        return replace(self, _run=advance(self._run, draws))
-
-    @cached_property
-    def _draws(self) -> dict[str, Floats]:
-        draws = self._process.named(self._run.kept)
-        for values in draws.values():
-            values.flags.writeable = False
-        return draws
-
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        return summarise_draws(self._draws)
-
-    @cached_property
-    def _verdict(self) -> Verdict:
-        return judge(self._table)
-
+class Posterior(Chains, Fit):
     @cached_property
     def _summary(self) -> Summary:
         notes = () if self._verdict.good else (self._verdict.sentence,)

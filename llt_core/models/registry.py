@@ -11,7 +11,5 @@ from llt_core.models.messm.specification import MESSM
 from llt_core.models.tvpvar.specification import TVPVAR
 
 MODELS: dict[str, type[Model]] = {"llt": LLT, "lmem": LMEM, "messm": MESSM}
-EVERY_MODEL: dict[str, type] = {
-    kind.__name__: kind
-    for kind in (*MODELS.values(), DynamicRegression, ConjugateDLM, ConjugateRegression, FactorModel, TVPVAR)
-}
+_OTHERS: list[type] = [DynamicRegression, ConjugateDLM, ConjugateRegression, FactorModel, TVPVAR]
+EVERY_MODEL: dict[str, type] = {kind.__name__: kind for kind in (*MODELS.values(), *_OTHERS)}

@@ -4,11 +4,10 @@ score's level, so their results are not a `Fit`.
 A result is rebuilt by `model._process_for(cohort)`, and for a sampler by `process.sampler(priors, key)` and a `Run`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +16,11 @@ from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.visits import spread_over
-from llt_core.inference.chains import Run, advance, begin, check_settings
-from llt_core.inference.diagnostics import Verdict, judge, summarise_draws
+from llt_core.inference.chains import advance, begin
 from llt_core.inference.mixture import TAIL
-from llt_core.inference.priors import Priors
 from llt_core.models.base import Model
 from llt_core.models.methods import GIBBS, Method, Settings
+from llt_core.models.sampled import Chains
 
 
 @dataclass(frozen=True)
@@ -75,19 +73,7 @@ class Result:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sampled(Result):
-    """Estimates are posterior means, and intervals hold the central 95% of the draws."""
-
-    seed: int
-    priors: Priors
-    sampler: str
-    _run: Run
-
-    @property
-    def draws(self) -> Mapping[str, Floats]:
-        """By name, a read-only array (chain, draw)."""
-        return MappingProxyType(self._draws)
-
+class Sampled(Chains, Result):
     @property
     def parameters(self) -> pd.DataFrame:
         return self._table.loc[list(self._process.parameter_names)].drop(columns="se").rename_axis("parameter")
@@ -99,23 +85,6 @@ class Sampled(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         return super().notes if self.converged else (self._verdict.sentence, *super().notes)
-
-    def extend(self, draws: int = 1000) -> Self:
-        """A new result with `draws` more in each chain: the very ones that a longer run would have made."""
-        check_settings(draws, self._run.warmup, len(self._run.records), self.seed)
-        return replace(self, _run=advance(self._run, draws))
-
-    @cached_property
-    def _draws(self) -> dict[str, Floats]:
-        return {name: np.broadcast_to(d, d.shape) for name, d in self._process.named(self._run.kept).items()}
-
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        return summarise_draws(self._draws)
-
-    @cached_property
-    def _verdict(self) -> Verdict:
-        return judge(self._table)
 
     def _records(self, most: int | None = None) -> Floats:
         """(draw, field), over all chains."""

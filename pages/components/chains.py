@@ -9,8 +9,7 @@ import streamlit as st
 
 from llt_core.analysis.tables import diagnostic_table
 from llt_core.models.glossary import label
-from llt_core.models.posterior import Posterior
-from llt_core.models.standalone import Sampled
+from llt_core.models.sampled import Chains
 from llt_core.plots.chains import MOST_POINTS, chain_autocorrelation_plot, density_plot, trace_plot
 from llt_core.wording import counted
 from pages.components.display import aside, chart, table
@@ -30,23 +29,23 @@ VIEWS = {
 }
 
 
-def describe_run(fit: Posterior | Sampled) -> str:
+def describe_run(fit: Chains) -> str:
     chains, length = next(iter(fit.draws.values())).shape
     return f"{counted(chains, 'chain')} of {length:,} draws, with seed {fit.seed}."
 
 
-def summary_of(fit: Posterior | Sampled, words: Words = label) -> pd.DataFrame:
+def summary_of(fit: Chains, words: Words = label) -> pd.DataFrame:
     return diagnostic_table(fit._table.rename(index=words))
 
 
-def offer_more_draws(fit: Posterior | Sampled, start: Callable[[Callable[[], Any]], object]) -> None:
+def offer_more_draws(fit: Chains, start: Callable[[Callable[[], Any]], object]) -> None:
     more = st.number_input("Draws to add to each chain", 10, 100_000, 1000, 500, width=200, **kept("more draws"))
     if st.button("Continue", icon=":material/play_arrow:"):
         start(partial(fit.extend, more))
         st.rerun()
 
 
-def show_chains(fit: Posterior | Sampled, summary: pd.DataFrame, words: Words = label) -> None:
+def show_chains(fit: Chains, summary: pd.DataFrame, words: Words = label) -> None:
     names = list(fit.draws)
     view, quantities = st.columns([2, 3], vertical_alignment="bottom")
     shown = view.segmented_control("Show", list(VIEWS), default="Traces", required=True, **kept("sampler view"))

@@ -1,6 +1,7 @@
 """Work that runs beside the page. A job's thread never calls Streamlit: pages poll it."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from llt_core.analysis.warming import compile_kernels
+from llt_core.analysis.warming import warm_up
 from llt_core.errors import Stopped
 from llt_core.inference.progress import Monitor, Progress
 from pages.components.display import explained
@@ -82,4 +83,6 @@ class Job(Generic[Result]):
 
 @st.cache_resource(show_spinner=False)
 def compile_in_background() -> None:
-    threading.Thread(target=compile_kernels, name="compile", daemon=True).start()
+    # A thread that leaves the GIL for a kernel would otherwise wait 5 ms to get it back from a busy one.
+    sys.setswitchinterval(0.0005)
+    threading.Thread(target=warm_up, name="compile", daemon=True).start()

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Hashable
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import streamlit as st
 
@@ -96,11 +97,13 @@ def _adopt(analysis: Analysis, name: str, identity: str) -> None:
     else:
         raise InputError("This saved analysis holds no cohort to show; open it in Python with llt.load.")
     columns, first = list(preparation.table.columns), next(iter(main.values()), None)
-    wanted = [choices.get("subject"), choices.get("time")] if cohort is None else [cohort.subject, cohort.time]
+    wanted: list[Any] = (
+        [choices.get("subject"), choices.get("time")] if cohort is None else [cohort.subject, cohort.time]
+    )
     wanted.append(choices.get("outcome") or (first and outcome_column(first)))
     subject, time, outcome = (column if column in columns else None for column in wanted)
     formula = _readable(choices.get("formula") or (first and first.model.formula))
-    space.load(source, preparation, Roles(subject, time, outcome, cohort and cohort.unit), formula)
+    space.load(source, preparation, Roles(subject, time, outcome, cohort.unit if cohort else None), formula)
     if cohort is not None:
         space.cohort, space.problem = cohort, None
     for title, fit in analysis.items():

@@ -21,7 +21,7 @@ def show() -> None:
     if space.fits:
         options = {"key": "current fit", "placeholder": "None for this outcome"}
         bound(st.selectbox, "Current fit", list(space.fits), value=space.fit_name, store=_choose, **options)
-    else:
+    elif not space.everything:
         st.caption("No fit of these data yet.")
     if space.fit is not None:
         aside(space.fit.model.formula)

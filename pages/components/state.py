@@ -83,6 +83,8 @@ class Workspace:
     def prepare(self, preparation: Preparation, roles: Roles) -> None:
         """Take, or undo, a step."""
         self.preparation, self.cohort, self.series = preparation, None, None
+        while self.computations:  # they would keep the earlier table in memory
+            self.computations.popitem()[1].stop()
         self.assign(roles)
 
     def assign(self, roles: Roles) -> None:

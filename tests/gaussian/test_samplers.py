@@ -11,13 +11,17 @@ from scipy import special, stats
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.chains import advance, begin
-from llt_core.models.gaussian.paper import PAPER_PRIORS
 from llt_core.models.process import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_cohort, with_scores
 from tests.support.dense import level_covariance, visit_numbers
 
+PAPER_PRIORS = {
+    "coefficients": llt.Normal(0.0, 1000.0),
+    "walk_var": llt.InverseGamma(0.005, 0.005),
+    "noise_var": llt.InverseGamma(0.005, 0.005),
+}
 LAYOUT = layout(np.random.default_rng(3), subjects=5, most_visits=4).assign(t=lambda rows: 2 * rows["t"])
 TRUTH = {"intercept_var": 0.5, "walk_var": 0.2, "noise_var": 0.3}
 TABLE = with_scores(LAYOUT, np.random.default_rng(1), TRUTH, {"Intercept": 1.0, "t": 0.3})

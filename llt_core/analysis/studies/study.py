@@ -21,7 +21,7 @@ from llt_core.analysis.studies.scenario import Scenario, require_count
 from llt_core.analysis.studies.workers import Workers, cores
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError, Stopped
-from llt_core.inference.parallel import _attempt, attempts
+from llt_core.inference.parallel import attempt_at, attempts
 from llt_core.inference.progress import Progress, report, stop_if_asked
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
@@ -126,7 +126,7 @@ class Study:
         truths, outcomes = {**self.scenario.coefficients, **self.scenario.truth.parameters}, []
         for name in self._due(index):
             began = clock()
-            found, failure = _attempt(partial(_estimates, self.candidates[name], truths, seed), cohort)
+            found, failure = attempt_at(partial(_estimates, self.candidates[name], truths, seed), cohort)
             stop_if_asked()  # a sampler that was stopped would return a short chain
             seconds = clock() - began
             if found is None:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design, _orthogonalised
+from llt_core.data.design import Design, orthogonalised
 from llt_core.data.formula import Formula
-from llt_core.data.outcomes import _notes, _require_distinct
+from llt_core.data.outcomes import merged_notes, require_distinct
 from llt_core.data.series import require_something_left, series_design
 from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
@@ -75,7 +75,7 @@ def battery_of(cohort: Cohort, formula: Formula, lag: bool) -> Battery:
     times = np.concatenate([design.visits.times for design in designs])
     keys, occasion = np.unique(np.column_stack([codes, times]), axis=0, return_inverse=True)
     test, residual = np.repeat(np.arange(len(designs)), sizes), np.concatenate([d.visits.residual for d in designs])
-    _require_distinct(designs, occasion, test, residual)
+    require_distinct(designs, occasion, test, residual)
     present, counts = np.unique(keys[:, 0].astype(np.int64), return_counts=True)
     occasions = Visits(starts_of(counts), keys[:, 1].copy(), np.zeros(len(keys)), np.zeros((len(keys), 0)))
     if len(occasions.follows) < FEWEST_MOVES:
@@ -83,7 +83,7 @@ def battery_of(cohort: Cohort, formula: Formula, lag: bool) -> Battery:
             f"The data have {counted(len(occasions.follows), 'repeat visit')}, and a moving factor needs at least "
             f"{FEWEST_MOVES}; use more subjects with several visits, or a longer series."
         )
-    places, notes = np.split(occasion, np.cumsum(sizes)[:-1]), _notes(designs)
+    places, notes = np.split(occasion, np.cumsum(sizes)[:-1]), merged_notes(designs)
     measures = tuple(_measure(design, place) for design, place in zip(designs, places, strict=True))
     if lag:
         measures = _lagged(designs, measures, occasions)
@@ -111,7 +111,7 @@ def _lagged(designs: tuple[Design, ...], measures: tuple[Measure, ...], occasion
         kept = ~np.isnan(earlier[measure.occasion]).any(axis=1)
         terms, occasion = (*design.terms, *(f"lag({m.name})" for m in measures)), measure.occasion[kept]
         matrix = np.hstack([design.encoder.matrix(design.frame)[kept], earlier[occasion]])
-        lagged.append(Measure(measure.name, terms, occasion, *_orthogonalised(matrix, design.observed[kept], terms)))
+        lagged.append(Measure(measure.name, terms, occasion, *orthogonalised(matrix, design.observed[kept], terms)))
         require_something_left(measure.name, lagged[-1].columns[:, -1], design.observed)
     return tuple(lagged)
 

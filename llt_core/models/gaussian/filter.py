@@ -78,7 +78,7 @@ class Filter:
     @cached_property
     def _steps(self) -> Ints:
         """0 for the same visit, 1 for the next, and 2 for a first."""
-        return (self.gaps > 0) + np.isinf(self.gaps).astype(np.int64)
+        return np.where(np.isinf(self.gaps), 2, self.gaps > 0)
 
 
 @cache

@@ -20,7 +20,7 @@ from llt_core.arrays import Floats, Ints
 from llt_core.errors import InputError
 from llt_core.inference.moves import slice_moves
 from llt_core.inference.parameters import Variance
-from llt_core.inference.priors import InverseGamma, Normal, Priors
+from llt_core.inference.priors import InverseGamma, Priors
 from llt_core.kernels import precision
 from llt_core.kernels.statespace import StateSpace, draw_states
 from llt_core.models.gaussian.blocked import BlockedSampler
@@ -31,12 +31,6 @@ if TYPE_CHECKING:
 StateDraw = Callable[[StateSpace, Ints, Floats, np.random.Generator], Floats]
 # By sampler key. Another way of drawing the states needs a line here and one in the LLT's `About.samplers`.
 STATE_DRAWS: dict[str, StateDraw] = {"paper": draw_states, "precision": precision.draw_states}
-# The paper names these families and leaves their settings open; here a₀ = b₀ = c₀ = d₀ = 0.01.
-PAPER_PRIORS: Priors = {
-    "coefficients": Normal(0.0, 1000.0),
-    "walk_var": InverseGamma(0.005, 0.005),
-    "noise_var": InverseGamma(0.005, 0.005),
-}
 
 
 class _State(NamedTuple):

@@ -46,7 +46,9 @@ class Draft:
         return chosen
 
     def columns(self, label: str, start: Sequence[str] = ()) -> list[str]:
-        return st.multiselect(label, list(self.table.columns), start, self._titles().get, key=f"{self.key} {label}")
+        return st.multiselect(
+            label, list(self.table.columns), start, self._titles().__getitem__, key=f"{self.key} {label}"
+        )
 
     def choose(self, label: str, options: Sequence[Any], start: Any = None, about: str = "", **more: Any) -> Any:
         """`about` names the earlier choice on which the options depend."""

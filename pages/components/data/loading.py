@@ -122,5 +122,3 @@ def _load(source: Source, preparation: Preparation, roles: Roles, formula: str |
     space = workspace()
     space.load(source, preparation, roles, formula)
     st.session_state.pop(_UNREAD, None)
-    while space.computations:  # they would keep the earlier table in memory
-        space.computations.popitem()[1].stop()

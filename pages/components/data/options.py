@@ -7,7 +7,7 @@ import streamlit as st
 from llt_core.data.reading import DATE_ORDERS, DECIMAL_MARKS, ENCODINGS, SEPARATORS, Detected
 from pages.components.state import Source
 
-_CHOICES = {
+_CHOICES: dict[str, tuple[str, dict[str, str]]] = {
     "encoding": ("Encoding", ENCODINGS),
     "separator": ("Separator", SEPARATORS),
     "decimal": ("Decimal mark, where unclear", DECIMAL_MARKS),
@@ -17,7 +17,7 @@ _CHOICES = {
 
 def reading_options(source: Source, found: Detected | None) -> dict[str, Any]:
     """The options that the user has just changed. `found` is None for a file that could not be read."""
-    key, chosen = f"reading {found is None} {source.identity}", {}
+    key, chosen = f"reading {found is None} {source.identity}", dict[str, Any]()
     is_text = found is None or found.format == "text"
     offered = {"encoding": found is None or found.encoding is not None, "separator": is_text}
     with st.form(key, border=False):
@@ -25,11 +25,15 @@ def reading_options(source: Source, found: Detected | None) -> dict[str, Any]:
             for option, (label, names) in _CHOICES.items():
                 if offered.get(option, True):
                     given, seen = source.options.get(option), getattr(found, option, None)
+                    words: dict[Any, str] = {
+                        None: f"Detected: {names.get(seen, seen)}" if seen and not given else "Detect"
+                    }
+                    words.update(names.items())
                     chosen[option] = st.selectbox(
                         label,
-                        [None, *names],
-                        [None, *names].index(given),
-                        {None: f"Detected: {names.get(seen, seen)}" if seen and not given else "Detect", **names}.get,
+                        list(words),
+                        list(words).index(given),
+                        words.__getitem__,
                         key=f"{key} {option}",
                         width=250,
                     )

@@ -1,14 +1,18 @@
 """Compiling the kernels before anyone is waiting for them."""
 
+import hashlib
 import os
 import subprocess
 import sys
 import threading
 from pathlib import Path
 
+import numba
+
 from llt_core.analysis.illustration import typical_paths
 from llt_core.data.cohort import Cohort
 from llt_core.data.examples import simulated_clinic
+from llt_core.kernels import whitening
 from llt_core.models.registry import MODELS, DynamicRegression, FactorModel
 
 _BRIEFLY = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
@@ -16,11 +20,23 @@ _BRIEFLY = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 
 def warm_up() -> None:
     """Another process fills the cache on disk, as compiling here would hold the GIL and stall every page."""
+    if not _stamp().exists():
+        _compile_elsewhere()
+    _use_kernels(every=False)
+
+
+def _stamp() -> Path:
+    """A file beside numba's cache, named for all that would make the cache stale."""
+    sources = sorted((path.name, int(path.stat().st_mtime)) for path in Path(whitening.__file__).parent.glob("*.py"))
+    digest = hashlib.sha256(repr((sources, numba.__version__, sys.version)).encode()).hexdigest()
+    return Path(whitening.cross_products.stats.cache_path, f"compiled-{digest[:16]}")
+
+
+def _compile_elsewhere() -> None:
     paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
     command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | {"PYTHONPATH": paths}) as compiler:
         compiler.wait()
-    _use_kernels(every=False)
 
 
 def _serve() -> None:
@@ -29,6 +45,7 @@ def _serve() -> None:
     if hasattr(os, "nice"):
         os.nice(10)
     _use_kernels(every=True)
+    _stamp().touch()
 
 
 def _use_kernels(every: bool) -> None:

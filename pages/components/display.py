@@ -17,7 +17,7 @@ from llt_core.plots.theme import CONFIG
 
 FAULT = "Something went wrong inside LLT Explorer"
 # Links, emoji, icons and arrows are found after escapes are read, so each is split by an invisible word joiner.
-_READ_AFTER_ESCAPES = re.compile(r"(?i)[:@](?=\S)|(?<=www)\.|[-<>~](?=[-=>])")
+_READ_AFTER_ESCAPES = re.compile(r"(?i)[:@](?=\S)|www(?=\.)|[-<>~](?=[-=>])")
 _ROWS_WITHOUT_SCROLLING = 15
 
 

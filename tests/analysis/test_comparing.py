@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import llt_core as llt
+from llt_core.analysis.comparing.nesting import likelihood_ratio_tests
 from llt_core.data.examples import EXAMPLES
 from tests.support.cohorts import FORMULA, LLT_TRUTH, cohort_of, dense_of, layout, messy_table, with_scores
 
@@ -93,7 +94,8 @@ def test_nested_pairs_get_the_right_reference_distribution():
 def test_the_boundary_test_has_its_nominal_size():
     models = {"null": llt.LMEM("y ~ t * group + dose", correlation=None), "walk": llt.LLT(FORMULA)}
     cohorts = (cohort_of(simulated(TRUTHS["Random intercept"], seed, 100)) for seed in range(80))
-    rejected = sum(llt.compare(models, cohort).tests["p"].item() < 0.3 for cohort in cohorts)
+    pairs = ({name: model.fit(cohort, "ml") for name, model in models.items()} for cohort in cohorts)
+    rejected = sum(likelihood_ratio_tests(fits)["p"].item() < 0.3 for fits in pairs)
     assert stats.binomtest(rejected, 80, 0.3).pvalue > 0.02
 
 

@@ -5,7 +5,7 @@ import pytest
 from tests.support.browser import CHROMIUM, Tab, chromium, serving
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
     if CHROMIUM is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium or Chrome was found on the PATH.")
@@ -13,14 +13,14 @@ def browser():
         yield running
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def server_folder(tmp_path_factory):
     """Its log, and its working, home and temporary folder."""
     return tmp_path_factory.mktemp("server")
 
 
-@pytest.fixture(scope="package")
-def address(browser, server_folder):
+@pytest.fixture(scope="session")
+def address(server_folder):
     places = dict.fromkeys(["HOME", "TMPDIR"], str(server_folder))
     with serving(server_folder / "log", cwd=server_folder, **places) as running:
         yield running

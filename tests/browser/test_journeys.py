@@ -80,7 +80,7 @@ def test_a_wide_spss_file_to_a_report_and_back(tab, tmp_path):
     expect(tab.sidebar).not_to_contain_text("Unsaved work")
     tab.page.reload()
     tab.sees("This page needs a cohort")
-    tab.go("Data")
+    tab.go("Data", heading="LLT Explorer")
     tab.upload(saved)
     expect(tab.sidebar).to_contain_text("fluency ~ ")
     (tmp_path / "cut.llt").write_bytes(saved.read_bytes()[:2000])

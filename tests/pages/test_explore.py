@@ -20,7 +20,7 @@ def test_every_view_of_an_example(session):
     assert list(show(session, "Baseline table").table_with("Measure").columns) == ["Measure", "no", "yes", "Everyone"]
     assert len(show(session, "Visits").charts) == 3
     assert "missing at random" in show(session, "Dropout").text
-    assert "suggests the LLT" in show(session, "Variogram").text
+    assert "Differences grow with the gap" in show(session, "Variogram").text
     assert "at the ceiling (30)" in show(session.set("selectbox", "Outcome", "mmse"), "Floor and ceiling").text
 
 

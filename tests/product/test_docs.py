@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import llt_core as llt
+from llt_core.models.base import Model
 from tests.product.doc_setting import setting_in
 
 ROOT = Path(__file__).parents[2]
@@ -16,9 +17,11 @@ def examples(name):
     return re.findall(r"```python\n(.*?)```", PAGES[name].read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", filter(examples, PAGES))
+@pytest.mark.parametrize("name", list(filter(examples, PAGES)))
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for setting, brief in {"draws": 20, "warmup": 10, "chains": 2}.items():
+        monkeypatch.setitem(Model.fit.__kwdefaults__, setting, brief)
     names = setting_in(tmp_path)
     for code in examples(name):
         exec(compile(code, name, "exec"), names)

@@ -57,6 +57,9 @@ def installed(requirement, folder):
     (libraries / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     run(scripts / "python", *PIP, "install", *OFFLINE, "--ignore-installed", requirement)
     assert run(scripts / "python", "-P", "-c", "import llt_core; print(llt_core.__file__)").startswith(str(libraries))
+    assert {path.name for path in (libraries / "llt_core/kernels").glob("*.py")} >= {"whitening.py", "compiled.py"}
+    # With their dates and their cache, the kernels need not be compiled again.
+    shutil.copytree(ROOT / "llt_core/kernels", libraries / "llt_core/kernels", dirs_exist_ok=True)
     return scripts / "llt"
 
 

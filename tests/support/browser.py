@@ -14,7 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 from pages.components.display import FAULT
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome", "chrome"])), None)
-PATIENCE = 180_000  # milliseconds: a first fit compiles its kernels
+PATIENCE = 180_000  # milliseconds for work to end: a first fit compiles its kernels
+_TO_APPEAR = 60_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -51,7 +52,7 @@ def _wait_for(port, server, log):
 
 @contextlib.contextmanager
 def chromium():
-    expect.set_options(timeout=PATIENCE)
+    expect.set_options(timeout=_TO_APPEAR)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
         yield browser
@@ -67,7 +68,7 @@ class Tab:
         self.context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._block)
         self.page = self.context.new_page()
         self.page.on("dialog", lambda dialog: dialog.accept())
-        self.page.set_default_timeout(PATIENCE)
+        self.page.set_default_timeout(_TO_APPEAR)
         self.main = self.page.get_by_test_id("stMain")
         self.sidebar = self.page.get_by_test_id("stSidebar")
         self.page.goto(f"{address}/{path}")
@@ -89,9 +90,9 @@ class Tab:
         assert FAULT not in self.main.inner_text()
         assert not self.page.get_by_test_id("stException").count()
 
-    def go(self, title, settle=True):
+    def go(self, title, settle=True, heading=None):
         self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).first.click()
-        expect(self.main.get_by_role("heading", level=1)).to_contain_text(title)
+        expect(self.main.get_by_role("heading", level=1)).to_contain_text(heading or title)
         if settle:
             self.settle()
 

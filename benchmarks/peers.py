@@ -62,7 +62,7 @@ def nuts(table: pd.DataFrame, matrix: np.ndarray, prior: Mapping[str, float], dr
         level = total - (total - steps)[starts]
         numpyro.sample("y", distributions.Normal(matrix @ beta + level, noise**0.5), obs=scores)
 
-    sampler = infer.MCMC(infer.NUTS(model), num_warmup=300, num_samples=draws, progress_bar=False)
+    sampler = infer.MCMC(infer.NUTS(model), num_warmup=200, num_samples=draws, progress_bar=False)
     sampler.warmup(jax.random.key(1))
     jax.block_until_ready(sampler.post_warmup_state)
     start = time.perf_counter()

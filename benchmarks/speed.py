@@ -56,7 +56,7 @@ def fits(_: Path | None) -> Iterator[Row]:
         table = timed_cohort(subjects)
         for key, (title, model) in MODELS.items():
             seconds, fit = timed(partial(fitted, model, table), 7)
-            rivals = {"lme4" if key == "slope" else "nlme": peers.in_r(key, table, repeats=3 if subjects < 5000 else 2)}
+            rivals = {"lme4" if key == "slope" else "nlme": peers.in_r(key, table, repeats=3 if subjects < 1000 else 1)}
             for peer, theirs in (rivals | ({"MixedLM": peers.mixed_lm(table)} if key == "slope" else {})).items():
                 ours, gain = fit.coefficients, fit.loglik - theirs["loglik"]
                 apart = np.max(np.abs(ours["estimate"].to_numpy() - theirs["estimate"]) / ours["se"].to_numpy())
@@ -92,9 +92,9 @@ def posterior(_: Path | None) -> Iterator[Row]:
     priors = dict.fromkeys(["intercept_var", "walk_var", "noise_var"], VARIANCE) | {"coefficients": WIDE}
     seconds, fit = timed(partial(fitted, model, table, "gibbs", priors=priors, seed=1), 2)
     design, race = fit._process.design, partial(raced, "LLT, 2,000 subjects", seconds, fit)
-    for peer, glm, draws in (("JAGS", False, 3000), ("JAGS with glm", True, 1000)):
-        yield race(peer, peers.in_r("jags_llt", table, prior=PRIOR, glm=glm, warmup=200, draws=draws))
-    yield race("NumPyro", peers.nuts(table, design.encoder.matrix(design.frame), PRIOR, 500))
+    for peer, glm, draws in (("JAGS", False, 1000), ("JAGS with glm", True, 500)):
+        yield race(peer, peers.in_r("jags_llt", table, prior=PRIOR, glm=glm, warmup=100, draws=draws))
+    yield race("NumPyro", peers.nuts(table, design.encoder.matrix(design.frame), PRIOR, 300))
 
 
 def messm(folder: Path | None) -> Iterator[Row]:

@@ -7,6 +7,7 @@ from scipy import special
 from llt_core.analysis.naming import outcome_name
 from llt_core.analysis.sentences import interval_words
 from llt_core.data.design import Design
+from llt_core.data.formula import with_one_outcome
 from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
 from llt_core.models.fit import Fit
@@ -67,7 +68,11 @@ def _retest(fit: Fit, outcome: str) -> str | None:
     if RETEST in design.formula.covariates or fit.cohort.time not in design.formula.covariates:
         return None
     try:
-        step = LLT(f"{fit.model.formula} + {RETEST}").fit(fit.cohort).coefficients.loc[RETEST]
+        step = (
+            LLT(f"{with_one_outcome(fit.model.formula, design.formula.outcome)} + {RETEST}")
+            .fit(fit.cohort)
+            .coefficients.loc[RETEST]
+        )
     except (InputError, KeyError):  # the terms already give the first visit a mean of its own
         return None
     if not step["p"] < _RARE:

@@ -84,6 +84,9 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> 
     stop_if_asked()
     process, design, centre = fit._process, fit._process.design, fit._centre
     rows, share = _kinds_of_subject(design)
+    if _time_is_groups(fit):  # a typed time has fewer digits than the visit that it means
+        nearest = design.visits.times[np.abs(design.visits.times - time).argmin()]
+        time = nearest if abs(nearest - time) < 1e-3 * design.visits.typical_gap else time
     changes = ({RETEST: 0.0} if RETEST in design.frame else {}) | dict(changes or {})
     try:
         terms = share @ design.matrix_at(rows, np.full(len(rows), float(time)), changes)
@@ -107,6 +110,15 @@ def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] 
 
 def adjusted_means(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """One row for each group of `by` and each time. By default the times span the cohort's visits."""
+    if getattr(fit._process, "diffuse", False):
+        raise InputError(
+            "With free starting levels a fit estimates change and no means; use estimated starting levels."
+        )
+    return mean_curves(fit, times, by=by)
+
+
+def mean_curves(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+    """The adjusted means; or, with free starting levels, each group's change drawn from one common start."""
     times = _curve_times(fit) if times is None else [float(time) for time in times]
     if not times or not np.isfinite(times).all():
         raise InputError("Adjusted means need at least one time; give a list of numbers.")

@@ -64,6 +64,12 @@ def origin_warning(fit: Fit) -> str | None:
     )
 
 
+def curves_caption(fit: Fit) -> str:
+    if getattr(fit._process, "diffuse", False):
+        return "Starting levels are free, so every path is drawn from the average first score and shows only change."
+    return "The model's mean with its 95% band, for the cohort's own mix of any other terms."
+
+
 def curve_warning(fit: Fit) -> str | None:
     curves = [factor.label for factor in fit._process.design.formula.factors if factor.size > 1]
     if not curves:

@@ -79,11 +79,21 @@ def parse_arithmetic(text: str) -> Expression:
 
 def with_outcomes(text: str, columns: list[str]) -> str:
     """The formula with these columns as further outcomes."""
-    parser = _Parser(text)
-    tilde = next((token.start for token in parser.tokens if token[:2] == ("symbol", "~")), None)
-    if tilde is None or not columns:
+    if (tilde := _tilde(text)) is None or not columns:
         return text
     return " + ".join([text[:tilde].strip(), *map(in_formula, columns)]) + " " + text[tilde:]
+
+
+def with_one_outcome(text: str, outcome: Factor | str) -> str:
+    """The formula's terms, for this outcome or column alone."""
+    column = outcome if isinstance(outcome, str) else outcome.plain_column
+    left = outcome.label if column is None and isinstance(outcome, Factor) else in_formula(str(column))
+    return text if (tilde := _tilde(text)) is None else f"{left} {text[tilde:]}"
+
+
+def _tilde(text: str) -> int | None:
+    """A back-quoted name may hold one too."""
+    return next((token.start for token in _Parser(text).tokens if token[:2] == ("symbol", "~")), None)
 
 
 def in_formula(column: str) -> str:

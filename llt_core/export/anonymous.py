@@ -1,13 +1,16 @@
 """Leaving identifiers and unused columns out of what is shared."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
+from llt_core.data.metadata.notes import written
 from llt_core.data.preparing import Step
 from llt_core.export.recipe import options_of
+from llt_core.wording import quoted
 
 
 def subject_numbers(cohort: Cohort, subjects: pd.Series) -> pd.Series:
@@ -31,10 +34,21 @@ def shareable(cohort: Cohort, formulas: Iterable[str]) -> Cohort:
     return Cohort(table, cohort.subject, cohort.time, cohort.unit)
 
 
-def may_name_people(step: Step, cohort: Cohort, used: Iterable[str]) -> bool:
-    """Whether the step holds values of the subject column, or of one that is not shared, such as a name."""
-    options, shared = options_of(step), set(used) - {cohort.subject}
+def may_name_people(step: Step, cohort: Cohort) -> bool:
+    """Whether the step lists values of the subject column, or of one that tells people apart as a name would."""
+    options = options_of(step)
     if cohort.subject in options.get("codes", ()):
         return True
-    holds_values = any(options.get(name) not in (None, {}) for name in ("value", "merge", "reference"))
-    return holds_values and options["column"] not in shared
+    if not any(options.get(name) not in (None, {}) for name in ("value", "merge", "reference")):
+        return False
+    column = cohort.table.get(options["column"])
+    if column is None or column.name == cohort.subject:
+        return True
+    is_threshold = options.get("comparison") in ("<", "<=", ">", ">=") and column.dtype.kind in "fiu"
+    return not is_threshold and column.nunique() > cohort.n_subjects / 2
+
+
+def naming_no_one(notes: Iterable[str], cohort: Cohort) -> list[str]:
+    """The notes, less any that quote an identifier. Small numbers are not looked for, as they also label groups."""
+    names = {quoted(name) for name in map(written, cohort.subjects) if not (name.isdigit() and len(name) < 3)}
+    return [note for note in notes if not names.intersection(re.findall("“[^“”]*”", note))]

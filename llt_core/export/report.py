@@ -20,10 +20,10 @@ from llt_core.analysis.checks import check_errors, predictive_checks
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.joint import joint_tests
 from llt_core.analysis.naming import describe_fit, one_unit, outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import curve_warning, findings, is_straight, origin_warning
+from llt_core.analysis.sentences import curve_warning, curves_caption, findings, is_straight, origin_warning
 from llt_core.data.metadata import file_notes
 from llt_core.data.visits import spread_over
-from llt_core.export.anonymous import may_name_people, subject_numbers, used_columns
+from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
 from llt_core.export.methods import methods_paragraph
 from llt_core.export.origin import Origin, version
 from llt_core.models.fit import Fit
@@ -80,8 +80,8 @@ def _table(table: pd.DataFrame, title: str, note: str = "") -> Block:
 def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
     yield Block("heading", "Data")
     if origin is not None:
-        preparation, used = origin.preparation, used_columns(fit.cohort, [fit.model.formula])
-        steps = {step.describe(): anonymous and may_name_people(step, fit.cohort, used) for step in preparation.steps}
+        preparation = origin.preparation
+        steps = {step.describe(): anonymous and may_name_people(step, fit.cohort) for step in preparation.steps}
         account = [*steps, *preparation.account.sentences()]
         for description in (description for description, hidden in steps.items() if hidden):
             account = [
@@ -90,7 +90,7 @@ def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
         yield Block("text", f"Source: {origin.name}. {origin.credit}".strip())
         yield Block("list", [*(() if anonymous else file_notes(preparation.original)), *account])
     yield Block("text", f"The model used {counted(fit.n_obs, 'score')} from {counted(fit.n_subjects, 'subject')}.")
-    yield Block("list", fit.notes)
+    yield Block("list", naming_no_one(fit.notes, fit.cohort) if anonymous else fit.notes)
 
 
 def _estimates(fit: Fit) -> Iterator[Block]:
@@ -107,8 +107,8 @@ def _findings(fit: Fit, anonymous: bool) -> Iterator[Block]:
     by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
     yield Block("heading", f"Findings on {outcome_name(fit)}")
     yield Block("list", [*findings(fit), *cautions(fit)])
-    note = "Bands are 95% intervals. Other terms are held at the cohort's own mix."
-    yield _figure(results.mean_paths(effects.adjusted_means(fit, by=by), *axes, by), "Mean Trajectory", note)
+    note = curves_caption(fit)
+    yield _figure(results.mean_paths(effects.mean_curves(fit, by=by), *axes, by), "Mean Trajectory", note)
     span = "" if is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, effects.typical_window(fit)))
     note = f"In {outcome_name(fit)} per {one_unit(fit.cohort)}.{span}"
     yield _table(tables.slope_table(effects.slopes(fit, by=by), by), "Rates of Change", note)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from llt_core.data.preparing import Step
-from llt_core.export.anonymous import may_name_people, used_columns
+from llt_core.export.anonymous import may_name_people
 from llt_core.export.origin import Origin, version
 from llt_core.export.recipe import options_of, settings_of
 from llt_core.models.fit import Fit
@@ -19,8 +19,7 @@ _WITHHELD = "sys.exit('This step named people, so its values were left out; writ
 def script_for(fit: Fit, origin: Origin, compared: Mapping[str, Any] | None = None, anonymous: bool = False) -> str:
     """`compared` holds the models of a comparison, by name."""
     cohort, steps = fit.cohort, origin.preparation.steps
-    used = used_columns(cohort, [fit.model.formula])
-    hidden = [anonymous and may_name_people(step, cohort, used) for step in steps]
+    hidden = [anonymous and may_name_people(step, cohort) for step in steps]
     lines = [f"# Written by LLT Explorer {version()}. Run it in the folder that holds the data file."]
     lines += ["import sys", ""] * any(hidden) + ["import llt_core as llt"]
     lines += ["from llt_core.data import preparing"] * bool(steps)

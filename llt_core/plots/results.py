@@ -28,7 +28,7 @@ def interval_plot(tables: Mapping[str, pd.DataFrame], x_title: str) -> go.Figure
 
 
 def mean_paths(means: pd.DataFrame, time_title: str, outcome_title: str, by: str | None) -> go.Figure:
-    """From `adjusted_means`."""
+    """From `mean_curves`."""
     plot = figure(time_title, outcome_title, legend=by)
     for index, (group, path) in enumerate(means.groupby("group", sort=False)):
         plot.add_trace(band(path["time"], path["lower"], path["upper"], str(group), colour(index)))

@@ -8,10 +8,13 @@ import streamlit as st
 from llt_core.analysis.comparing import Comparison, compare
 from llt_core.analysis.naming import time_title
 from llt_core.analysis.people.view import usual_horizon
+from llt_core.data.expression import Factor
+from llt_core.data.formula import parse_formula
 from llt_core.export import tables
 from llt_core.export.origin import Origin
 from llt_core.export.report import report_html
 from llt_core.export.script import script_for
+from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.posterior import Posterior
 from pages.components import links, needs, saving
@@ -22,6 +25,10 @@ from pages.components.state import workspace
 from pages.components.waiting import computed
 
 EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def outcomes_of(entry: Fit | Model) -> tuple[Factor, ...]:
+    return parse_formula((entry.model if isinstance(entry, Fit) else entry).formula).outcomes
 
 
 def offer(label: str, content: Callable[[], str | bytes], ending: str, mime: str, primary: bool = False) -> None:
@@ -96,6 +103,7 @@ numbered = st.toggle(
 )
 view = choose_view("Export", ["Report", "Tables", "Script", "Save"])
 entries = entries_to_compare() if view in ("Report", "Script") else {}
+entries = {name: entry for name, entry in entries.items() if outcomes_of(entry) == outcomes_of(current)}
 ranking = computed(compare, entries, space.cohort) if len(entries) > 1 else None
 if len(entries) > 1 and ranking is None:
     st.stop()

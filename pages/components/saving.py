@@ -34,7 +34,9 @@ def show_status() -> None:
         save_button("sidebar save")
     elif space.saved is not None and space.saved == _work(space):
         st.caption(":material/check: Saved")
-    script = _ASK_BEFORE_LEAVING.format("event => event.preventDefault()" if unsaved else "null")
+    if earlier := space.shelf.has_others(space.data):
+        st.caption("Fits of earlier data return if you go back to those data. Saving now leaves them out.")
+    script = _ASK_BEFORE_LEAVING.format("event => event.preventDefault()" if unsaved or earlier else "null")
     st.html(script, unsafe_allow_javascript=True)
 
 

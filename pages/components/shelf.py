@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from llt_core.analysis.naming import fit_title, outcome_column
 from llt_core.errors import InputError
+from llt_core.export.recipe import settings_of
 from llt_core.models.fit import Fit
 from llt_core.models.posterior import Posterior
 from llt_core.wording import quoted
@@ -48,7 +49,7 @@ class Shelf:
     def add(self, data: Hashable, fit: Fit, name: str | None = None) -> str:
         """Returns its outcome. A fit that only repeats or extends an earlier one takes its place."""
         present = self.of(data)
-        name = name or next((name for name, other in present.items() if _recipe(other) == _recipe(fit)), None)
+        name = name or next((name for name, other in present.items() if _supersedes(fit, other)), None)
         if name in present:
             self._find(data, name).fit = fit
         else:
@@ -89,6 +90,7 @@ def _size(fit: Fit) -> int:
     return 3 * fit._process.visits.columns.nbytes + (2 * fit._run.records.nbytes if isinstance(fit, Posterior) else 0)
 
 
-def _recipe(fit: Fit) -> str:
-    settings = [getattr(fit, name, None) for name in ("seed", "priors", "sampler", "partitions")]
-    return repr((fit.model, fit.method, settings))
+def _supersedes(fit: Fit, other: Fit) -> bool:
+    new, old = settings_of(fit), settings_of(other)
+    as_long = new.pop("draws", 0) >= old.pop("draws", 0)
+    return as_long and (fit.model, fit.method, new) == (other.model, other.method, old)

@@ -8,7 +8,7 @@ from weakref import WeakSet
 import streamlit as st
 
 from llt_core.data.cohort import Cohort
-from llt_core.data.formula import in_formula
+from llt_core.data.formula import with_one_outcome
 from llt_core.data.preparing import Preparation
 from llt_core.data.roles import Roles
 from llt_core.data.terms import Terms, terms_of
@@ -76,9 +76,8 @@ class Workspace:
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
         self.source, self.subject, self.opened = source, None, {}
         self.studies = {key: study for key, study in self.studies.items() if study.job is not None}
-        terms = terms_of(formula, roles.time) if formula and roles.time else None
-        self.picked, self.typed = terms or Terms("", ""), None if terms else formula
         self.prepare(preparation, roles)
+        self._set_formula(formula)
 
     def prepare(self, preparation: Preparation, roles: Roles) -> None:
         """Take, or undo, a step."""
@@ -90,7 +89,7 @@ class Workspace:
     def assign(self, roles: Roles) -> None:
         assert self.preparation is not None
         if self.typed and roles.outcome and self.roles.outcome != roles.outcome and self.cohort is not None:
-            self.typed = f"{in_formula(roles.outcome)} ~{self.typed.partition('~')[2]}"
+            self.typed = with_one_outcome(self.typed, roles.outcome)
         unchanged = self.cohort is not None and replace(roles, outcome=None) == replace(self.roles, outcome=None)
         self.roles, self.ended = roles, None
         if not unchanged:
@@ -159,7 +158,15 @@ class Workspace:
         return self.fits.get(self.fit_name or "")
 
     def choose_fit(self, name: str) -> None:
-        self.assign(replace(self.roles, outcome=self.shelf.bring_forward(self.data, name)))
+        outcome = self.shelf.bring_forward(self.data, name)
+        if outcome != self.roles.outcome:
+            self.assign(replace(self.roles, outcome=outcome))
+            self._set_formula(self.fits[name].model.formula)
+
+    def _set_formula(self, formula: str | None) -> None:
+        """As picked terms where it can be."""
+        terms = terms_of(formula, self.roles.time) if formula and self.roles.time else None
+        self.picked, self.typed = terms or Terms("", ""), None if terms else formula
 
     def start_fit(self, title: str, work: Callable[[], Fit]) -> Job[Fit]:
         """It takes the place of any fit still under way."""

@@ -147,3 +147,12 @@ def test_a_model_that_fails_in_a_fold_spoils_no_other():
     table = llt.compare({"rare": llt.LLT("y ~ t + rare"), "plain": llt.LLT("y ~ t")}, cohort).cross_validate()
     assert table["log_score"].notna().to_dict() == {"plain": True, "rare": False}
     assert "rare" in table.loc["rare", "note"]
+
+
+def test_a_first_visit_that_is_cut_from_the_common_rows_still_gave_practice():
+    table = TABLE.dropna().sort_values(["id", "t"])
+    table = table.assign(seen=table["id"].duplicated() * 1.0)
+    table.loc[(table["seen"] == 0) & (table["group"] == "a"), "dose"] = np.nan
+    models = {"few": llt.LLT("y ~ t + after_first_visit"), "many": llt.LLT("y ~ t + after_first_visit + dose")}
+    expected = llt.LLT("y ~ t + seen").fit(cohort_of(table.dropna()), "ml")
+    assert llt.compare(models, cohort_of(table)).table.loc["few", "loglik"] == pytest.approx(expected.loglik)

@@ -114,3 +114,16 @@ def test_a_diffuse_fit_claims_no_difference_in_level_between_people():
         (True, True),
         (False, False),
     ]
+
+
+def test_a_diffuse_fit_has_no_adjusted_means():
+    with pytest.raises(llt.InputError, match="free starting levels"):
+        llt.adjusted_means(llt.LLT(FORMULA, initial="diffuse").fit(cohort_of(TABLE)), by="group")
+
+
+def test_a_rounded_time_finds_its_visit_where_time_is_groups():
+    table = regular(AR1, 30).assign(t=lambda rows: rows["t"] * 2 / 3)
+    fit = llt.LLT("y ~ C(t)").fit(cohort_of(table))
+    assert llt.adjusted_means(fit, [0.333333])["estimate"].item() == pytest.approx(
+        fit.coefficients["estimate"][:2].sum()
+    )

@@ -141,3 +141,13 @@ def test_the_methods_paragraph_follows_the_fit(fit, posterior):
     assert "not been shown to converge" in gibbs
     assert "slope of their own" in slope and "errors = none" in slope and "REML" not in slope
     assert "Wald z" in messm and "moves in steps of" in messm
+
+
+def test_notes_name_no_one_and_an_ordinary_filter_is_not_withheld():
+    table = messy_cohort().table.replace({"id": {"s00003": "S00002"}})
+    prepared = Preparation(table, [KeepSubjects("id", "dose", ">=", -5), KeepSubjects("id", "group", "!=", "c")])
+    fit, origin = llt.LLT("y ~ t").fit(llt.Cohort(prepared.table, "id", "t")), Origin("visits.csv", prepared)
+    report = Page(report_html(fit, origin, anonymous=True)).text
+    assert "S00002" in " ".join(fit.notes) and "00002" not in report
+    assert all(step.describe() in report for step in prepared.steps)
+    assert "sys.exit" not in script_for(fit, origin, anonymous=True)

@@ -131,3 +131,15 @@ def test_the_subjects_page_steps_through_people_and_says_what_it_is_not(session)
     assert len(session.table_with("Method")) == 4
     assert "fallen" in session.app.metric[0].label
     assert "risen" in session.set("toggle", "Higher scores are worse", True).app.metric[0].label
+
+
+def test_a_shorter_run_does_not_replace_a_longer_one(session):
+    loaded(session).set("radio", "How to fit", "Gibbs sampling").set("number_input", "Warm-up", 0)
+    for draws in (30, 20):
+        session.go("model").set("number_input", "Draws in each chain", draws).click("Fit the LLT")
+    assert [fit.draws["years"].shape[1] for fit in session.workspace.fits.values()] == [30, 20]
+
+
+def test_choosing_a_fit_of_another_outcome_brings_back_its_formula(session):
+    typed_fit(typed_fit(loaded(session), "log(score) ~ years"), "dose ~ years")
+    assert session.set("selectbox", "Current fit", "LLT by REML").workspace.formula == "log(score) ~ years"

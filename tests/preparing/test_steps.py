@@ -115,7 +115,7 @@ def test_steps_note_what_they_blanked():
 def test_a_constant_that_differs_is_not_filled():
     table = steps.FillConstants("id", ["sex"]).apply(pd.DataFrame({"id": 1, "sex": ["F", "M", None]}))
     assert table["sex"].count() == 2
-    assert "were not filled" in notes_on(table, ["sex"])[0]
+    assert "blanks stay empty (row 3)" in notes_on(table, ["sex"])[0]
 
 
 def test_groups_keep_the_order_of_their_codes_behind_the_reference():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
+from llt_core.data.retest import RETEST, is_derived
 from llt_core.models.process import Process
 from llt_core.wording import quoted
 
@@ -60,4 +61,10 @@ def _keys(design: Design) -> np.ndarray:
 
 
 def _cut(design: Design, kept: np.ndarray) -> Cohort:
-    return design.cohort if kept.all() else design.cohort.without_rows(design.row_numbers[~kept])
+    if kept.all():
+        return design.cohort
+    cohort = design.cohort
+    if RETEST in design.frame and is_derived(cohort, RETEST):  # a visit that is cut here still gave practice
+        column = design.frame[RETEST].groupby(level=0).max()
+        cohort = Cohort(cohort.table.assign(**{RETEST: column}), cohort.subject, cohort.time, cohort.unit)
+    return cohort.without_rows(design.row_numbers[~kept])

@@ -87,7 +87,7 @@ def _reference_rows(fit: Fit, subject: Hashable, earlier: int, later: int, refer
     """(2, members)."""
     design = fit._process.design
     visits = design.visits
-    opens = np.unique(visits.same_time()[0])  # one row for each visit
+    opens = np.flatnonzero((visits.gaps > 0) | (np.diff(visits.owner, prepend=-1) > 0))  # one row for each visit
     starts = np.searchsorted(opens, visits.starts)
     members = np.diff(starts) > later
     if fit._design is design:

@@ -13,7 +13,7 @@ from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, codes_behind, is_among, labels_in, numbers_in, times_in, with_column
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording import counted, listed, named_rows, quoted
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class FillConstants(Step):
                 count = counted(int(fillable.sum()), "row")
                 facts.note(name, f"{quoted(name)} was copied to {count} from other rows of the same subject.")
             if (torn := column.isna() & (distinct > 1)).any():
-                who = listed(map(quoted, labels_in(subjects[torn]).unique()))
-                facts.note(name, f"{quoted(name)} differs between the rows of {who}, so their blanks were not filled.")
+                rows = named_rows(table.index[torn] + 1)
+                facts.note(name, f"{quoted(name)} differs within some subjects, so their blanks stay empty ({rows}).")
         return table
 
 

@@ -24,12 +24,12 @@ _PRIORS = {kind.__name__: kind for kind in (HalfNormal, InverseGamma, InverseWis
 _SAME = 0.02  # of an interval's width: far more than machines differ by, and far less than would change a finding
 
 
-def fit_entry(fit: Any, packer: Packer) -> dict[str, Any]:
+def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
     entry = {"model": _specification(fit.model)}
     if isinstance(fit, ConjugateFit):  # it may have been streamed, so it has sums in place of a cohort
         summary = fit._summary
         sums = {"triangle": packer.array(summary.triangle), "rows": summary.rows, "log_det": summary.log_det}
-        return entry | sums | {"coding": packer.table(fit._coding), "notes": list(fit.notes)}
+        return entry | sums | {"coding": packer.table(fit._coding), "notes": [] if anonymous else list(fit.notes)}
     settings = settings_of(fit)
     if "priors" in settings:
         settings["priors"] = {name: _specification(prior) for name, prior in settings["priors"].items()}

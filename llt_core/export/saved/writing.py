@@ -68,7 +68,10 @@ def saved_bytes(
         {
             "written_by": version(),
             "cohorts": distinct,
-            "fits": [{"name": name, "cohort": places[name], **fit_entry(fit, packer)} for name, fit in fits.items()],
+            "fits": [
+                {"name": name, "cohort": places[name], **fit_entry(fit, packer, anonymous)}
+                for name, fit in fits.items()
+            ],
             "origin": None if origin is None or anonymous else _origin_entry(origin, packer),
             "choices": dict(choices or {}),
         }

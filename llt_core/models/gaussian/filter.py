@@ -56,7 +56,7 @@ class Filter:
         arguments = parameters, self.gaps, self.clock, decay, drive
         if len(self.gaps) < _ROWS_WORTH_HALVING:
             return cross_products(self.columns, self.lanes.runs, *arguments)
-        other = _helpers(os.getpid()).submit(cross_products, self.columns, self._halves[1], *arguments)
+        other = _pool(os.getpid()).submit(cross_products, self.columns, self._halves[1], *arguments)
         products, log_det = cross_products(self.columns, self._halves[0], *arguments)
         return products + other.result()[0], log_det + other.result()[1]
 
@@ -82,6 +82,6 @@ class Filter:
 
 
 @cache
-def _helpers(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process, as a forked one inherits no threads."""
     return ThreadPoolExecutor(os.cpu_count(), "half")

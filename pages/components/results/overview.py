@@ -3,9 +3,9 @@
 import streamlit as st
 
 from llt_core.analysis.cautions import cautions
-from llt_core.analysis.effects import adjusted_means, groupings, main_grouping
+from llt_core.analysis.effects import groupings, main_grouping, mean_curves
 from llt_core.analysis.naming import outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import curve_warning, findings, origin_warning
+from llt_core.analysis.sentences import curve_warning, curves_caption, findings, origin_warning
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.models.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
@@ -41,10 +41,10 @@ def choose_grouping(fit: Fit) -> str | None:
 def _mean_trajectory(fit: Fit) -> None:
     st.subheader("Mean trajectory", anchor=False)
     by = choose_grouping(fit)
-    if (means := computed(adjusted_means, fit, by=by)) is not None:
+    if (means := computed(mean_curves, fit, by=by)) is not None:
         figure = mean_paths(means, time_title(fit.cohort), outcome_title(fit), by)
         chart(figure, "mean trajectory", "The model's mean score over time")
-        aside("The model's mean with its 95% band, for the cohort's own mix of any other terms.")
+        aside(curves_caption(fit))
 
 
 def _coefficients(fit: Fit) -> None:

@@ -12,6 +12,7 @@ from llt_core.analysis.people.view import round_amounts, usual_horizon
 from llt_core.analysis.predictions import one_step
 from llt_core.analysis.tables import fixed, percent, readable
 from llt_core.models.fit import Fit
+from llt_core.models.outcome import whole
 from llt_core.wording import as_given, number
 from pages.components.display import aside, guarded, literal, table
 from pages.components.pickers import kept
@@ -28,6 +29,8 @@ def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
         return
     st.subheader("How surprising was each score?", anchor=False)
     _surprises(history, worse)
+    if whole(fit) is not fit:
+        aside("This table and the figures below use this test's scores alone; the path above uses every outcome.")
     past, future = st.columns(2, border=True)
     with past, guarded():
         st.subheader("Has the true level changed?", anchor=False)

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import streamlit as st
 
-from llt_core.analysis.effects import adjusted_means
+from llt_core.analysis.effects import mean_curves
 from llt_core.analysis.naming import outcome_title, time_title
 from llt_core.analysis.people.view import SubjectView, usual_horizon, view_of
 from llt_core.models.fit import Fit
@@ -34,7 +34,7 @@ def show_path(fit: Fit, subject: Hashable) -> SubjectView | None:
     horizon = ahead.number_input(title, usual / 100, usual * 100, usual, **options)
     if (view := computed(view_of, fit, subject, target, horizon)) is None:
         return None
-    expected = computed(adjusted_means, fit) if "Cohort's mean" in shown else None
+    expected = computed(mean_curves, fit) if "Cohort's mean" in shown else None
     chosen = {kind: path for kind, path in view.paths.items() if kind.capitalize() in shown}
     figure = subject_path(chosen, view.paths["smoothed"], expected, time_title(fit.cohort), outcome_title(fit))
     chart(figure, "subject path", "This subject's scores and estimated path")

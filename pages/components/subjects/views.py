@@ -43,7 +43,7 @@ def _one_subject(fit: Fit) -> None:
 def _several(fit: Fit) -> None:
     first = fit.subjects.get_loc(choose_subject(fit.subjects, _IN_A_GRID))
     subjects = list(fit.subjects[first : first + _IN_A_GRID])
-    if (paths := computed(Fit.trajectories, fit, subjects=subjects)) is not None:
+    if (paths := computed(type(fit).trajectories, fit, subjects=subjects)) is not None:
         chart(subject_grid(paths, time_title(fit.cohort), outcome_title(fit)), "grid", "Several subjects' paths")
         aside("Dots are scores. The line is the smoothed true level, with its 95% band.")
 

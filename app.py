@@ -14,10 +14,10 @@ page = st.navigation(
     {section: [link.page() for link in links] for section, links in PAGES.items()},
     expanded=True,
 )
-st.html("<style>.stMainBlockContainer {padding: 3rem 3rem 4rem}</style>")
+st.html(Path(__file__).parent / "pages/components/style.css")
 jobs.compile_in_background()
 with guarded():
-    workspace().collect_fit()
+    workspace().visit(page.title)
     with st.sidebar:
         sidebar.show()
         saving.show_status()

@@ -57,4 +57,4 @@ def sketch(paths: Floats) -> go.Figure:
     for index, path in enumerate(paths):
         plot.add_trace(line(np.arange(len(path)), path, "", colour(index), width=1.6))
     bare = {"showticklabels": False, "showgrid": False, "title": {"standoff": 2, "font": {"size": 11}}}
-    return plot.update_xaxes(bare).update_yaxes(bare).update_layout(showlegend=False, margin={"t": 0, "b": 0, "l": 0})
+    return plot.update_xaxes(bare).update_yaxes(bare).update_layout(showlegend=False, margin={"t": 0, "b": 0, "l": 22})

@@ -36,5 +36,4 @@ with messages, guarded():
     if pressed:
         live.fit_and_show(model, method.key, settings)
     live.show_ending()
-    if space.fitting is not None:
-        live.follow()
+    live.show_when_ready()

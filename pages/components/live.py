@@ -31,7 +31,22 @@ def fit_and_show(model: Model, method: str | None = None, settings: Mapping[str,
     assert space.cohort is not None
     space.shelf.check_room(space.data)
     if start(f"{model.about.name} by {chosen.name}", partial(model.fit, space.cohort, method, **(settings or {}))):
-        (links.SAMPLER if "draws" in chosen.settings else links.RESULTS).open()
+        if "draws" in chosen.settings:
+            links.SAMPLER.open()
+        if space.fitting is None or space.page != links.MODEL.title:
+            links.RESULTS.open()
+        space.awaited = True
+
+
+def show_when_ready() -> None:
+    """On the Model page, where a slow fit is watched: its results open when it ends."""
+    space = workspace()
+    if space.fitting is not None:
+        follow()
+    elif space.awaited:
+        space.awaited = False
+        if space.ended is None:
+            links.RESULTS.open()
 
 
 def start(title: str, work: Callable[[], Fit]) -> bool:

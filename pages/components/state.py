@@ -64,6 +64,8 @@ class Workspace:
     shelf: Shelf = field(default_factory=Shelf)
     fitting: Fitting | None = None
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
+    page: str = ""
+    awaited: bool = False  # the user has stayed on the Model page since pressing Fit
     subject: Hashable | None = None
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
@@ -174,6 +176,10 @@ class Workspace:
             self.fitting.job.stop()
         self.fitting, self.ended = Fitting(Job(work, FITS), title, self.data, self.roles.outcome), None
         return self.fitting.job
+
+    def visit(self, page: str) -> None:
+        self.page, self.awaited = page, self.awaited and page == self.page
+        self.collect_fit()
 
     def collect_fit(self) -> None:
         if (fitting := self.fitting) is None or not fitting.job.done:

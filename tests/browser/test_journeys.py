@@ -17,7 +17,7 @@ def test_three_models_a_live_sampler_and_a_comparison(tab):
         tab.go("Model")
         tab.click(model)
         tab.click(f"Fit the {model}")
-        tab.sees(f"{model} by ")
+        tab.sees(re.compile(f"{re.escape(model)} by .*, on 180 scores"))
         assert tab.traces("mean trajectory")
     tab.tick("Autocorrelation")
     assert {"LLT", "Data"} == set(tab.traces("autocorrelation"))

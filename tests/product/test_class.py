@@ -16,7 +16,7 @@ from tests.support.socket_user import SocketUser
 
 
 def test_ten_users_at_once_see_only_their_own_data_and_their_fits_queue(tmp_path):
-    titles = [[example.title for example in EXAMPLES.values()][at % len(EXAMPLES)] for at in range(10)]
+    titles = [EXAMPLES[key].title for key in ("sleep", "coma") * 4 + ("liver", "clinic")]
     outcomes = {example.title: example.formula.split()[0] for example in EXAMPLES.values()}
     together = threading.Barrier(len(titles), timeout=200)
 

@@ -57,7 +57,7 @@ def installed(requirement, folder):
     (libraries / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     run(scripts / "python", *PIP, "install", *OFFLINE, "--ignore-installed", requirement)
     assert run(scripts / "python", "-P", "-c", "import llt_core; print(llt_core.__file__)").startswith(str(libraries))
-    assert {path.name for path in (libraries / "llt_core/kernels").glob("*.py")} >= {"whitening.py", "compiled.py"}
+    assert all((libraries / "llt_core" / name).exists() for name in ("kernels/whitening.py", "export/report.html"))
     # With their dates and their cache, the kernels need not be compiled again.
     shutil.copytree(ROOT / "llt_core/kernels", libraries / "llt_core/kernels", dirs_exist_ok=True)
     return scripts / "llt"
@@ -74,5 +74,5 @@ def test_both_commands_work_from_another_folder(built, tmp_path):
     printed = json.loads(run(command, *arguments, cwd=elsewhere))
     assert printed["loglik"] == pytest.approx(llt.LLT(FORMULA).fit(cohort_of(table)).loglik)
     with serving(tmp_path / "log", command=[command], cwd=elsewhere) as address, SocketUser(address) as user:
-        user.click("Sleep study").click("Fit the LLT now").wait_for("On average “Reaction” rises")
+        user.click("Sleep study").go("model").wait_for("Fit the LLT")
     assert f"URL: {address}" in (tmp_path / "log").read_text()

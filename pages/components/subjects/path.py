@@ -26,7 +26,7 @@ _TARGETS = {"The true level": "level", "A score": "score"}
 def show_path(fit: Fit, subject: Hashable) -> SubjectView | None:
     paths, bands, ahead = st.columns([5, 2, 2])
     default = ["Smoothed", "Forecast", "Cohort's mean"]
-    shown = paths.pills("Show", list(_MEANINGS), selection_mode="multi", default=default, **kept("paths"))
+    shown = paths.pills("Show", list(_MEANINGS), selection_mode="multi", default=default, wrap=True, **kept("paths"))
     help = "A score is the true level plus the noise of the day, so its band is wider."
     target = _TARGETS[bands.selectbox("95% bands for", list(_TARGETS), help=help, **kept("target"))]
     usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 import numba
 
@@ -15,7 +16,7 @@ from llt_core.data.examples import simulated_clinic
 from llt_core.kernels import whitening
 from llt_core.models.registry import MODELS, DynamicRegression, FactorModel
 
-_BRIEFLY = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
+_BRIEFLY: dict[str, Any] = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 
 
 def warm_up() -> None:

@@ -52,12 +52,13 @@ def fitted(model: Any, table: pd.DataFrame, method: str | None = None, **setting
 
 
 def fits(_: Path | None) -> Iterator[Row]:
-    for subjects in (200, 2000, 20_000):
+    for subjects in (20_000, 2000, 200):
         table = timed_cohort(subjects)
         for key, (title, model) in MODELS.items():
             seconds, fit = timed(partial(fitted, model, table), 7)
-            rivals = {"lme4" if key == "slope" else "nlme": peers.in_r(key, table, repeats=3 if subjects < 1000 else 1)}
-            for peer, theirs in (rivals | ({"MixedLM": peers.mixed_lm(table)} if key == "slope" else {})).items():
+            rivals = {"lme4" if key == "slope" else "nlme": partial(peers.in_r, key, repeats=1 + 2 * (subjects < 1000))}
+            for peer, run in (rivals | ({"MixedLM": partial(peers.mixed_lm)} if key == "slope" else {})).items():
+                theirs = run(table)
                 ours, gain = fit.coefficients, fit.loglik - theirs["loglik"]
                 apart = np.max(np.abs(ours["estimate"].to_numpy() - theirs["estimate"]) / ours["se"].to_numpy())
                 yield {

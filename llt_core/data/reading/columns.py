@@ -1,6 +1,7 @@
 """Decides, column by column, whether text is numbers, dates or labels."""
 
 import re
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -32,14 +33,16 @@ _LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
 
 def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataFrame:
     """The table with its columns of text converted. `1,234` waits until the other columns have shown their marks."""
-    typer = _Typer(options, facts, first=table.columns[0])
-    columns, waiting = {}, []
-    for name, column in table.items():
-        try:
-            columns[name] = typer.typed(column, unclear={})
-        except AmbiguousError:
-            columns[name] = column
-            waiting.append(name)
+    columns, waiting = dict(table.items()), []
+    with ThreadPoolExecutor(1) as beside:  # Arrow leaves the GIL, so numbers are parsed while dates and labels are
+        texts = {name: column for name, column in columns.items() if column.dtype == "str" and not names_subject(name)}
+        plain = {name: beside.submit(_plain_numbers, column) for name, column in texts.items()}
+        typer = _Typer(options, facts, table.columns[0], plain)
+        for name, column in columns.items():
+            try:
+                columns[name] = typer.typed(column, unclear={})
+            except AmbiguousError:
+                waiting.append(name)
     unclear = typer.assumed_marks()
     for name in waiting:
         columns[name] = typer.typed(columns[name], unclear)
@@ -49,8 +52,8 @@ def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataF
 
 
 class _Typer:
-    def __init__(self, options: Options, facts: Facts, first: str) -> None:
-        self._options, self._facts, self._first = options, facts, first
+    def __init__(self, options: Options, facts: Facts, first: str, plain: dict[str, Future[Parsed | None]]) -> None:
+        self._options, self._facts, self._first, self._plain = options, facts, first, plain
         self._decimals: dict[str, str] = {}
         self._orders: dict[str, str] = {}
         self._unclear_dates: list[str] = []
@@ -62,7 +65,7 @@ class _Typer:
             return column
         if names_subject(column.name):
             return _identifiers(column)
-        parsed = _plain_numbers(column) or parse_numbers(column, unclear)
+        parsed = self._plain[column.name].result() or parse_numbers(column, unclear)
         if parsed is None:
             return self._dates(column)
         # Text would be parsed again without knowing that this file's decimal mark is a comma.

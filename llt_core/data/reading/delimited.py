@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -43,7 +44,7 @@ def read_delimited(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     lines = data.count(b"\n") or data.count(b"\r")
     limits.check("rows", lines)
     separator = facts.detected["separator"] = separator or _guessed_separator(data)
-    if separator != " ":
+    if separator != " " and len(data) > limits.LIMITS["cells"]:
         limits.check("cells", data.count(separator.encode()))
     leading = list(itertools.islice(_records(data, separator), LEADING_ROWS))
     header_row = find_header([cells for _, cells in leading], options.header_row, facts)
@@ -125,7 +126,7 @@ def _lacks_name_for_row_names(header: list[str], body: list[list[str]], separato
 
 
 def _regular_cells(data: bytes, separator: str, skipped: int, width: int) -> pa.Table | None:
-    quotes = data.count(b'"')
+    quotes = data.count(b'"') if b'"' in data else 0  # looking is far quicker than counting
     if separator == " " or quotes % 2 or (quotes and f'{separator} "'.encode() in data):
         return None
     names = [str(position) for position in range(width)]
@@ -137,7 +138,7 @@ def _regular_cells(data: bytes, separator: str, skipped: int, width: int) -> pa.
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()),
                 # R quotes all text, so there a bare NA is a blank even among groups.
-                null_values=["NA"] if _quotes_all_text(data, separator, width) else [],
+                null_values=["", "NA"] if _quotes_all_text(data, separator, width) else [""],
                 strings_can_be_null=True,
                 quoted_strings_can_be_null=False,
                 check_utf8=False,
@@ -203,6 +204,11 @@ def _refuse_swallowed_rows(cells: pa.Table, separator: str) -> None:
 
 
 def _trimmed(column: pa.ChunkedArray) -> pd.Series:
-    text = pc.utf8_trim_whitespace(column)
+    text = pc.utf8_trim_whitespace(column) if any(map(_may_hold_spaces, column.chunks)) else column
     blank = pc.equal(pc.binary_length(text), 0)
     return pd.Series(pc.if_else(blank, None, text) if pc.any(blank).as_py() else text, dtype="str")
+
+
+def _may_hold_spaces(chunk: pa.Array) -> bool:
+    """As signed bytes, every kind of space is at most 32, since all beyond ASCII are negative."""
+    return bool(np.frombuffer(chunk.buffers()[2] or b"", np.int8).min(initial=127) <= 32)

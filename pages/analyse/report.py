@@ -6,8 +6,6 @@ from functools import partial
 import streamlit as st
 
 from llt_core.analysis.comparing import Comparison, compare
-from llt_core.analysis.naming import time_title
-from llt_core.analysis.people.view import usual_horizon
 from llt_core.data.expression import Factor
 from llt_core.data.formula import parse_formula
 from llt_core.export import tables
@@ -19,9 +17,10 @@ from llt_core.models.fit import Fit
 from llt_core.models.posterior import Posterior
 from pages.components import links, needs, saving
 from pages.components.compare.own import entries_to_compare
-from pages.components.display import aside, literal
+from pages.components.display import aside
 from pages.components.pickers import choose_view, kept
 from pages.components.state import workspace
+from pages.components.subjects.path import choose_horizon
 from pages.components.waiting import computed
 
 EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -48,9 +47,7 @@ def show_report(fit: Fit, origin: Origin | None, comparison: Comparison | None, 
 
 
 def show_tables(fit: Fit, anonymous: bool) -> None:
-    usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")
-    options = {"step": usual / 2, "format": "%g", "width": 240, **kept(f"horizon {usual}")}
-    horizon = st.number_input(title, usual / 100, usual * 100, usual, **options)
+    horizon = choose_horizon(fit, width=240)
     sheets = {
         "Estimates": computed(tables.estimates, fit),
         "Trajectories": computed(tables.trajectories, fit, anonymous),

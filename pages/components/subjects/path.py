@@ -1,6 +1,7 @@
 """One subject's scores, paths and forecast."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import streamlit as st
 
@@ -23,15 +24,20 @@ _MEANINGS = {
 _TARGETS = {"The true level": "level", "A score": "score"}
 
 
+def choose_horizon(fit: Fit, **layout: Any) -> float:
+    usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")
+    options = {"step": usual / 2, "format": "%g", **layout, **kept(f"horizon {usual}")}
+    return st.number_input(title, usual / 100, usual * 100, usual, **options)
+
+
 def show_path(fit: Fit, subject: Hashable) -> SubjectView | None:
     paths, bands, ahead = st.columns([5, 2, 2])
     default = ["Smoothed", "Forecast", "Cohort's mean"]
     shown = paths.pills("Show", list(_MEANINGS), selection_mode="multi", default=default, wrap=True, **kept("paths"))
     help = "A score is the true level plus the noise of the day, so its band is wider."
     target = _TARGETS[bands.selectbox("95% bands for", list(_TARGETS), help=help, **kept("target"))]
-    usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")
-    options = {"step": usual / 2, "format": "%g", **kept(f"horizon {usual}")}
-    horizon = ahead.number_input(title, usual / 100, usual * 100, usual, **options)
+    with ahead:
+        horizon = choose_horizon(fit)
     if (view := computed(view_of, fit, subject, target, horizon)) is None:
         return None
     expected = computed(mean_curves, fit) if "Cohort's mean" in shown else None

@@ -40,10 +40,10 @@ def main() -> None:
     parser.add_argument("--cohorts", type=int, default=200)
     cohorts = parser.parse_args().cohorts
     print(f"| Truth | {' | '.join(MODELS)} |\n" + "|---" * (len(MODELS) + 1) + "|")
-    for number, (case, (effect, walk_var)) in enumerate(CASES.items()):
+    for case, (effect, walk_var) in CASES.items():
         shares = np.empty((cohorts, len(MODELS)))
         for seed in range(cohorts):
-            cohort = simulated(np.random.default_rng([number, seed]), effect, walk_var)
+            cohort = simulated(np.random.default_rng(seed), effect, walk_var)
             for column, model in enumerate(MODELS.values()):
                 path = model.fit(cohort, draws=200, warmup=20, chains=1, seed=seed).paths.query("term == 'x'")
                 shares[seed, column] = np.mean((path["lower"] < effect) & (effect < path["upper"]))

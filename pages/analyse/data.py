@@ -69,15 +69,15 @@ unread = st.container()
 with st.expander("Load other data") if space.source else st.container():
     loading.show_choices()
 with unread:
-    loading.show_unread()
-    saving.show_opening()
+    loading.show_arriving()
+    saving.show_unshown()
 if (source := space.source) is None or (prepared := space.preparation) is None:
     st.stop()
 
 st.subheader(literal(source.name), anchor=False)
 if source.credit:
     aside(source.credit)
-reading.show_findings(source, prepared.original)
+reading.show_findings(source, prepared.original, bool(prepared.steps))
 show_roles(prepared)
 with st.container():
     suggestions = computed(steps.suggestions_for, prepared, space.roles)

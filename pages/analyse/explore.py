@@ -14,7 +14,7 @@ from llt_core.plots import exploring as plots
 from llt_core.wording import counted
 from pages.components import links, needs
 from pages.components.display import aside, bullets, chart, guarded, say, table, verdict
-from pages.components.pickers import column_words, kept, outcome_picker
+from pages.components.pickers import choose_view, column_words, kept, outcome_picker
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
 from pages.components.waiting import computed
@@ -123,14 +123,13 @@ if (outcome := workspace().roles.outcome) is None:
     st.stop()
 if (groupings := computed(grouping_columns, cohort)) is None:
     st.stop()
-splits = {None: "No groups"} | {name: column_words(name) for name in groupings if name != outcome}
+splits = {"": "No groups"} | {name: column_words(name) for name in groupings if name != outcome}
 about = f"Columns with at most {MOST_GROUPS} values. Each subject goes by the first value recorded for them."
 split = second.selectbox("Split by", list(splits), format_func=splits.__getitem__, help=about, **kept("split by"))
-options = {"default": "Paths", "required": True, "label_visibility": "collapsed", **kept("explore view")}
-view = st.segmented_control("View", list(VIEWS), **options)
+view, split = choose_view("View", list(VIEWS)), split or None
 if (current := computed(scores_of, cohort, outcome, split)) is not None:
     with guarded():
-        VIEWS[view or "Paths"](current, split)
+        VIEWS[view](current, split)
     used = f"{counted(len(current.rows), 'score')} from {counted(len(current.subjects), 'subject')}"
     if current.notes:
         with st.expander(f"Notes on these {used}", icon=":material/info:"):

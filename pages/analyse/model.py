@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.components import live, needs
+from pages.components.about import show_equations
 from pages.components.display import guarded
 from pages.components.model.cards import choose_model
 from pages.components.model.settings import choose_method, choose_settings, choose_way
@@ -24,8 +25,7 @@ with choice:
     methods = choose_way(kind.about)
 pressed = action.button(f"Fit the {kind.about.name}", type="primary", icon=":material/play_arrow:", width="stretch")
 messages, advanced = st.container(), st.expander("Advanced settings")
-with st.expander("Equations"):
-    st.latex(rf"\begin{{gathered}}{kind.about.equations}\end{{gathered}}")
+show_equations(kind)
 
 with messages, guarded():
     with advanced:
@@ -35,5 +35,6 @@ with messages, guarded():
         settings = choose_settings(model, method)
     if pressed:
         live.fit_and_show(model, method.key, settings)
+with messages, guarded():
     live.show_ending()
     live.show_when_ready()

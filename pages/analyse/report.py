@@ -102,8 +102,6 @@ view = choose_view("Export", ["Report", "Tables", "Script", "Save"])
 entries = entries_to_compare() if view in ("Report", "Script") else {}
 entries = {name: entry for name, entry in entries.items() if outcomes_of(entry) == outcomes_of(current)}
 ranking = computed(compare, entries, space.cohort) if len(entries) > 1 else None
-if len(entries) > 1 and ranking is None:
-    st.stop()
 if view == "Report":
     show_report(current, space.origin, ranking, numbered)
     if ranking is None:

@@ -18,6 +18,7 @@ from llt_core.wording import counted
 from pages.components import links
 from pages.components.display import aside, guarded, refuse, table
 from pages.components.jobs import POLL, Job
+from pages.components.runs import STOPPED
 from pages.components.state import workspace
 from pages.components.waiting import show_progress
 
@@ -52,8 +53,9 @@ def show_when_ready() -> None:
 def start(title: str, work: Callable[[], Fit]) -> bool:
     """Whether the fit is under way or done."""
     space = workspace()
-    space.start_fit(title, work).wait_briefly()
-    space.collect_fit()
+    space.ended = None
+    space.runs.start(title, work, space.data, space.roles.outcome).wait_briefly()
+    space.collect_fits()
     return space.ended is None
 
 
@@ -83,7 +85,7 @@ def show_ending() -> None:
         return
     job = space.ended.job
     if job.failure is None:
-        st.info("That fit was stopped before it had anything to keep; earlier fits are as they were.")
+        st.info(STOPPED)
         return
     refuse(job.failure)
     if isinstance(job.error, CopiedRowsError) and space.preparation is not None:

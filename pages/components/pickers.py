@@ -29,7 +29,7 @@ def bound(
 def kept(name: str) -> dict[str, Any]:
     """A widget's arguments for keeping its own value from page to page, until other data are loaded."""
     source = workspace().source
-    return {"key": f"{name} of {source and source.identity}", "persist_state": "session"}
+    return {"key": f"{name} of {source and source.scope}", "persist_state": "session"}
 
 
 def kept_table(name: str, start: pd.DataFrame, **options: Any) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Saving the workspace as one file, and opening such a file."""
 
-import hashlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -13,15 +12,13 @@ from llt_core.data.formula import parse_formula
 from llt_core.data.preparing import Preparation
 from llt_core.data.roles import Roles
 from llt_core.errors import InputError
-from llt_core.export.saved import Analysis, load, saved_bytes
+from llt_core.export.saved import Analysis, saved_bytes
 from llt_core.models.fit import Fit
 from llt_core.models.standalone import Result
 from llt_core.wording import listed, quoted
-from pages.components.display import aside, guarded
+from pages.components.display import aside
 from pages.components.state import Source, Workspace, workspace
-from pages.components.waiting import computed
 
-_OPENING = "opening"
 _ASK_BEFORE_LEAVING = "<script>window.onbeforeunload = {};</script>"
 
 
@@ -47,12 +44,13 @@ def has_unsaved_work(space: Workspace) -> bool:
 
 def save_button(key: str, anonymous: bool = False) -> None:
     space = workspace()
-    choices = {"outcome": space.roles.outcome, "current": space.fit_name}
+    choices = {"outcome": space.roles.outcome, "current": space.fit_name, "has_cohort": space.cohort is not None}
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
+    write = partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous)
     st.download_button(
         "Save a copy to share" if anonymous else "Save the analysis",
-        partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous),
+        partial(_written, space, write),
         f"{file_stem()}{'-shared' if anonymous else ''}.llt",
         "application/zip",
         key,
@@ -61,41 +59,34 @@ def save_button(key: str, anonymous: bool = False) -> None:
     )
 
 
+def _written(space: Workspace, write: Callable[[], bytes]) -> bytes:
+    """Streamlit calls this apart from the click, which has already marked the work as saved."""
+    try:
+        return write()
+    except Exception:
+        space.saved = None
+        raise
+
+
 def file_stem() -> str:
     source = workspace().source
     return "analysis" if source is None else PurePath(source.name).stem if source.example is None else source.example
 
 
-def begin_opening(name: str, content: bytes) -> None:
-    st.session_state[_OPENING] = name, content
-
-
-def show_opening() -> None:
-    """The progress of a file being opened, or its refusal. Until it has opened whole, the workspace is untouched."""
+def show_unshown() -> None:
     if others := [name for name, fit in workspace().opened.items() if not isinstance(fit, Result)]:
         aside(f"The file also holds {listed(map(quoted, others))}, which only llt.load can show; saving keeps them.")
-    if _OPENING not in st.session_state:
-        return
-    name, content = st.session_state[_OPENING]
-    with st.container(border=True):
-        with guarded():
-            if (analysis := computed(load, content)) is not None:
-                _adopt(analysis, name, hashlib.sha256(content).hexdigest())
-                del st.session_state[_OPENING]
-                st.rerun()
-        st.button(
-            "Dismiss", "dismiss opening", on_click=st.session_state.__delitem__, args=(_OPENING,), type="tertiary"
-        )
 
 
-def _adopt(analysis: Analysis, name: str, identity: str) -> None:
+def adopt(analysis: Analysis, name: str, identity: str) -> None:
     space, cohort, origin, choices = workspace(), analysis.cohort, analysis._origin, analysis._choices
+    cohort = cohort if choices.get("has_cohort", True) else None  # the file's cohorts are then its fits' own
     main = {title: fit for title, fit in analysis.items() if isinstance(fit, Fit) and fit.cohort is cohort}
     if origin is not None:
         source = Source(origin.name, identity, origin.credit, None, origin.options, origin.example)
         preparation = origin.preparation
-    elif cohort is not None:
-        source, preparation = Source(name, identity), Preparation(cohort.table)
+    elif analysis.cohort is not None:
+        source, preparation = Source(name, identity), Preparation(analysis.cohort.table)
     else:
         raise InputError("This saved analysis holds no cohort to show; open it in Python with llt.load.")
     columns, first = list(preparation.table.columns), next(iter(main.values()), None)

@@ -1,19 +1,28 @@
 """The summary that is always in view: the cohort, the outcome and the current fit."""
 
+from typing import Any
+
 import streamlit as st
 
 from llt_core.wording import counted
 from pages.components.display import aside, literal
+from pages.components.jobs import Job
 from pages.components.pickers import bound
-from pages.components.state import workspace
+from pages.components.state import Source, Workspace, workspace
 
 
 def show() -> None:
     space = workspace()
     if space.source is None:
         st.caption("No cohort is loaded yet.")
-        return
-    lines = [f"**{literal(space.source.name)}**"]
+    else:
+        _summary(space, space.source)
+    if _under_way():
+        _follow_runs()
+
+
+def _summary(space: Workspace, source: Source) -> None:
+    lines = [f"**{literal(source.name)}**"]
     if (cohort := space.cohort) is not None:
         lines.append(f"{counted(cohort.n_subjects, 'subject')}, {counted(len(cohort.table), 'row')}")
     lines.append(f"Outcome: {literal(space.roles.outcome or 'not chosen')}")
@@ -25,8 +34,6 @@ def show() -> None:
         st.caption("No fit of these data yet.")
     if space.fit is not None:
         aside(space.fit.model.formula)
-    if space.fitting is not None:
-        _follow_fit()
 
 
 def _choose(name: str | None) -> None:
@@ -34,9 +41,17 @@ def _choose(name: str | None) -> None:
         workspace().choose_fit(name)
 
 
+def _under_way() -> list[tuple[str, Job[Any]]]:
+    runs = workspace().runs
+    studies = [(topic.model, study.job) for topic, study in runs.studies.items() if study.job is not None]
+    return [*((fitting.title, fitting.job) for fitting in runs.fittings), *studies]
+
+
 @st.fragment(run_every=1.0)
-def _follow_fit() -> None:
-    fitting = workspace().fitting
-    if fitting is None or fitting.job.done:
+def _follow_runs() -> None:
+    if not (runs := _under_way()) or any(job.done for _, job in runs):
         st.rerun()
-    st.progress(min(fitting.job.progress.fraction or 0.0, 1.0), literal(f"Running: {fitting.title}"))
+    for title, job in runs:
+        st.progress(min(job.progress.fraction or 0.0, 1.0), literal(f"Running: {title}"))
+        if not job.stopped:
+            st.button(literal(f"Stop {title}"), f"stop {id(job)}", on_click=job.stop, icon=":material/stop:")

@@ -1,6 +1,6 @@
 """Everything that one user has loaded, chosen and fitted. Nothing here is shared between users."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakSet
@@ -16,7 +16,8 @@ from llt_core.errors import InputError
 from llt_core.export.origin import Origin
 from llt_core.models.fit import Fit
 from llt_core.models.standalone import Result
-from pages.components.jobs import FITS, Job
+from pages.components.jobs import Job
+from pages.components.runs import Fitting, Runs
 from pages.components.shelf import Shelf
 
 
@@ -31,25 +32,10 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)  # of `read_table`
     example: str | None = None  # its key, where it is not a file
 
-
-@dataclass(frozen=True)
-class Fitting:
-    """A fit under way, and what the user had loaded when it began."""
-
-    job: Job[Fit]
-    title: str
-    data: Hashable
-    outcome: str | None
-
-
-@dataclass
-class Study:
-    """One page's latest result for one source of data, and any run under way. `data` says what both were made from."""
-
-    data: Hashable
-    result: Result | None = None
-    job: Job[Result] | None = None
-    ending: str | None = None  # why the last run came to nothing
+    @property
+    def scope(self) -> str:
+        """What a user's settings belong to: a file's sheet, however else it is read."""
+        return f"{self.identity.partition(' ')[0]} {self.options.get('sheet')}"
 
 
 @dataclass
@@ -62,7 +48,7 @@ class Workspace:
     picked: Terms = field(default_factory=lambda: Terms("", ""))
     typed: str | None = None
     shelf: Shelf = field(default_factory=Shelf)
-    fitting: Fitting | None = None
+    runs: Runs = field(default_factory=Runs)
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
     page: str = ""
     awaited: bool = False  # the user has stayed on the Model page since pressing Fit
@@ -70,14 +56,14 @@ class Workspace:
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
     saved: Hashable | None = None  # the work as it stood when last saved or opened
-    studies: dict[tuple[str, str], Study] = field(default_factory=dict)  # by page and source of data
     opened: dict[str, Any] = field(default_factory=dict)  # what a saved analysis held besides fits of its cohort
     series: tuple[Hashable, Cohort] | None = None  # the table as one series, and what that was made from
-    computations: dict[Hashable, Job[Any]] = field(default_factory=dict)
+    computations: dict[tuple[Hashable, ...], Job[Any]] = field(default_factory=dict)
+    asked: set[Hashable] = field(default_factory=set)  # those computations that this run of the page has wanted
+    arriving: Source | None = None  # an upload that is being read or opened, or that was refused
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
-        self.source, self.subject, self.opened = source, None, {}
-        self.studies = {key: study for key, study in self.studies.items() if study.job is not None}
+        self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.prepare(preparation, roles)
         self._set_formula(formula)
 
@@ -93,15 +79,15 @@ class Workspace:
         if self.typed and roles.outcome and self.roles.outcome != roles.outcome and self.cohort is not None:
             self.typed = with_one_outcome(self.typed, roles.outcome)
         unchanged = self.cohort is not None and replace(roles, outcome=None) == replace(self.roles, outcome=None)
-        self.roles, self.ended = roles, None
+        self.roles, self.ended, self.awaited = roles, None, False
         if not unchanged:
             self.cohort, self.problem = _cohort(self.preparation, roles)
 
     @property
     def data(self) -> Hashable:
         """Equal whenever the cohort is, so that undoing a change brings its fits back."""
-        steps = self.preparation.steps if self.preparation else ()
-        return self.source and self.source.identity, repr(steps), replace(self.roles, outcome=None)
+        steps, unit = self.preparation.steps if self.preparation else (), (self.cohort or self.roles).unit
+        return self.source and self.source.identity, repr(steps), self.roles.subject, self.roles.time, unit
 
     @property
     def origin(self) -> Origin | None:
@@ -113,9 +99,10 @@ class Workspace:
     def everything(self) -> dict[str, Any]:
         """All that a saved analysis holds, by name."""
         fits: dict[str, Any] = self.opened | self.fits
-        for (page, source), study in self.studies.items():
-            if study.result is not None and study.data in (source, self.data, self.series and self.series[0]):
-                fits[source if source in self.opened else f"{page.capitalize()}: {source}"] = study.result
+        present = (self.data, self.series and self.series[0], self.source and self.source.identity)
+        for (model, source, data), study in sorted(self.runs.studies.items(), key=lambda pair: pair[0][:2]):
+            if study.result is not None and data in (source, *present):
+                fits[source if source in self.opened else f"{model}: {source}"] = study.result
         return fits
 
     def keep(self, name: str, fit: Any) -> None:
@@ -170,27 +157,29 @@ class Workspace:
         terms = terms_of(formula, self.roles.time) if formula and self.roles.time else None
         self.picked, self.typed = terms or Terms("", ""), None if terms else formula
 
-    def start_fit(self, title: str, work: Callable[[], Fit]) -> Job[Fit]:
-        """It takes the place of any fit still under way."""
-        if self.fitting is not None:
-            self.fitting.job.stop()
-        self.fitting, self.ended = Fitting(Job(work, FITS), title, self.data, self.roles.outcome), None
-        return self.fitting.job
+    @property
+    def fitting(self) -> Fitting | None:
+        """The fit under way, if it is of the present cohort and outcome."""
+        return latest if (latest := self.runs.latest) and self._is_present(latest) else None
 
     def visit(self, page: str) -> None:
+        """Called as each run of a page begins."""
         self.page, self.awaited = page, self.awaited and page == self.page
-        self.collect_fit()
+        self.asked.clear()
+        self.collect_fits()
 
-    def collect_fit(self) -> None:
-        if (fitting := self.fitting) is None or not fitting.job.done:
-            return
-        self.fitting = None
-        if (fit := fitting.job.result) is None:
-            self.ended = fitting if fitting.data == self.data else None
-            return
-        outcome = self.shelf.add(fitting.data, fit)
-        if (fitting.data, fitting.outcome) == (self.data, self.roles.outcome):
-            self.roles = replace(self.roles, outcome=outcome)  # a typed formula may name another
+    def collect_fits(self) -> None:
+        for fitting in self.runs.finished():
+            current, fit = self.fit_name, fitting.job.result
+            outcome = fit and self.shelf.add(fitting.data, fit)
+            if fitting.replaced and current is not None:
+                self.shelf.bring_forward(self.data, current)
+            elif not fitting.replaced and self._is_present(fitting):
+                self.ended = None if outcome else fitting
+                self.roles = replace(self.roles, outcome=outcome or fitting.outcome)  # a typed formula may name another
+
+    def _is_present(self, fitting: Fitting) -> bool:
+        return (fitting.data, fitting.outcome) == (self.data, self.roles.outcome)
 
 
 def workspace() -> Workspace:

@@ -22,8 +22,12 @@ def computed(function: Callable[Arguments, Result], *args: Arguments.args, **kwa
     count as the same only if they are one object.
     """
     key = (function.__module__, function.__qualname__, _frozen(args), _frozen(kwargs))
-    known = workspace().computations
-    is_new = key not in known
+    known, asked = workspace().computations, workspace().asked
+    asked.add(key)
+    if is_new := key not in known:
+        # What the user has moved on from would have no Stop button, and would hold up everyone's figures.
+        for outdated in [old for old, job in known.items() if old[:2] == key[:2] and not (job.done or old in asked)]:
+            known.pop(outdated).stop()
     job = known[key] = Job(lambda: function(*args, **kwargs), FIGURES) if is_new else known.pop(key)
     while len(known) > _MOST_KEPT:
         known.pop(next(iter(known))).stop()

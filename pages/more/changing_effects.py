@@ -14,9 +14,10 @@ from llt_core.data.waves import FEWEST_WAVES, WaveChoice, read_boundaries
 from llt_core.models.conjugate.dlm import ConjugateDLM
 from llt_core.models.dynamic.specification import DynamicRegression, WaveModel, WaveResult
 from llt_core.plots.standalone import effect_paths
+from pages.components.about import show_equations
 from pages.components.display import aside, chart, guarded, table
 from pages.components.more.data import Data, choose_data
-from pages.components.more.running import sampled, show_equations, study_of, usable
+from pages.components.more.running import sampled, study_of, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.pickers import kept
 from pages.components.state import workspace
@@ -88,11 +89,12 @@ with advanced:
     intercepts = st.checkbox(words["label"], True, help=words["help"], **kept("subject intercepts"))
 show_equations(kind)
 
-model = kind(formula, waves, intercepts)
+model = kind(formula, waves=waves, subject_intercepts=intercepts)
 process = usable(data, model)
 with grouping:
     table(wave_table(process.waves.table))
 is_sampled = "draws" in kind.about.method(None).settings
 if result := sampled(data, model, advanced) if is_sampled else computed(kind.fit, model, data.cohort):
-    study_of(data).result = result  # so that it is saved, however it was fitted
+    if not is_sampled and data.example is None:
+        study_of(data, model).result = result  # so that it is saved
     show_result(data, result, VIEWS)

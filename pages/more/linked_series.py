@@ -12,9 +12,10 @@ from llt_core.data.series_examples import SERIES
 from llt_core.models.tvpvar.process import MOST_MEASURES
 from llt_core.models.tvpvar.specification import TVPVAR, SeriesPosterior
 from llt_core.plots.standalone import link_paths
+from pages.components.about import show_equations
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
-from pages.components.more.running import sampled, show_equations, usable
+from pages.components.more.running import sampled, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
@@ -65,7 +66,7 @@ with advanced:
     step = st.number_input(words["label"], value=None, **options)
 show_equations(TVPVAR)
 
-model = TVPVAR(formula, subject, step)
+model = TVPVAR(formula, subject=subject, step=step)
 usable(data, model)
 if result := sampled(data, model, advanced):
     show_result(data, result, VIEWS)

@@ -16,9 +16,10 @@ from llt_core.models.factor.specification import MOST_TESTS, FactorModel, Factor
 from llt_core.plots.results import interval_plot
 from llt_core.plots.standalone import factor_paths
 from llt_core.wording import quoted
+from pages.components.about import show_equations
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
-from pages.components.more.running import sampled, show_equations, usable
+from pages.components.more.running import sampled, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
@@ -64,7 +65,7 @@ def show_subjects(result: FactorPosterior) -> None:
     subjects = result.subjects
     first = subjects.get_loc(choose_subject(subjects, SUBJECTS_SHOWN)) if len(subjects) > 1 else 0
     shown = list(subjects[first : first + SUBJECTS_SHOWN])
-    if (paths := computed(FactorPosterior.trajectories, result, shown)) is not None:
+    if (paths := computed(FactorPosterior.trajectories, result, subjects=shown)) is not None:
         units = result.shares.index[0]
         figure = factor_paths(paths, time_title(result.cohort), f"Factor, in {units}")
         chart(figure, "factor paths", "Each subject's factor over time")
@@ -89,7 +90,7 @@ with advanced:
     lag = st.checkbox(words["label"], as_in_paper, help=words["help"], **data.kept("lag"))
 show_equations(FactorModel)
 
-model = FactorModel(formula, lag)
+model = FactorModel(formula, lag=lag)
 usable(data, model)
 if result := sampled(data, model, advanced):
     show_result(data, result, VIEWS)

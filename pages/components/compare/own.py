@@ -29,9 +29,9 @@ def show_own_fits() -> None:
     space = workspace()
     with st.expander(f"Your own fits ({len(space.fits)})", key="own fits"):
         for name, fit in space.fits.items():
-            tick, title, formula, remove = st.columns([1.3, 3, 4, 1.5], vertical_alignment="center")
-            included = fit not in space.left_out
-            bound(tick.checkbox, "Include", value=included, store=partial(_include, fit), key=f"include {id(fit)}")
+            tick, title, formula, remove = st.columns([3, 3, 3, 3], vertical_alignment="center")
+            words, store = literal(f"Include {name}"), partial(_include, fit)
+            bound(tick.checkbox, words, value=fit not in space.left_out, store=store, key=f"include {id(fit)}")
             options, key = {"label_visibility": "collapsed", "max_chars": 60}, f"name of {id(fit)}"
             bound(
                 title.text_input,
@@ -43,7 +43,7 @@ def show_own_fits() -> None:
             )
             with formula:
                 aside(fit.model.formula)
-            remove.button("Remove", f"remove {id(fit)}", on_click=space.shelf.remove, args=(space.data, name))
+            remove.button(literal(f"Remove {name}"), on_click=space.shelf.remove, args=(space.data, name))
         if (refusal := st.session_state.pop("name refused", None)) is not None:
             refuse(refusal)
         links.MODEL.show("Add a fit on the Model page")

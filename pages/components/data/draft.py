@@ -55,8 +55,13 @@ class Draft:
         index = options.index(start) if start in options else None
         return st.selectbox(label, options, index, key=f"{self.key} {label} {about}", width=340, **more)
 
-    def unit(self, label: str, start: str | None) -> str | None:
-        return self.choose(label, list(DAYS_IN), start, placeholder="Not stated")
+    def optional(self, label: str, names: Sequence[str], start: str | None, none: str, about: str = "") -> str | None:
+        """`none` is an entry of its own, as a box that starts with a value cannot be cleared."""
+        words = {"": none} | {name: name for name in names}
+        return self.choose(label, list(words), start if start in names else "", about, format_func=words.get) or None
+
+    def unit(self, label: str, start: str | None, about: str = "") -> str | None:
+        return self.optional(label, list(DAYS_IN), start, "Not stated", about)
 
     def grid(self, cells: pd.DataFrame, about: object = "", **more: Any) -> pd.DataFrame:
         st.caption("Double-click a cell to change it.")

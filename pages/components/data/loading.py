@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from llt_core.data.examples import EXAMPLES
@@ -12,17 +13,19 @@ from llt_core.data.preparing import Preparation
 from llt_core.data.reading import AmbiguousError, read_table
 from llt_core.data.roles import Roles, guess_roles
 from llt_core.errors import InputError
-from llt_core.export.saved import is_saved_analysis
+from llt_core.export.saved import is_saved_analysis, load
+from llt_core.inference.progress import Progress, report
 from llt_core.wording import quoted
 from pages.components import saving
 from pages.components.data.options import reading_options
-from pages.components.display import aside, explained, guarded, literal, refuse
+from pages.components.display import aside, explained, literal, refuse
 from pages.components.state import Source, workspace
+from pages.components.waiting import computed
 
 _FORMATS = "CSV or other text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet, with a row per visit or per person."
 _MOVES_ROWS = {"sheet", "separator", "header_row"}
 _WORTH_A_RETRY = ("separator", "encoding", "header")
-_UNREAD, _UPLOADS = "unread file", "uploads"
+_UPLOADS = "uploads"
 
 
 def show_choices() -> None:
@@ -35,56 +38,45 @@ def show_choices() -> None:
     st.caption(_FORMATS)
     if upload is not None:
         st.session_state[_UPLOADS] += 1
-        if is_saved_analysis(content := upload.getvalue()) or upload.name.lower().endswith(".llt"):
-            saving.begin_opening(upload.name, content)
-            st.rerun()
-        read(Source(upload.name, "", content=content))
+        read(Source(upload.name, "", content=upload.getvalue()))
     for column, (name, example) in zip(st.columns(len(EXAMPLES), border=True), EXAMPLES.items(), strict=True):
         if column.button(example.title, width="stretch", disabled=not example.available):
             outcome = parse_formula(example.formula).outcome.columns[0]
             roles = Roles(example.subject, example.time, outcome, example.unit)
-            _load(
-                Source(example.title, name, example.credit, example=name),
-                Preparation(example.load()),
-                roles,
-                example.formula,
-            )
+            source = Source(example.title, name, example.credit, example=name)
+            workspace().load(source, Preparation(example.load()), roles, example.formula)
             st.rerun()
         column.caption(example.description)
 
 
 def read(source: Source, **changes: Any) -> None:
-    """Reads an upload with these options changed, and reruns the page."""
+    """Begins to read an upload with these options changed, and reruns the page."""
     assert source.content is not None
     options = {name: value for name, value in {**source.options, **changes}.items() if value is not None}
     identity = f"{hashlib.sha256(source.content).hexdigest()} {sorted(options.items())}"
-    wanted = replace(source, identity=identity, options=options)
-    try:
-        with st.spinner("Reading the file…"):
-            _take(wanted)
-    except Exception as error:
-        question = (error.option, error.choices) if isinstance(error, AmbiguousError) else None
-        st.session_state[_UNREAD] = wanted, explained(error), question
+    workspace().arriving = replace(source, identity=identity, options=options)
     st.rerun()
 
 
-def show_unread() -> None:
-    """The question or the refusal that the last file met with."""
-    if _UNREAD not in st.session_state:
+def show_arriving() -> None:
+    """An upload's progress, question or refusal. Until it has been read whole, the workspace is untouched."""
+    if (source := (space := workspace()).arriving) is None:
         return
-    source, sentence, question = st.session_state[_UNREAD]
-    with st.container(border=True), guarded():
-        if question:
+    with st.container(border=True):
+        try:
+            if _has_arrived(source):
+                space.arriving = None
+                st.rerun()
+        except AmbiguousError as question:
             st.markdown(f"**One question about {literal(quoted(source.name))}**")
-            ask(source, sentence, *question)
-        else:
-            refuse(sentence)
-        kept = "; your earlier data are as they were" if workspace().source else ""
-        aside(f"{quoted(source.name)} has not been loaded{' yet' if question else ''}{kept}.")
-        worth_a_retry = not question and any(word in sentence for word in _WORTH_A_RETRY)
-        if worth_a_retry and (changes := reading_options(source, None)):
-            read(source, **changes)
-        st.button("Dismiss", on_click=st.session_state.pop, args=(_UNREAD, None), type="tertiary")
+            ask(source, str(question), question.option, question.choices)
+        except Exception as error:
+            refuse(sentence := explained(error))
+            if any(word in sentence for word in _WORTH_A_RETRY) and (changes := reading_options(source, None)):
+                read(source, **changes)
+        kept = "; your earlier data are as they were" if space.source else ""
+        aside(f"{quoted(source.name)} has not been loaded yet{kept}.")
+        st.button("Dismiss", on_click=setattr, args=(space, "arriving", None), type="tertiary")
 
 
 def ask(source: Source, sentence: str, option: str, choices: dict[Any, str]) -> None:
@@ -95,12 +87,34 @@ def ask(source: Source, sentence: str, option: str, choices: dict[Any, str]) -> 
                 read(source, **{option: value})
 
 
-def _take(source: Source) -> None:
-    space = workspace()
+def _has_arrived(source: Source) -> bool:
     assert source.content is not None
-    table = read_table(source.content, name=source.name, **source.options)
+    if is_saved_analysis(source.content) or source.name.lower().endswith(".llt"):
+        if (analysis := computed(load, source.content)) is not None:
+            saving.adopt(analysis, source.name, source.identity)
+        return analysis is not None
+    if isinstance(found := computed(_table_of, source.content, source.name, dict(source.options)), InputError):
+        raise found.with_traceback(None)
+    if found is not None:
+        _take(source, *found)
+    return found is not None
+
+
+def _table_of(content: bytes, name: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Roles] | InputError:
+    """A refusal is returned, as the page may have a question to make of it."""
+    report(Progress("Reading the file"))
+    try:
+        table = read_table(content, name=name, **options)
+    except InputError as refusal:
+        return refusal.with_traceback(None)
+    report(Progress("Looking at the columns"))
+    return table, guess_roles(table)
+
+
+def _take(source: Source, table: pd.DataFrame, guessed: Roles) -> None:
+    space = workspace()
     if not (space.source and space.preparation and _has_same_rows(source, space.source)):
-        _load(source, Preparation(table), guess_roles(table))
+        space.load(source, Preparation(table), guessed)
         return
     try:
         preparation = Preparation(table, space.preparation.steps)
@@ -109,16 +123,9 @@ def _take(source: Source) -> None:
     known = {space.roles.subject, space.roles.time, space.roles.outcome} <= set(preparation.table.columns)
     space.source = source
     space.prepare(preparation, space.roles if known else guess_roles(preparation.table))
-    st.session_state.pop(_UNREAD, None)
 
 
 def _has_same_rows(source: Source, other: Source) -> bool:
     """Whether steps taken on one reading of a file mean the same on another."""
     same_layout = all(source.options.get(option) == other.options.get(option) for option in _MOVES_ROWS)
     return source.content is other.content and same_layout
-
-
-def _load(source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
-    space = workspace()
-    space.load(source, preparation, roles, formula)
-    st.session_state.pop(_UNREAD, None)

@@ -25,18 +25,9 @@ def reading_options(source: Source, found: Detected | None) -> dict[str, Any]:
             for option, (label, names) in _CHOICES.items():
                 if offered.get(option, True):
                     given, seen = source.options.get(option), getattr(found, option, None)
-                    words: dict[Any, str] = {
-                        None: f"Detected: {names.get(seen, seen)}" if seen and not given else "Detect"
-                    }
-                    words.update(names.items())
-                    chosen[option] = st.selectbox(
-                        label,
-                        list(words),
-                        list(words).index(given),
-                        words.__getitem__,
-                        key=f"{key} {option}",
-                        width=250,
-                    )
+                    words = {"": f"Detected: {names.get(seen, seen)}" if seen and not given else "Detect", **names}
+                    at, style = list(words).index(given or ""), dict[str, Any](key=f"{key} {option}", width=250)
+                    chosen[option] = st.selectbox(label, list(words), at, words.__getitem__, **style) or None
             if found is None or found.header_row is not None:
                 chosen["header_row"] = st.number_input(
                     "Row of column names",

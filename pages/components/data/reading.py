@@ -16,7 +16,7 @@ from pages.components.pickers import bound
 from pages.components.state import Source
 
 
-def show_findings(source: Source, original: pd.DataFrame) -> None:
+def show_findings(source: Source, original: pd.DataFrame, has_steps: bool) -> None:
     """What the user must not miss."""
     if source.content is None or (found := detected(original)) is None:
         return
@@ -24,6 +24,8 @@ def show_findings(source: Source, original: pd.DataFrame) -> None:
     if len(found.sheets) > 1:
         store = partial(st.session_state.__setitem__, "sheet wanted")
         bound(st.selectbox, "Sheet", found.sheets, value=found.sheet, store=store, key="sheet", width=300)
+        if has_steps:
+            st.caption("Changing the sheet discards the steps that you have taken.")
         if (sheet := st.session_state.pop("sheet wanted", None)) is not None:
             loading.read(source, sheet=sheet, header_row=None)
     if notes := file_notes(original):
@@ -51,7 +53,7 @@ def show_options(source: Source, original: pd.DataFrame, has_steps: bool) -> Non
         if styles := _styles(found):
             bullets(styles)
         if has_steps:
-            st.caption("Changing the sheet, the separator or the row of names discards the steps that you have taken.")
+            st.caption("Changing the separator or the row of names discards the steps that you have taken.")
         if changes := reading_options(source, found):
             loading.read(source, **changes)
 

@@ -19,7 +19,7 @@ def wide_to_long(draft: Draft) -> Edited:
     known, times, names = draft.given("measures", {}), draft.given("times", (0, 1, 2)), list(draft.table.columns)
     with st.container(horizontal=True):
         start = draft.given("subject", draft.roles.subject)
-        subject = draft.choose("Column that names the subject", names, start, placeholder="None: number the rows")
+        subject = draft.optional("Column that names the subject", names, start, "None: number the rows")
         unit = draft.unit("Unit of the times below", draft.roles.unit)
         tests = st.multiselect(
             "Repeated measures",
@@ -54,7 +54,7 @@ def time_from_labels(draft: Draft) -> Edited:
                 raise Incomplete(f"{quoted(column)} has {len(labels):,} different values; choose a column of labels.")
             schedule = schedule_of(labels)
             times, unit = (schedule.times, schedule.unit) if schedule else (dict.fromkeys(labels), None)
-        unit = draft.choose("Unit of the times below", list(DAYS_IN), unit, column, placeholder="Not stated")
+        unit = draft.unit("Unit of the times below", unit, column)
     cells = pd.DataFrame({"Label": list(times), "Time": pd.Series(list(times.values()), dtype=float)})
     cells = draft.grid(cells, column, disabled=["Label"])
     if not cells["Time"].count():
@@ -71,7 +71,7 @@ def time_since_first_visit(draft: Draft) -> Edited:
             start = draft.given("column_unit", guess_unit(column))
             if (counts := draft.choose("Its numbers count", list(DAYS_COUNTED), start, column)) is None:
                 raise Incomplete("Say what the numbers count.")
-        unit = draft.unit("Unit of the new column", draft.given("unit", "years")) or "years"
+        unit = draft.choose("Unit of the new column", list(DAYS_IN), draft.given("unit", "years"))
     step = TimeSinceFirstVisit(subject, column, unit, draft.free(unit), counts, draft.given("date_order"))
     return step, draft.timed_by(draft.free(unit), unit)
 
@@ -86,7 +86,7 @@ def date_from_parts(draft: Draft) -> Edited:
 def merge_repeating_rows(draft: Draft) -> Edited:
     subject, names = draft.role("subject"), list(draft.table.columns)
     with st.container(horizontal=True):
-        event = draft.choose("Column of events", names, draft.given("event", "redcap_event_name"), placeholder="None")
+        event = draft.optional("Column of events", names, draft.given("event", "redcap_event_name"), "None")
         instance = draft.column("Column of instances", "instance", "redcap_repeat_instance")
         instrument = draft.column("Column of forms", "instrument", "redcap_repeat_instrument")
     return MergeRepeatingRows(subject, event, instance, instrument), draft.roles

@@ -46,7 +46,7 @@ def suggestions_for(preparation: Preparation, roles: Roles) -> tuple[Suggestion,
 
 def show_suggestions(preparation: Preparation, suggestions: Sequence[Suggestion]) -> None:
     declined, source = st.session_state.setdefault("declined steps", set()), workspace().source
-    named = {_digest(source and source.identity, one.step): one for one in suggestions}
+    named = {_digest(source and source.scope, one.step): one for one in suggestions}
     for name, suggestion in [pair for pair in named.items() if pair[0] not in declined][:_MOST_SHOWN]:
         title, key = EDITORS[type(suggestion.step)][0], f"step {name} {_digest(workspace().data)}"
         with st.container(border=True), guarded():
@@ -110,7 +110,8 @@ def _edited(kind: type[Step], draft: Draft) -> Edited | None:
 
 
 def _take(preparation: Preparation, step: Step, roles: Roles) -> None:
-    space, longer = workspace(), preparation.then(step)
+    with st.spinner("Taking the step…"):
+        space, longer = workspace(), preparation.then(step)
     _roles_by_step()[_place(longer)] = space.roles, roles
     space.prepare(longer, roles)
     st.rerun()

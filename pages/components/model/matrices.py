@@ -117,7 +117,7 @@ def _covariances(kind: type[Model], structure: Structure, preset: Preset, scope:
         )
         with st.columns(2, gap="large")[0]:
             start = _overlaid(plain, usual if isinstance(usual, tuple) else ())
-            chosen[family] = _grid(family, f"{scope} {labels}", names, names, start)
+            chosen[family] = _grid(titles[family], f"{scope} {labels}", names, names, start)
     return chosen
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from llt_core.data.cohort import Cohort
+from llt_core.errors import InputError
 from llt_core.inference.priors import Prior
 from llt_core.models.base import About, Model
 from llt_core.models.glossary import label
@@ -63,20 +64,23 @@ def choose_settings(model: Model, method: Method) -> dict[str, Any]:
 def _choose_priors(model: Model) -> dict[str, Prior]:
     cohort, priors = workspace().cohort, {}
     assert cohort is not None
-    for name, kinds in (computed(_prior_kinds, model, cohort) or {}).items():
+    if (kinds_by_name := computed(_prior_kinds, model, cohort)) is None:
+        raise InputError("The priors are not ready to fit with; see Advanced settings.")
+    for name, kinds in kinds_by_name.items():
         first, *others = st.columns(3)
         by_words = {_PRIOR_WORDS.get(kind.__name__, kind.__name__): kind for kind in kinds}
         title = literal("Each coefficient" if name == "coefficients" else label(name))
-        kind = by_words.get(first.selectbox(title, ["Default", *by_words], **kept(f"prior {name}")))
-        if kind is not None:
-            priors[name] = kind(*(_argument(c, name, f.name) for c, f in zip(others, fields(kind), strict=False)))
+        scope = f"prior {name} of {model.formula.partition('~')[0].strip()}"  # it is in that outcome's units
+        if kind := by_words.get(first.selectbox(title, ["Default", *by_words], **kept(scope))):
+            arguments = zip(others, fields(kind), strict=False)
+            priors[name] = kind(*(_argument(column, title, scope, own.name) for column, own in arguments))
     return priors
 
 
-def _argument(column: Any, name: str, argument: str) -> float:
-    title = "Standard deviation" if argument == "sd" else argument.capitalize()
+def _argument(column: Any, title: str, scope: str, argument: str) -> float:
+    words = f"{title}: {'standard deviation' if argument == 'sd' else argument}"
     start = 0.0 if argument == "mean" else 1.0
-    return column.number_input(title, value=start, step=0.5, format="%g", **kept(f"prior {name} {argument}"))
+    return column.number_input(words, value=start, step=0.5, format="%g", **kept(f"{scope} {argument}"))
 
 
 def _prior_kinds(model: Model, cohort: Cohort) -> dict[str, tuple[type, ...]]:

@@ -1,6 +1,5 @@
 """Starting a page's sampler, watching it, and keeping its result beside the data that it came from."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,38 +11,17 @@ from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.models.standalone import Result, Standalone
 from pages.components import live
-from pages.components.jobs import FITS, POLL, Job
+from pages.components.jobs import POLL, Job
 from pages.components.model.settings import choose_settings
 from pages.components.more.data import Data
-from pages.components.state import Study, workspace
+from pages.components.runs import STOPPED, Study, Topic
+from pages.components.state import workspace
 from pages.components.waiting import computed
 
-_STOPPED = "That run was stopped before it had anything to keep."
 
-
-def study_of(data: Data) -> Study:
-    """One made from data that have since changed is dropped, so that it can never pass for current."""
-    studies, key = workspace().studies, (data.page, data.source)
-    if key in studies and studies[key].data != data.identity and (job := studies.pop(key).job):
-        job.stop()
-    study = studies.setdefault(key, Study(data.identity, data.saved))
-    if (job := study.job) is not None and job.done:
-        study.job, study.result = None, job.result or study.result
-        study.ending = None if job.result else job.failure or _STOPPED
-    return study
-
-
-def start(data: Data, work: Callable[[], Result]) -> None:
-    study = study_of(data)
-    if study.job is not None:
-        study.job.stop()
-    study.job, study.ending = Job(work, FITS), None
-    study.job.wait_briefly()
-
-
-def show_equations(model: type[Standalone]) -> None:
-    with st.expander("Equations"):
-        st.latex(rf"\begin{{gathered}}{model.about.equations}\end{{gathered}}")
+def study_of(data: Data, model: Standalone) -> Study:
+    name = model.about.name[0].upper() + model.about.name[1:]
+    return workspace().runs.study(Topic(name, data.source, data.identity), data.saved)
 
 
 def sampled(data: Data, model: Standalone, advanced: Any) -> Any:
@@ -51,20 +29,21 @@ def sampled(data: Data, model: Standalone, advanced: Any) -> Any:
     method = model.about.method(None)
     with advanced:
         settings = choose_settings(model, replace(method, settings=tuple(s for s in method.settings if s != "priors")))
-    if st.button("Fit the model", type="primary", icon=":material/play_arrow:"):
-        start(data, partial(model.fit, data.cohort, **settings))
+    study = study_of(data, model)
+    if st.button("Fit the model", type="primary", icon=":material/play_arrow:", disabled=study.job is not None):
+        study.start(partial(model.fit, data.cohort, **settings))
+        st.rerun()  # so that the sidebar knows of it
     return latest(data, model)
 
 
 def latest(data: Data, model: Standalone) -> Any:
     """The result for this model, or else the run's progress or the reason that there is none."""
-    study = study_of(data)
+    study = study_of(data, model)
     if study.job is not None:
-        _follow(study.job, model.about.name[0].upper() + model.about.name[1:])
+        _follow(study.job, model.about.title)
         return None
     if study.ending:
-        data.refuse(study.ending, as_error=study.ending != _STOPPED)
-        study.ending = None
+        data.refuse(study.ending, as_error=study.ending != STOPPED)
     if study.result is not None and study.result.model != model:
         st.info("Your choices have changed since the last fit; press Fit the model, or change them back to see it.")
         return None

@@ -9,6 +9,7 @@ import streamlit as st
 
 from llt_core.analysis.standalone import describe_result, parameter_table, rates_note, words_for
 from llt_core.models.standalone import Result, Sampled
+from pages.components.about import notes_of, show_notes
 from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
 from pages.components.display import aside, bullets, guarded, table, verdict, warn
 from pages.components.more import running
@@ -19,7 +20,7 @@ from pages.components.waiting import computed
 
 def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], None]]) -> None:
     st.divider()
-    if (notes := computed(_notes_of, result)) is None:
+    if (notes := computed(notes_of, result)) is None:
         return
     aside(f"{describe_result(result)} {describe_run(result) if isinstance(result, Sampled) else ''}")
     if not result.converged:
@@ -31,9 +32,7 @@ def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], Non
         views["Sampler"] = partial(_sampler, data)
     with guarded():
         views[choose_view(data.page, list(views))](result)
-    if others := result._process.notes:
-        with st.expander(f"Notes on this fit ({len(others)})", expanded=len(others) <= 3, icon=":material/info:"):
-            bullets(others)
+    show_notes(result._process.notes)
 
 
 def show_if_saved(data: Data, views: dict[str, Callable[[Any], None]]) -> None:
@@ -56,10 +55,6 @@ def numbers_behind(paths: pd.DataFrame) -> None:
         table(paths)
 
 
-def _notes_of(result: Result) -> tuple[str, ...]:
-    return result.notes
-
-
 def _parameters(result: Result) -> None:
     table(parameter_table(result))
     aside(rates_note(result))
@@ -68,5 +63,5 @@ def _parameters(result: Result) -> None:
 def _sampler(data: Data, result: Sampled) -> None:
     verdict(*result._verdict)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        offer_more_draws(result, partial(running.start, data))
+        offer_more_draws(result, running.study_of(data, result.model).start)
     show_chains(result, summary_of(result, words_for), words_for)

@@ -40,10 +40,11 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
     per = f"Change in {outcome_name(fit)} per {one_unit(fit.cohort)}"
     st.subheader(literal(per), anchor=False)
     if not is_straight(fit):
+        labels = [f"{word} {time_title(fit.cohort)}" for word in ("From", "To")]
         with st.container(horizontal=True):
             start, end = (
                 st.number_input(literal(label), value=usual, format="%g", width=200, **kept(f"{label} {usual}"))
-                for label, usual in zip((f"From {time_title(fit.cohort)}", "To"), window, strict=True)
+                for label, usual in zip(labels, window, strict=True)
             )
         aside("The path is curved, so each rate is an average over this stretch.")
         window = (start, end)

@@ -99,7 +99,8 @@ def _answer(question: str, opening: str, chance: Chance) -> None:
 
 
 def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool) -> None:
-    groups = computed(reference_groups, fit) or {}
+    if (groups := computed(reference_groups, fit)) is None:
+        return
     choices: dict[str, tuple[str, str] | None] = {"Everyone else": None}
     choices |= {f"{name} = {label}": (name, label) for name, labels in groups.items() for label in labels}
     help = "Usually the healthy controls. Groups are taken as they were at each subject's first visit."

@@ -1,0 +1,26 @@
+"""What is said of every model and every fit."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from llt_core.models.base import Model
+from llt_core.models.fit import Fit
+from llt_core.models.standalone import Result
+from pages.components.display import bullets
+
+
+def show_equations(model: type[Model]) -> None:
+    with st.expander("Equations"):
+        st.latex(rf"\begin{{gathered}}{model.about.equations}\end{{gathered}}")
+
+
+def notes_of(fit: Fit | Result) -> tuple[str, ...]:
+    """To be `computed`, as a sampler's notes wait for its diagnostics."""
+    return fit.notes
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    if notes:
+        with st.expander(f"Notes on this fit ({len(notes)})", expanded=len(notes) <= 3, icon=":material/info:"):
+            bullets(notes)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from llt_core.arrays import Floats, Ints
+from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data.cohort import Cohort
 from llt_core.data.encoding import Encoder
 from llt_core.data.formula import Formula
@@ -67,7 +67,7 @@ def overlapping_covariates(encoder: Encoder, to_terms: Floats) -> tuple[str, ...
     ]
     if len(plain) < 2 or not encoder.formula.intercept:
         return ()
-    centred = linalg.solve_triangular(to_terms, np.eye(len(to_terms)))[1:, plain]  # on the basis, less the intercept
+    centred = inverse_of_triangle(to_terms)[1:, plain]  # on the basis, less the intercept
     centred /= np.linalg.norm(centred, axis=0)
     values, vectors = np.linalg.eigh(centred.T @ centred)
     names = [encoder.names[index] for index, weight in zip(plain, vectors[:, 0], strict=True) if abs(weight) > 0.02]

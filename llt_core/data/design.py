@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from llt_core.arrays import Floats, Ints
+from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data import checks
 from llt_core.data.cohort import Cohort
 from llt_core.data.encoding import Encoder, encode, values_of
@@ -126,9 +126,9 @@ def orthogonalised(matrix: Floats, observed: Floats, names: tuple[str, ...]) -> 
         matrix, triangle = linalg.qr(matrix, overwrite_a=True, mode="economic", check_finite=False)
         checks.require_independent_terms(triangle, names)
         to_orthonormal = np.diag(np.sign(triangle.diagonal()))
-        inverse = linalg.solve_triangular(to_orthonormal @ triangle, np.eye(terms))
+        inverse = inverse_of_triangle(to_orthonormal @ triangle)
     else:
-        inverse = to_orthonormal = linalg.solve_triangular(triangle, np.eye(terms))
+        inverse = to_orthonormal = inverse_of_triangle(triangle)
     projection = (observed @ matrix) @ to_orthonormal
     columns = matrix @ np.column_stack([to_orthonormal * np.sqrt(rows), -to_orthonormal @ projection])
     columns[:, -1] += observed

@@ -12,7 +12,6 @@ from llt_core.arrays import Floats
 from llt_core.inference.parameters import Space
 
 LogDensity = Callable[[Floats], float]
-_DEGREES = 4  # the proposal's tails must be heavier than the posterior's
 _SLICE_WIDTH = 7.0  # in standard deviations
 
 
@@ -22,6 +21,7 @@ class Shape:
 
     centre: Floats
     root: Floats
+    degrees: int = 4  # of the t proposal, whose tails must be heavier than the posterior's
 
     def refitted(self, history: Floats) -> "Shape":
         """To draws (chain, step, coordinate). The old shape counts as a few draws, so a short history does no harm."""
@@ -40,12 +40,21 @@ class Shape:
         return x
 
     def propose(self, rng: np.random.Generator) -> Floats:
-        scale = math.sqrt(_DEGREES / rng.chisquare(_DEGREES))
+        scale = math.sqrt(self.degrees / rng.chisquare(self.degrees))
         return self.centre + scale * (self.root @ rng.standard_normal(len(self.centre)))
 
     def log_proposal(self, x: Floats) -> float:
         standard = self._inverse @ (x - self.centre)
-        return -(_DEGREES + len(x)) / 2 * math.log1p(standard @ standard / _DEGREES)
+        return -(self.degrees + len(x)) / 2 * math.log1p(standard @ standard / self.degrees)
+
+    def with_proposals(self, x: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """`x` and then `count` proposals as rows, with the `log_proposal` of each."""
+        standard = rng.standard_normal((1 + count, len(x)))
+        standard *= np.sqrt(self.degrees / rng.chisquare(self.degrees, (1 + count, 1)))
+        standard[0] = self._inverse @ (x - self.centre)
+        points = self.centre + standard @ self.root.T
+        points[0] = x
+        return points, -(self.degrees + len(x)) / 2 * np.log1p((standard * standard).sum(axis=1) / self.degrees)
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -60,6 +69,23 @@ def independence_move(
     proposed = log_density(proposal)
     log_ratio = proposed - current + shape.log_proposal(x) - shape.log_proposal(proposal)
     return (proposal, proposed) if log_ratio > -rng.standard_exponential() else (x, current)
+
+
+def independence_moves(
+    log_density: LogDensity, x: Floats, current: float, shape: Shape, count: int, rng: np.random.Generator
+) -> tuple[Floats, float, float]:
+    """Several in a row. Also returns the share that were accepted."""
+    accepted = 0
+    for _ in range(count):
+        moved, current = independence_move(log_density, x, current, shape, rng)
+        x, accepted = moved, accepted + (moved is not x)
+    return x, current, accepted / count
+
+
+def stickiness(draws: Floats) -> float:
+    """The highest correlation between successive draws (chain, step, coordinate) of any coordinate."""
+    spread = draws.std(axis=(0, 1)) + 1e-9
+    return float(np.max(1 - np.mean((np.diff(draws, axis=1) / spread) ** 2, axis=(0, 1)) / 2))
 
 
 def slice_moves(

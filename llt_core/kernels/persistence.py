@@ -104,34 +104,6 @@ def node_logliks(residual: Floats, steps: Ints, starts: Ints, subjects: Ints, th
 
 
 @kernel
-def expected_deviations(theta: float, sd: float, guide: Floats) -> tuple[Floats, Floats]:
-    """The mean and sd of each zᵢ in θᵢ = θ + sd · zᵢ, were its log-likelihood guide[0]·θᵢ − guide[1]·θᵢ²/2."""
-    variance = 1 / (1 + sd * sd * guide[1])
-    return sd * (guide[0] - guide[1] * theta) * variance, np.sqrt(variance)
-
-
-@kernel
-def guided_log_density(
-    residual: Floats,
-    steps: Ints,
-    starts: Ints,
-    theta: float,
-    sd: float,
-    shared: Floats,
-    guide: Floats,
-    standard: Floats,
-) -> float:
-    """The joint density of the scores and of `standard`, each zᵢ standardised by `expected_deviations`."""
-    centre, spread = expected_deviations(theta, sd, guide)
-    total = 0.0
-    for i in range(standard.size):
-        z = centre[i] + spread[i] * standard[i]
-        total += subject_loglik(residual, steps, starts[i], starts[i + 1], theta + sd * z, shared)
-        total += math.log(spread[i]) - z * z / 2
-    return total
-
-
-@kernel
 def dynamics(steps: Ints, starts: Ints, thetas: Floats, shared: Floats) -> tuple[Floats, Floats, Floats]:
     """By row: the decay since the row before, the variance added (A at first), and the decay since the first."""
     decay, drive, remaining = np.empty(steps.size), np.empty(steps.size), np.empty(steps.size)
@@ -146,31 +118,26 @@ def dynamics(steps: Ints, starts: Ints, thetas: Floats, shared: Floats) -> tuple
 
 
 @kernel
-def draw_deviations(
-    residual: Floats,
-    steps: Ints,
-    starts: Ints,
-    theta: float,
-    sd: float,
-    deviations: Floats,
-    shared: Floats,
-    rng: np.random.Generator,
-) -> Floats:
-    """One elliptical slice step (Murray, Adams and MacKay, 2010) for each zᵢ in θᵢ = θ + sd · zᵢ.
-
-    It needs no tuning, and its first try ranges over the whole prior, so it crosses between modes.
-    """
-    moved = deviations.copy()
-    for i in range(deviations.size):
-        first, end = starts[i], starts[i + 1]
-        floor = subject_loglik(residual, steps, first, end, theta + sd * moved[i], shared) - rng.standard_exponential()
-        other, angle = rng.standard_normal(), 2 * math.pi * rng.random()
-        low, high = angle - 2 * math.pi, angle
-        while high - low > 1e-12:
-            z = deviations[i] * math.cos(angle) + other * math.sin(angle)
-            if subject_loglik(residual, steps, first, end, theta + sd * z, shared) > floor:
-                moved[i] = z
-                break
-            low, high = (angle, high) if angle < 0 else (low, angle)
-            angle = low + (high - low) * rng.random()
-    return moved
+def linear_products(columns: Floats, steps: Ints, starts: Ints, thetas: Floats, shared: Floats) -> Floats:
+    """Z'V⁻¹Z given each θᵢ, where Z is `columns` with θᵢᵗ, τ's regressor, before the last."""
+    k, noise_var = columns.shape[1] + 1, shared[1]
+    products, means, errors = np.zeros((k, k)), np.empty(k), np.empty(k)
+    for i in range(thetas.size):
+        variance, remaining = shared[2], 1.0
+        for a in range(k):
+            means[a] = 0.0
+        for j in range(starts[i], starts[i + 1]):
+            power, spread, _, _ = leap(thetas[i], steps[j])
+            variance, remaining = power * power * variance + shared[0] * spread, remaining * power
+            inverse = 1 / (variance + noise_var)
+            for a in range(k):
+                value = remaining if a == k - 2 else columns[j, min(a, k - 2)]
+                errors[a] = value - power * means[a]
+                means[a] = value - noise_var * inverse * errors[a]
+                for b in range(a + 1):
+                    products[a, b] += errors[a] * inverse * errors[b]
+            variance *= noise_var * inverse
+    for a in range(k):
+        for b in range(a):
+            products[b, a] = products[a, b]
+    return products

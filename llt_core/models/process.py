@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from llt_core.arrays import Floats, Ints
+from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data.design import Design
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
@@ -180,7 +180,7 @@ class Regression(NamedTuple):
 
     @property
     def covariance(self) -> Floats:
-        inverse = linalg.solve_triangular(self.factor[:-1, :-1], np.eye(len(self.factor) - 1), lower=True)
+        inverse = inverse_of_triangle(self.factor[:-1, :-1], lower=True)
         return inverse.T @ inverse
 
     def coefficients(self, shock: Floats | float = 0.0) -> Floats:

@@ -1,7 +1,7 @@
 """The samplers against the exact posterior, by calibration, and as users run them."""
 
 import tracemalloc
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from scipy import special, stats
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.chains import advance, begin
+from llt_core.models.gaussian import blocked
 from llt_core.models.process import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
@@ -94,8 +95,21 @@ def test_draws_follow_the_exact_posterior(name, sampler):
     """Under the same priors, so the two samplers also agree with each other."""
     model = on_time_alone(name)
     settings = {"draws": 400 if sampler == "blocked" else 1500, "warmup": 50, "chains": 1, "seed": 1}
-    fit = model.fit(cohort_of(TABLE), "gibbs", priors=priors_of(model), sampler=sampler, **settings)
-    drawn, weights = exact_posterior(model, tuple(fit.coefficients.index))
+    assert_exact(model.fit(cohort_of(TABLE), "gibbs", priors=priors_of(model), sampler=sampler, **settings))
+
+
+def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_midway(monkeypatch):
+    for threshold, value in {"_MANY_ROWS": 0, "_HIGH_ACCEPTANCE": 0, "_LIGHT_TAILS": 4}.items():
+        monkeypatch.setattr(blocked, threshold, value)
+    model = on_time_alone("llt-estimated")
+    fit = partial(model.fit, cohort_of(TABLE), "gibbs", priors=priors_of(model), warmup=200, chains=1, seed=1)
+    assert_exact(whole := fit(draws=4000))
+    assert (short := fit(draws=10))._run.states[0].ahead
+    assert_array_equal(short.extend(50).draws["t"], whole.draws["t"][:, :60])
+
+
+def assert_exact(fit):
+    drawn, weights = exact_posterior(fit.model, tuple(fit.coefficients.index))
     assert set(drawn) == set(fit.draws)
     for quantity, draws in fit.draws.items():
         # Each draw's place in the exact posterior, as a normal score: these should have mean 0 and variance 1.

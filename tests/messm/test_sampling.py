@@ -10,6 +10,8 @@ import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.moves import Shape
 from llt_core.inference.parameters import Variance
+from llt_core.kernels.persistence import node_logliks
+from llt_core.kernels.persistence_draws import log_densities
 from llt_core.models.messm.guided import GuidedSampler
 from llt_core.models.messm.paper import PaperSampler
 from llt_core.models.messm.scalar import ScalarMESSM
@@ -59,7 +61,7 @@ def from_prior(rng, rich):
 def untuned(process, kind):
     """The search for the mode only tunes a sampler, and would take most of the time here."""
     if isinstance(process, ScalarMESSM):
-        return process.sampler(PRIORS, kind)
+        return replace(process.sampler(PRIORS, "collapsed"), slicing=kind == "collapsed")
     x = np.array([0.5 * isinstance(parameter, Variance) for parameter in process.space])
     point = np.r_[process.coordinates.with_theta(x, np.full(2, 0.6)), 0, 0, 2, 2]
     sampler = GuidedSampler(process, PRIORS, Shape(point, 0.25 * np.eye(len(point))))
@@ -68,7 +70,12 @@ def untuned(process, kind):
 
 @pytest.mark.parametrize(
     ("kind", "rich", "thinning", "count"),
-    [("collapsed", False, 2, 50), ("collapsed", True, 2, 25), ("paper", True, 7, 25)],
+    [
+        ("collapsed", False, 2, 50),
+        ("collapsed, no slices", False, 8, 50),
+        ("collapsed", True, 2, 25),
+        ("paper", True, 7, 25),
+    ],
 )
 def test_samplers_are_calibrated(kind, rich, thinning, count):
     def replicate(rng):
@@ -80,6 +87,24 @@ def test_samplers_are_calibrated(kind, rich, thinning, count):
         return truth, sampler.named(np.array(records[4 * thinning :]))
 
     assert not miscalibrated(calibration_ranks(replicate, count, kept=7))
+
+
+@pytest.mark.parametrize("scale", [1, 1e-20, 1e20])  # the outer ones make the running product overflow
+def test_the_sampler_s_lanes_match_one_filter_at_a_time(scale):
+    rng = np.random.default_rng(2)
+    table = oracle.simulate(oracle.scalar(tau=3), rng, 7, 40, missed=0.6)
+    process = llt.MESSM("y ~ 0", step=1)._process_for(cohort_of(table.assign(y=scale * table["y"])))
+    priors = {"noise_var": llt.InverseGamma(2, scale**2), "theta": llt.Normal(0.6, 0.15)}
+    sampler, linear, standard = process.sampler(priors, "collapsed"), np.array([3.0 * scale]), rng.normal(size=7)
+    target, residual, tau = sampler._given(linear)
+    points, expected = np.abs(sampler.shape.with_proposals(sampler.shape.centre, 7, rng)[0]) * [-1, 1, 1, 1, 1], []
+    for x in points:
+        theta, sd, shared = process.unpack(x, linear)
+        precision = 1 + sd**2 * target.guide[1]
+        z = sd * (target.guide[0] - target.guide[1] * theta) / precision + standard / np.sqrt(precision)
+        fits = node_logliks(residual, target.steps, target.starts, np.arange(7), theta + sd * z, shared)
+        expected.append(np.sum(fits - z**2 / 2 - np.log(precision) / 2) + process.space.log_prior(x, priors))
+    assert np.ptp(log_densities(target, residual, tau, standard, points * process.units) - expected) < 1e-8
 
 
 def test_the_two_samplers_agree_and_equation_23_matches_the_draws():

@@ -17,6 +17,8 @@ CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", 
 PATIENCE = 180_000  # milliseconds for work to end: a first fit compiles its kernels
 _TO_APPEAR = 60_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# No other host can be reached. Blocking by a route would also turn off the browser's cache.
+_QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server", "--disable-gpu"]
 
 
 def free_port():
@@ -64,8 +66,9 @@ class Tab:
 
     def __init__(self, browser, address, size=(1366, 850), scheme="light", path=""):
         self.outside = []
-        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, color_scheme=scheme)
-        self.context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._block)
+        viewport = {"width": size[0], "height": size[1]}
+        self.context = browser.new_context(viewport=viewport, color_scheme=scheme, reduced_motion="reduce")
+        self.context.on("request", self._note)
         self.page = self.context.new_page()
         self.page.on("dialog", lambda dialog: dialog.accept())
         self.page.set_default_timeout(_TO_APPEAR)
@@ -75,9 +78,9 @@ class Tab:
         expect(self.main.get_by_role("heading").first).to_be_visible()
         self.settle()
 
-    def _block(self, route):
-        self.outside.append(route.request.url)
-        route.abort()
+    def _note(self, request):
+        if urlsplit(request.url).hostname not in ("127.0.0.1", None):
+            self.outside.append(request.url)
 
     def settle(self):
         """Waits until the page has stopped changing, with no work under way."""

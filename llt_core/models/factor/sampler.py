@@ -14,7 +14,7 @@ from scipy import linalg
 
 from llt_core.arrays import Floats
 from llt_core.inference.conditionals import VariancePriors, cholesky, draw_normal, normal_products, prior_named
-from llt_core.inference.moves import Shape, independence_move, slice_moves
+from llt_core.inference.moves import Shape, independence_moves, slice_moves
 from llt_core.inference.optimise import Objective, inverse_root, minimise
 from llt_core.inference.parameters import Space
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
@@ -97,15 +97,12 @@ class CollapsedSampler:
         return _State(np.concatenate([x, self.posterior.draw_coefficients(x, rng), [0]]), self.posterior.log_density(x))
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
-        posterior, accepted = self.posterior, 0
-        x, density = state.record[: posterior.process.size], state.log_density
-        for _ in range(_PROPOSALS):
-            moved, density = independence_move(posterior.log_density, x, density, self.shape, rng)
-            x, accepted = moved, accepted + (moved is not x)
+        posterior, x = self.posterior, state.record[: self.posterior.process.size]
+        x, density, share = independence_moves(posterior.log_density, x, state.log_density, self.shape, _PROPOSALS, rng)
         if self.slicing:
             some = self.shape.root[:, rng.permutation(len(x))[:_PROPOSALS]]
             x, density = slice_moves(posterior.log_density, x, density, some, rng)
-        return _State(np.concatenate([x, posterior.draw_coefficients(x, rng), [accepted / _PROPOSALS]]), density)
+        return _State(np.concatenate([x, posterior.draw_coefficients(x, rng), [share]]), density)
 
     def tuned(self, history: Floats) -> "CollapsedSampler":
         # λ and −λ are one model, and a chain may have crossed from one to the other.

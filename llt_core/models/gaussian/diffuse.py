@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from llt_core.arrays import Floats
+from llt_core.arrays import Floats, inverse_of_triangle
 from llt_core.data.design import Design
 from llt_core.data.encoding import Encoder
 from llt_core.wording import listed, quoted
@@ -69,7 +69,7 @@ def _solve(matrix: Floats, targets: Floats) -> Floats:
 def _rebased(design: Design, transform: Floats) -> Design:
     """The basis of X @ `transform`, and its least squares fit within subjects, which no starting level can sway."""
     rotation, triangle = np.linalg.qr(linalg.solve_triangular(design.to_terms, transform))
-    to_terms, basis = linalg.solve_triangular(triangle, np.eye(len(triangle))), design.visits.basis @ rotation
+    to_terms, basis = inverse_of_triangle(triangle), design.visits.basis @ rotation
     within = design.visits.within_subjects(np.column_stack([basis, design.observed]))
     projection = _solve(within[:, :-1], within[:, -1:])[:, 0]
     baseline = basis @ projection

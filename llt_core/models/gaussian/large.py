@@ -49,13 +49,14 @@ def _near_optimum(process: "GaussianProcess") -> Floats:
     """Each peak that the scouts cannot rule out is climbed on the whole cohort."""
     least_squares = np.zeros(process.n_linear)
     few, everyone = (_given(process, rows, least_squares) for rows in (process.filter.thinned(_SCOUTS), process.filter))
-    root = np.eye(len(process.space)) / math.sqrt(few.size)
-    peaks = sorted((descend(few, start, root, 0.1) for start in process.starts()), key=lambda peak: peak[1])
-    tops = []
+    first, *others = process.starts()
+    found = descend(few, first, np.eye(len(first)) / math.sqrt(few.size), 0.3)
+    root = inverse_root(few.hessian(found[0]), few.size / 1000)  # which also shortens the other starts' way
+    peaks, tops = sorted([found, *(descend(few, start, root, 0.3) for start in others)], key=lambda peak: peak[1]), []
     for at, (x, value) in enumerate(peaks):
         if not at or (value - peaks[at - 1][1] > 0.3 and value - peaks[0][1] < 10):
-            guess = inverse_root(few.hessian(x) * everyone.size / few.size, everyone.size / 1000)
-            tops.append(descend(everyone, x, guess, 0.1))
+            own = root if abs(value - found[1]) <= 0.3 else inverse_root(few.hessian(x), few.size / 1000)
+            tops.append(descend(everyone, x, own * math.sqrt(few.size / everyone.size), 0.1))
     return process.space.folded(min(tops, key=lambda top: top[1])[0])
 
 

@@ -10,37 +10,34 @@ is zᵢ standardised by a normal approximation to its posterior, which is nearly
 of variables with its Jacobian: a poor approximation slows the chain, and does not bias it.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from llt_core.arrays import Floats, Ints
-from llt_core.inference.moves import LogDensity, Shape, independence_move, slice_moves
+from llt_core.arrays import Floats
+from llt_core.inference.chains import FEWEST_DRAWS
+from llt_core.inference.conditionals import VariancePriors
+from llt_core.inference.moves import LogDensity, Shape, slice_moves, stickiness
 from llt_core.inference.optimise import derivative, inverse_root
 from llt_core.inference.priors import Priors
-from llt_core.kernels.persistence import draw_deviations, expected_deviations, guided_log_density
+from llt_core.kernels.persistence_draws import LANES, Target, log_densities, persistences, sweep
 from llt_core.models.messm.integrated import around_data, find_optimum
 from llt_core.models.process import Member
 
 if TYPE_CHECKING:
     from llt_core.models.messm.scalar import ScalarMESSM
 
-_JUMPS = 3  # each costs one likelihood, where the slices cost about twenty
+_STICKY = 0.5  # the correlation between successive draws above which slice moves are worth their cost
 
 
 class _State(NamedTuple):
-    x: Floats
+    record: Floats  # x, the linear parameters, and the subjects' mean θᵢ, which is kept for the density of equation 23
+    point: Floats  # x in the kernels' units
     linear: Floats
-    deviations: Floats
-    mean_theta: float  # of the subjects, which is kept for the density of equation 23
-
-    @property
-    def record(self) -> Floats:
-        return np.concatenate([self.x, self.linear, [self.mean_theta]])
+    thetas: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,36 +47,39 @@ class CollapsedSampler:
     prior_products: Floats
     shape: Shape
     typical_linear: Floats
+    slicing: bool | None = None  # None until the first tuning, as the shape may be poor till then
 
     @property
     def rows(self) -> int:
-        return self.process.visits.n_rows
+        return LANES * self.process.visits.n_rows
 
     def start(self, rng: np.random.Generator) -> _State:
-        standard = rng.standard_normal(self.process.visits.n_subjects)
-        x = self.shape.spread_out(self.process.space, self._density(self.typical_linear, standard), rng)
-        return self._placed(x, self.typical_linear, standard)
+        process, standard = self.process, rng.standard_normal(self.process.visits.n_subjects)
+        density = self._density(self.typical_linear, standard)
+        point = process.units * self.shape.spread_out(process.space, lambda x: density(x * process.units), rng)
+        return self._state(point, self.typical_linear, persistences(point, self._target.guide, standard))
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
-        theta, sd, shared = self.process.unpack(state.x, state.linear)
-        deviations = draw_deviations(*self._scores(state.linear), theta, sd, state.deviations, shared, rng)
-        centre, spread = expected_deviations(theta, sd, self._guide)
-        standard = (deviations - centre) / spread
-        density = self._density(state.linear, standard)
-        x, current = state.x, density(state.x)
-        for _ in range(_JUMPS):
-            x, current = independence_move(density, x, current, self.shape, rng)
-        x, _ = slice_moves(density, x, current, self.shape.root, rng)
-        return self._draw_linear(self._placed(x, state.linear, standard), rng)
+        points, log_proposals = self._proposal.with_proposals(state.point, LANES - 1, rng)
+        standard, at, current, thetas = sweep(*self._given(state.linear), state.thetas, points, log_proposals, rng)
+        point = points[at]
+        if self.slicing in (None, True):
+            point, _ = slice_moves(self._density(state.linear, standard), point, current, self._proposal.root, rng)
+            thetas = persistences(point, self._target.guide, standard)
+        regression = self.process.regression(thetas, point[2:] ** 2, self.prior_products)
+        # Whether there is one is a matter of the other parameters alone, so staying put keeps the posterior.
+        linear = state.linear if regression is None else regression.coefficients(rng.standard_normal(len(state.linear)))
+        return self._state(point, linear, thetas)
 
     def tuned(self, history: Floats) -> "CollapsedSampler":
         linear = history.mean(axis=(0, 1))[len(self.process.space) : -1]
-        return replace(self, shape=self.shape.refitted(history), typical_linear=linear)
+        too_short = history.shape[1] < FEWEST_DRAWS
+        slicing = self.slicing or too_short or stickiness(history[..., : len(self.process.space)]) > _STICKY
+        return replace(self, shape=self.shape.refitted(history), typical_linear=linear, slicing=slicing)
 
     def named(self, records: Floats) -> dict[str, Floats]:
         return self.process.named(records)
 
-    @cached_property
     def _guide(self) -> Floats:
         """The quadratic log-likelihood that would give each θᵢ its mean and variance at typical parameters."""
         typical = np.hypot(self.shape.centre, np.linalg.norm(self.shape.root, axis=1))
@@ -91,33 +91,27 @@ class CollapsedSampler:
         curvature = np.maximum(1 / variance - 1 / sd**2, 0)
         return np.array([mean * curvature + (mean - theta) / sd**2, curvature])
 
-    def _scores(self, linear: Floats) -> tuple[Floats, Ints, Ints]:
-        process = self.process
-        return process.residual_at(linear, process.visits), process.steps, process.visits.starts
+    @cached_property
+    def _target(self) -> Target:
+        chosen: list[Any] = [self.priors.get(p.name) or p.default for p in self.process.space]  # type: ignore[attr-defined]
+        theta, (shape, scale, rate) = chosen[0], VariancePriors.of(chosen[1:])
+        priors = np.column_stack([[0, 0, 0.5 / theta.sd**2, theta.mean - 1], [2 * shape + 1, scale, rate, 0 * rate]])
+        return Target(self.process.steps, self.process.visits.starts, self._guide(), priors)
 
-    def _placed(self, x: Floats, linear: Floats, standard: Floats) -> _State:
-        theta, sd, _ = self.process.unpack(x, linear)
-        centre, spread = expected_deviations(theta, sd, self._guide)
-        deviations = centre + spread * standard
-        return _State(x, linear, deviations, theta + sd * deviations.mean())
+    @cached_property
+    def _proposal(self) -> Shape:
+        return Shape(self.process.units * self.shape.centre, self.process.units[:, None] * self.shape.root)
+
+    def _given(self, linear: Floats) -> tuple[Target, Floats, float]:
+        return self._target, self.process.residual_at(linear, self.process.visits), self.process.initial_state(linear)
 
     def _density(self, linear: Floats, standard: Floats) -> LogDensity:
-        process, scores = self.process, self._scores(linear)
+        given = self._given(linear)
+        return lambda point: log_densities(*given, standard, point[None])[0]
 
-        def density(x: Floats) -> float:
-            if not process.space.contains(x):
-                return -math.inf
-            fit = guided_log_density(*scores, *process.unpack(x, linear), self._guide, standard)
-            return fit + process.space.log_prior(x, self.priors)
-
-        return density
-
-    def _draw_linear(self, state: _State, rng: np.random.Generator) -> _State:
-        theta, sd, shared = self.process.unpack(state.x, state.linear)
-        regression = self.process.regression(theta + sd * state.deviations, shared, self.prior_products)
-        if regression is None:  # a matter of the other parameters alone, so staying put keeps the posterior
-            return state
-        return state._replace(linear=regression.coefficients(rng.standard_normal(len(state.linear))))
+    def _state(self, point: Floats, linear: Floats, thetas: Floats) -> _State:
+        record = np.concatenate([point / self.process.units, linear, [thetas.sum() / len(thetas)]])
+        return _State(record, point, linear, thetas)
 
 
 def collapsed_sampler(process: "ScalarMESSM", priors: Priors) -> CollapsedSampler:

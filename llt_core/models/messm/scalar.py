@@ -5,7 +5,6 @@
 The coordinates are those of (θ, D, Q, R, A). The linear parameters are γ and then τ, where it is estimated.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,10 +16,9 @@ from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Location, Space, Variance
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal, Prior, Priors
-from llt_core.kernels.persistence import dynamics, node_logliks
+from llt_core.kernels.persistence import dynamics, linear_products, node_logliks
 from llt_core.kernels.quadrature import resolving_grids
 from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
-from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 from llt_core.models.messm import grid
 from llt_core.models.messm.collapsed import collapsed_sampler
 from llt_core.models.messm.general import GeneralMESSM
@@ -90,24 +88,25 @@ class ScalarMESSM(Process):
 
     def unpack(self, x: Floats, linear: Floats) -> tuple[float, float, Floats]:
         """θ, the signed root of D, and the kernels' (Q, R, A, τ)."""
-        theta, *variances = (self._units * x[:5]).tolist()
-        tau = linear[-1] if self.initial_mean is None else self.initial_mean
+        theta, *variances = (self.units * x[:5]).tolist()
+        tau = self.initial_state(linear)
         return 1 + theta, variances[0], np.array([variances[1] ** 2, variances[2] ** 2, variances[3] ** 2, tau])
+
+    def initial_state(self, linear: Floats) -> float:
+        return float(linear[-1] if self.initial_mean is None else self.initial_mean)
 
     def chain_rule(self, x: Floats, by_parameter: Floats, by_residual: Floats) -> tuple[Floats, Floats]:
         """From the kernel's derivatives to those by x and by the linear parameters."""
-        by_x = by_parameter[:5] * self._units * np.concatenate([[1, 1], 2 * self._units[2:] * x[2:5]])
+        by_x = by_parameter[:5] * self.units * np.concatenate([[1, 1], 2 * self.units[2:] * x[2:5]])
         return by_x, np.concatenate([-by_residual @ self.visits.basis, by_parameter[5:][: len(self.linear_names)]])
 
     def regression(self, thetas: Floats, shared: Floats, prior: Floats) -> Regression | None:
         """Of the linear parameters, given each subject's θᵢ."""
-        decay, drive, remaining = dynamics(self.steps, self.visits.starts, thetas, shared)
-        lanes, columns, none = self._lanes, self._laid_out, np.empty(0)
-        if self.initial_mean != 0:
-            columns = lanes.columns(np.column_stack(self._regressors_and_residual(self.visits, remaining)))
-        noise_only, serial = np.eye(len(PARAMETERS))[0] * shared[1], (decay[lanes.rows], drive[lanes.rows])
-        products, log_det = cross_products(columns, lanes.runs, noise_only, none, none, *serial)
-        return Regression.of(products + prior) if math.isfinite(log_det) else None
+        products = linear_products(self.visits.columns, self.steps, self.visits.starts, thetas, shared)
+        if self.initial_mean is not None:
+            with np.errstate(all="ignore"):
+                products = self._with_known_start.T @ products @ self._with_known_start
+        return Regression.of(products + prior)
 
     def maximise(self, restricted: bool) -> Maximum:
         return maximise_integrated(self)
@@ -157,7 +156,7 @@ class ScalarMESSM(Process):
             # θᵢ's posterior mean follows an error in θ in proportion to the share of D that the data leave unresolved.
             centred = deviations - np.bincount(subjects, weight * deviations)[subjects]
             unresolved = np.bincount(subjects, weight * centred**2)[subjects] if sd else 1.0
-            variance = variance + unresolved**2 * covariance[0, 0] * self._units[0] ** 2
+            variance = variance + unresolved**2 * covariance[0, 0] * self.units[0] ** 2
         return {"theta": Components(subjects, weight, thetas, variance)}
 
     def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
@@ -172,21 +171,20 @@ class ScalarMESSM(Process):
         slopes = np.zeros((len(elapsed), len(self.space) + self.n_linear))
         if self.initial_mean == 0:
             return np.zeros(len(elapsed)), slopes
-        slopes[:, 0] = shared[3] * steps * theta ** (steps - 1) * self._units[0]
+        slopes[:, 0] = shared[3] * steps * theta ** (steps - 1) * self.units[0]
         if self.initial_mean is None:
             slopes[:, -1] = theta**steps
         return shared[3] * theta**steps, slopes
 
     @cached_property
-    def _lanes(self) -> Lanes:
-        return Lanes.of(self.visits.starts)
+    def _with_known_start(self) -> Floats:
+        """Moves a known τ's regressor into the residual."""
+        mapping = np.delete(np.eye(self.n_linear + 2), -2, axis=1)
+        mapping[-2, -1] = -(self.initial_mean or 0.0)
+        return mapping
 
     @cached_property
-    def _laid_out(self) -> Floats:
-        return self._lanes.columns(self.visits.columns)
-
-    @cached_property
-    def _units(self) -> Floats:
+    def units(self) -> Floats:
         """Of θ − 1, and of the roots of the four variances."""
         theta, *variances = self.space.values(np.ones(5)).values()
         return np.array([theta - 1, *np.sqrt(variances)])

@@ -15,7 +15,7 @@ import numpy as np
 
 from llt_core.arrays import Flags, Floats, Ints
 from llt_core.inference.conditionals import VariancePriors, cholesky, draw_normal
-from llt_core.inference.moves import Shape, independence_move
+from llt_core.inference.moves import Shape, independence_moves
 from llt_core.kernels.precision import Banded, factorise_bands
 
 LEAST_DRIFT = 1e-12  # of a standardised coefficient's step: below this, rounding would swamp the data in the precision
@@ -103,9 +103,7 @@ def update_equation(
         log_prior = prior.drifts.log_density_of_roots(np.sqrt(drift)) + np.log(point[:-1]).sum()
         return log_prior - equation.shape * point[-1] - deviance / 2
 
-    density = log_density(current)
-    for _ in range(_PROPOSALS):
-        current, density = independence_move(log_density, current, density, proposal, rng)
+    current = independence_moves(log_density, current, log_density(current), proposal, _PROPOSALS, rng)[0]
     factor, whitened, products, drift = found[current.tobytes()]
     slopes = draw_normal(products[:-1, :-1], products[:-1, -1], rng)
     paths = factor.coloured(whitened @ np.append(-slopes, 1.0) + rng.standard_normal(len(whitened)))

@@ -26,7 +26,7 @@ from llt_core.inference.conditionals import (
     inverse_wishart_with,
     prior_named,
 )
-from llt_core.inference.moves import Shape
+from llt_core.inference.moves import Shape, stickiness
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.kernels.precision import Banded, factorise
 from llt_core.models.tvpvar.collapsed import LEAST_DRIFT, Equation, WalkPrior, coordinates, information, update_equation
@@ -93,8 +93,7 @@ class SeriesSampler:
         for i in range(self.process.shape[1]):
             points = coordinates(drift[..., self._block(i)], given_others[..., i], self.prior.units[self._block(i)])
             centre, spread = points.mean(axis=(0, 1)), points.std(axis=(0, 1)) + 1e-9
-            carried = 1 - np.mean((np.diff(points, axis=1) / spread) ** 2, axis=(0, 1)) / 2
-            if i in self.collapsed or carried.max() > _STICKY:
+            if i in self.collapsed or stickiness(points) > _STICKY:
                 collapsed[i] = Shape(centre, np.diag(spread)).refitted(points)
         return replace(self, collapsed=collapsed)
 

@@ -13,18 +13,19 @@ _IN_ORDER = (_START, r"mid", r"post(?:test)?", r"fu|follow[ _-]?up", r"final|end
 _UNIT = r"years?|yrs?|y|months?|mos?|m|weeks?|wks?|w|days?|d|hours?|hrs?|h"
 _LETTERS = {"y": "years", "m": "months", "w": "weeks", "d": "days", "h": "hours"}
 _AMOUNT = r"\d+(?:[.,]\d+)?"
-_TIMED = re.compile(
-    rf"(?<![a-z])(?P<unit>{_UNIT})[ _.]?(?P<amount>(?:(?<= )-)?{_AMOUNT})(?![\da-z])"
-    rf"|(?P<amount_first>(?:^-)?{_AMOUNT})[ _-]?(?P<unit_last>{_UNIT})(?![a-z])"
-)
-_COUNTED = rf"(?:(?:{_UNIT}|visit|wave|time|session|fu|tp|t|v)[ _.]?)?\d+|\d+[ _]?(?:{_UNIT})"
+_UNIT_FIRST = re.compile(rf"(?<![a-z])(?P<unit>{_UNIT})[ _.]?(?P<amount>(?:(?<= )-)?{_AMOUNT})(?![\da-z])")
+_AMOUNT_FIRST = re.compile(rf"(?P<amount>(?:^-)?{_AMOUNT})[ _-]?(?P<unit>{_UNIT})(?![a-z])")
+_VISIT = r"visit|wave|time|session|fu|tp|t|v"
+_VISIT_NUMBER = rf"(?<![a-z])(?:{_VISIT}|time ?point|follow[ _-]?up|assessment|event)[ _.#-]*\d+"
+_NUMBER = r"\d+(?:,\d+)?"  # in a column's name a point may also part the test from the visit
+_COUNTED = rf"(?:(?:{_UNIT}|{_VISIT})[ _.]?)?{_NUMBER}|{_NUMBER}[ _]?(?:{_UNIT})"
 _LABEL = "|".join((_COUNTED, *_IN_ORDER))
 _NAME_PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?P<stem>.+?)[ _.-]+\(?(?P<label>{_LABEL})\)?",
         rf"(?P<label>(?=[a-z])(?:{_LABEL}))[ _.-]+(?P<stem>.+)",
-        r"(?P<stem>.*[^\d_. -])(?P<label>\d+)",
+        rf"(?P<stem>.*[^\d_. -])(?<!\d,)(?P<label>{_NUMBER})",
         rf"(?P<stem>)(?P<label>{_LABEL})",
     )
 ]
@@ -46,10 +47,11 @@ def schedule_of(labels: Sequence[str]) -> Schedule | None:
     if timed and len(timed) + len(starts) >= len(labels) / 2:
         unit = min(Counter(unit for _, unit in timed.values()).items(), key=lambda pair: (-pair[1], pair[0]))[0]
         times = {label: round(amount * DAYS_IN[own] / DAYS_IN[unit], 6) for label, (amount, own) in timed.items()}
+        starts |= {label for label in labels if re.fullmatch(rf"{_VISIT_NUMBER}[\W_]+(?:{_START})\)?", texts[label])}
         return _sorted({label: 0.0 if label in starts else times.get(label) for label in labels}, unit)
-    counts = {label: re.fullmatch(r"(\D*)(\d+)(\D*)", texts[label]) for label in labels if label not in starts}
+    counts = {label: re.fullmatch(rf"(\D*)({_AMOUNT})(\D*)", texts[label]) for label in labels if label not in starts}
     if all(counts.values()) and len({(match[1], match[3]) for match in counts.values() if match}) == 1:
-        return _sorted({label: float(m[2]) if (m := counts.get(label)) else 0.0 for label in labels}, None)
+        return _sorted({label: _amount(m[2]) if (m := counts.get(label)) else 0.0 for label in labels}, None)
     places = {label: at for label in labels for at, words in enumerate(_IN_ORDER) if re.fullmatch(words, texts[label])}
     if len(places) == len(labels):
         return _sorted({label: float(sorted(set(places.values())).index(at)) for label, at in places.items()}, None)
@@ -57,13 +59,15 @@ def schedule_of(labels: Sequence[str]) -> Schedule | None:
 
 
 def _amount_and_unit(text: str) -> tuple[float, str] | None:
-    matches = list(_TIMED.finditer(text))
-    if len(matches) != 1:  # “cycle 2 week 1 day 3” is for the user to place
+    text = re.sub(rf"{_VISIT_NUMBER}(?=[ _-]?(?:{_UNIT})[ _.]?-?\d)", "", text)  # “visit 2 month 6” is not 2 months
+    matches = [*_UNIT_FIRST.finditer(text), *_AMOUNT_FIRST.finditer(text)]
+    if len(matches) != 1:  # “cycle 2 day 3” is for the user to place
         return None
-    parts = matches[0]
-    return float((parts["amount"] or parts["amount_first"]).replace(",", ".")), _LETTERS[
-        (parts["unit"] or parts["unit_last"])[0]
-    ]
+    return _amount(matches[0]["amount"]), _LETTERS[matches[0]["unit"][0]]
+
+
+def _amount(text: str) -> float:
+    return float(text.replace(",", "."))
 
 
 def _sorted(times: dict[str, float | None], unit: str | None) -> Schedule:
@@ -74,13 +78,8 @@ def repeated_measures(names: Iterable[str]) -> dict[str, dict[str, str]]:
     """The families of columns that share their visits, as stem, then visit label, to column."""
     families: dict[str, dict[str, str]] = {}
     spelling: dict[str, str] = {}
-    for name in names:
-        if match := next(filter(None, (pattern.fullmatch(name) for pattern in _NAME_PATTERNS)), None):
-            stem, label = match["stem"], match["label"].lower()
-            if len(stem) > 1 and re.fullmatch(_UNIT, stem.lower()) and guess_unit(stem):  # week0, week4
-                stem, label = "", name.lower()
-            label = re.sub(r"(?<!\d)0+(?=\d)", "", label)
-            families.setdefault(spelling.setdefault(stem.lower(), stem), {}).setdefault(label, name)
+    for name, (stem, label) in _stems_and_labels(list(names)).items():
+        families.setdefault(spelling.setdefault(stem.lower(), stem), {}).setdefault(label, name)
     families = {stem: columns for stem, columns in families.items() if len(columns) > 1}
     if not families:
         return {}
@@ -91,3 +90,28 @@ def repeated_measures(names: Iterable[str]) -> dict[str, dict[str, str]]:
     )
     visits = set(families[leader])
     return {stem: columns for stem, columns in families.items() if len(visits & set(columns)) > len(columns) / 2}
+
+
+def _stems_and_labels(names: list[str]) -> dict[str, tuple[str, str]]:
+    """`mmse_0.5` is visit 0.5 beside `mmse_1`, but `adas13.6` is visit 6 beside `adas13.0`."""
+    splits = {name: _split(name, name) for name in names}
+    by_stem: dict[str, dict[str, tuple[str, str]]] = {}
+    for name in names:
+        if split := _split(name, re.sub(r"(?<=\d)\.(?=\d)", ",", name)):
+            by_stem.setdefault(split[0].lower(), {})[name] = split
+    for family in by_stem.values():
+        other_stems = [split[0] for name in family if (split := splits[name]) and not split[0][:1].isdigit()]
+        if any("." not in label for _, label in family.values()) or len(set(other_stems)) == len(other_stems):
+            splits.update(family)
+    return {name: split for name, split in splits.items() if split}
+
+
+def _split(name: str, marked: str) -> tuple[str, str] | None:
+    """The stem and the visit's label. `marked` is the name with a comma for each point that is a decimal mark."""
+    match = next(filter(None, (pattern.fullmatch(marked) for pattern in _NAME_PATTERNS)), None)
+    if match is None:
+        return None
+    stem, label = name[slice(*match.span("stem"))], match["label"]
+    if len(stem) > 1 and re.fullmatch(_UNIT, stem.lower()) and guess_unit(stem):  # week0, week4
+        stem, label = "", marked
+    return stem, re.sub(r"(?<![\d,])0+(?=\d)", "", label.lower()).replace(",", ".")

@@ -13,6 +13,13 @@ def quoted(text: object) -> str:
     return f"“{line if len(line) <= _LONGEST_QUOTE else line[:_LONGEST_QUOTE] + '…'}”"
 
 
+def written(value: object) -> str:
+    """A cell as a user would type it: 3 rather than 3.0, and a long code with all its digits."""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if value.is_integer() and abs(value) <= 2**53 else f"{value:.15g}"
+
+
 def listed(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
     """`a, b and c`, or `a, b and 12 more` past `most` items."""
     items = list(items)

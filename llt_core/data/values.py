@@ -20,6 +20,7 @@ from llt_core.wording import quoted
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 DECIMAL_MARKS = {".": "Point", ",": "Comma"}
+YEARS = (1800, 2200)  # a date beyond them is a slip or a code, such as 9999-12-31
 DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 
 # What people type where a value could not be had. However many there are, they do not make a column one of groups.
@@ -80,6 +81,14 @@ def as_numbers(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     return None if parsed is None else (parsed.values, parsed.other)
 
 
+def numbers_if_clear(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
+    """`as_numbers` for guesses. An unclear decimal mark gives None, and is asked about when the column is used."""
+    try:
+        return as_numbers(column)
+    except AmbiguousError:
+        return None
+
+
 def as_dates(column: pd.Series) -> pd.Series | None:
     """The column as datetimes, or None if it does not hold dates. Asks if day and month cannot be told apart."""
     if types.is_datetime64_any_dtype(column):
@@ -129,7 +138,7 @@ def parse_dates(column: pd.Series, order: str | None = None) -> Parsed | None:
     if not cells.mostly(iso | spelled):
         return None
     dates = pd.to_datetime(cells.text.where(iso), format="ISO8601", errors="coerce", utc=True)
-    dates, style = dates.dt.tz_localize(None).dt.as_unit("us"), "ymd"
+    dates, style = plausible_dates(dates).dt.tz_localize(None).dt.as_unit("us"), "ymd"
     if spelled.any():
         parts = cells.text[spelled].str.extract(f"^{_THREE_PARTS}{_CLOCK}$").fillna("")
         readings = {key: _dates_from(parts, key) for key in DATE_ORDERS}
@@ -213,10 +222,14 @@ def _dates_from(parts: pd.DataFrame, order: str) -> pd.Series:
 
 def dates_from_parts(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
     """Dates from three columns of numbers; missing where they name no day of the calendar."""
-    real = year.between(1800, 2200) & month.isin(range(1, 13)) & day.isin(range(1, 32)) & (year % 1 == 0)
+    real = year.between(*YEARS) & month.isin(range(1, 13)) & day.isin(range(1, 32)) & (year % 1 == 0)
     months = ((year - 1970) * 12 + month - 1).where(real, 0).to_numpy(np.int64).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day.where(real, 1).to_numpy(np.int64) - 1)
     return pd.Series(days.astype("datetime64[us]"), year.index).where(real & (days.astype("datetime64[M]") == months))
+
+
+def plausible_dates(dates: pd.Series) -> pd.Series:
+    return dates.where(dates.dt.year.between(*YEARS))
 
 
 def _full_years(years: pd.Series) -> pd.Series:

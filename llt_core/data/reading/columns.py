@@ -22,11 +22,13 @@ from llt_core.data.values import (
     dates_from_parts,
     parse_dates,
     parse_numbers,
+    plausible_dates,
 )
-from llt_core.wording import listed, named_rows, quoted
+from llt_core.wording import listed, named_rows, quoted, written
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000
+_NO_DATE = (88_888_888, 99_999_999)
 _POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
 
@@ -59,8 +61,12 @@ class _Typer:
         self._unclear_dates: list[str] = []
 
     def typed(self, column: pd.Series, unclear: dict[str, str]) -> pd.Series:
+        if column.dtype.kind == "M":
+            return self._noting_lost(column, plausible_dates(column))
+        if column.dtype.kind in "fiu" and (dates := self._compact_dates(column, column)) is not None:
+            return dates
         if column.dtype == np.float64 and _is_whole(column):
-            return self._whole_numbers(column)
+            return _as_integers(column)
         if column.dtype != "str":
             return column
         if names_subject(column.name):
@@ -68,6 +74,9 @@ class _Typer:
         parsed = self._plain[column.name].result() or parse_numbers(column, unclear)
         if parsed is None:
             return self._dates(column)
+        if (dates := self._compact_dates(column, parsed.values)) is not None:
+            self._facts.note(str(column.name), *_on_other_text(str(column.name), parsed.other))
+            return dates
         # Text would be parsed again without knowing that this file's decimal mark is a comma.
         return self._numbers(column, parsed, may_stay_text=unclear in ({}, {".": "."}))
 
@@ -99,13 +108,29 @@ class _Typer:
         if parsed.style:
             self._decimals[name] = parsed.style
         self._facts.note(name, *text_among_numbers(name, parsed.other))
-        return self._whole_numbers(numbers.rename(name)) if whole else numbers
+        return _as_integers(numbers) if whole else numbers
 
-    def _whole_numbers(self, numbers: pd.Series) -> pd.Series:
-        if names_date(numbers.name) and (dates := _compact_dates(numbers)) is not None:
-            self._orders[str(numbers.name)] = "ymd"
-            return dates
-        return numbers if numbers.hasnans or numbers.abs().max() > _EXACT_IN_A_FLOAT else numbers.astype(np.int64)
+    def _compact_dates(self, column: pd.Series, numbers: pd.Series) -> pd.Series | None:
+        """20260213 used as a number would make New Year's Eve last for decades."""
+        if not (names_date(column.name) and (numbers > 18_000_000).any()):
+            return None
+        numbers = numbers.astype(np.float64).rename(column.name)
+        dates = dates_from_parts(numbers // 10_000, numbers // 100 % 100, numbers % 100)
+        against = dates.isna() & (numbers > 0) & ~numbers.isin(_NO_DATE)
+        if dates.count() < max(1, against.sum()):
+            return None
+        self._orders[str(column.name)] = "ymd"
+        return self._noting_lost(numbers, dates)
+
+    def _noting_lost(self, cells: pd.Series, dates: pd.Series) -> pd.Series:
+        if (lost := cells[dates.isna() & cells.notna()]).size:
+            name = str(cells.name)
+            shown = listed(
+                map(written, lost.drop_duplicates().astype("str" if lost.dtype.kind == "M" else float)), most=4
+            )
+            rows = named_rows(lost.index + 1)
+            self._facts.note(name, f"{quoted(name)} holds impossible dates ({shown}; {rows}), taken as missing.")
+        return dates
 
     def _other_text_matters(self, parsed: Parsed) -> bool:
         """`12b` among subjects, `bl` among visits and `placebo` among doses must survive.
@@ -195,12 +220,8 @@ def _merges_labels(column: pd.Series, numbers: pd.Series) -> bool:
     return column[numbers.notna()].nunique() > numbers.nunique()
 
 
-def _compact_dates(numbers: pd.Series) -> pd.Series | None:
-    """20260213 used as a number would make New Year's Eve last for decades."""
-    if not numbers.min() > 18_000_000:
-        return None
-    dates = dates_from_parts(numbers // 10_000, numbers // 100 % 100, numbers % 100)
-    return dates if dates.count() == numbers.count() else None
+def _as_integers(numbers: pd.Series) -> pd.Series:
+    return numbers if numbers.hasnans or numbers.abs().max() > _EXACT_IN_A_FLOAT else numbers.astype(np.int64)
 
 
 def _on_short_years(column: pd.Series, dates: pd.Series) -> list[str]:

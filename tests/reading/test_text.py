@@ -143,3 +143,12 @@ def test_paths_and_open_files_are_read_whatever_their_extension(tmp_path):
     opened = io.BytesIO(CLEAN.encode())
     for source in (path, str(path), opened, opened):
         pd.testing.assert_frame_equal(llt.read_table(source), EXPECTED)
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ";"])
+@pytest.mark.parametrize("row_names", [True, False])
+def test_a_bare_na_from_write_table_is_a_blank(separator, row_names):
+    rows = [['"1"', "7", '"NA"'], ['"2"', "7", "NA"], ['"3"', "NA", '"EU or NA too"']]
+    lines = [['"id"', '"region"'], *(row if row_names else row[1:] for row in rows)]
+    table = read("".join(separator.join(line) + "\n" for line in lines))
+    assert table["region"].fillna("blank").tolist() == ["NA", "blank", "EU or NA too"]

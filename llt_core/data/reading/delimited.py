@@ -50,14 +50,18 @@ def read_delimited(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     header_row = find_header([cells for _, cells in leading], options.header_row, facts)
     skipped, header = leading[header_row - 1] if header_row else (0, [])
     body = [cells for _, cells in leading[header_row:] if any(cells)]
+    # R quotes all text, so there a bare NA is a blank even among groups.
+    from_r = _quotes_all_text(data, separator, len(header) or max(map(len, body), default=1))
     if _lacks_name_for_row_names(header, body, separator):
         header = ["", *header]
         facts.file_notes.append("The header is one name short, so the first column is taken as row names.")
     width = len(header) or max(map(len, body), default=1)
     limits.check_shape(lines, width)
-    cells = _regular_cells(data, separator, skipped, width)
+    cells = _regular_cells(data, separator, skipped, width, from_r)
     if cells is None:
-        cells = _irregular_cells(data, separator, skipped, width, facts)
+        cells = _irregular_cells(
+            _without_bare_na(data, separator) if from_r else data, separator, skipped, width, facts
+        )
     if b'"' in data and lines > skipped + cells.num_rows:
         _refuse_swallowed_rows(cells, separator)
     return tidy_table(header, [_trimmed(column) for column in cells.columns], facts)
@@ -125,7 +129,7 @@ def _lacks_name_for_row_names(header: list[str], body: list[list[str]], separato
     return bool(header) and separator != "," and longer and len({cells[0] for cells in body}) == len(body)
 
 
-def _regular_cells(data: bytes, separator: str, skipped: int, width: int) -> pa.Table | None:
+def _regular_cells(data: bytes, separator: str, skipped: int, width: int, from_r: bool) -> pa.Table | None:
     quotes = data.count(b'"') if b'"' in data else 0  # looking is far quicker than counting
     if separator == " " or quotes % 2 or (quotes and f'{separator} "'.encode() in data):
         return None
@@ -137,8 +141,7 @@ def _regular_cells(data: bytes, separator: str, skipped: int, width: int) -> pa.
             arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quotes > 0),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()),
-                # R quotes all text, so there a bare NA is a blank even among groups.
-                null_values=["", "NA"] if _quotes_all_text(data, separator, width) else [""],
+                null_values=["", "NA"] if from_r else [""],
                 strings_can_be_null=True,
                 quoted_strings_can_be_null=False,
                 check_utf8=False,
@@ -148,12 +151,18 @@ def _regular_cells(data: bytes, separator: str, skipped: int, width: int) -> pa.
         return None
 
 
-def _quotes_all_text(data: bytes, separator: str, width: int) -> bool:
+def _quotes_all_text(data: bytes, separator: str, names: int) -> bool:
     header, _, body = data[:1_000_000].partition(b"\n")
-    if header.count(b'"') < 2 * width or b'"' not in body:
+    if header.count(b'"') < 2 * names or b'"' not in body:
         return False
     bare = re.sub(rb'"[^"]*"', b"", body.rpartition(b"\n")[0]).replace(b"\r", b"").replace(b"\n", separator.encode())
     return not any(cell[:1].isalpha() for cell in set(bare.split(separator.encode())) - _R_WORDS)
+
+
+def _without_bare_na(data: bytes, separator: str) -> bytes:
+    """The csv module does not tell which cells were quoted, so a bare NA is emptied beforehand."""
+    inside = rb"[^\r\n%b]" % re.escape(separator.encode())
+    return re.sub(rb'"([^"]*)"|(?<!%b)NA(?!%b)' % (inside, inside), rb'"\1"', data) if b"NA" in data else data
 
 
 def _irregular_cells(data: bytes, separator: str, skipped: int, width: int, facts: Facts) -> pa.Table:

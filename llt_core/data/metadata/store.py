@@ -47,11 +47,6 @@ def labels_of(table: pd.DataFrame) -> dict[str, str]:
     return Facts.of(table).labels
 
 
-def value_labels_of(table: pd.DataFrame, column: str) -> dict[float, str]:
-    """The labels that the file gave the column's codes."""
-    return {code: label for label, code in Facts.of(table).value_labels.get(column, {}).items()}
-
-
 def file_notes(table: pd.DataFrame) -> tuple[str, ...]:
     """Sentences on the file as a whole: lines skipped, columns renamed, an encoding guessed."""
     return tuple(Facts.of(table).file_notes)

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import python_calamine as calamine
 
-from llt_core.data.metadata.notes import written
 from llt_core.data.metadata.store import Facts
 from llt_core.data.reading import limits
 from llt_core.data.reading.formats import PROTECTED, damaged
@@ -20,20 +19,24 @@ from llt_core.data.reading.layout import LEADING_ROWS, find_header, is_value, ti
 from llt_core.data.reading.options import Options
 from llt_core.data.values import AmbiguousError
 from llt_core.errors import InputError
-from llt_core.wording import listed, quoted
+from llt_core.wording import listed, quoted, written
 
 _TYPED_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
+Span = tuple[tuple[int, int], tuple[int, int]]  # the row and column of a merged cell's first and last corner
+
 
 def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
+    merged: dict[str, list[Span]] = {}
     try:
         if facts.detected["format"] == "xlsx":
             _check_xlsx_extent(data)
         elif facts.detected["format"] == "ods":
-            _check_ods_extent(data)
+            merged = _scan_ods(data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        rows = _rows_of(book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts)))
+        sheet = book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts))
+        rows = _rows_of(sheet, merged.get(sheet.name) or sheet.merged_cell_ranges or [])
     except calamine.PasswordError as error:
         raise InputError(PROTECTED) from error
     except (calamine.CalamineError, expat.ExpatError, OSError) as error:
@@ -72,30 +75,39 @@ def _check_xlsx_extent(data: bytes) -> None:
                 carried = chunk[-200:]
 
 
-def _check_ods_extent(data: bytes) -> None:
-    """The same danger as in xlsx, where a few bytes can also repeat a cell any number of times."""
-    rows = columns = width = 0
+def _scan_ods(data: bytes) -> dict[str, list[Span]]:
+    """Each sheet's merged cells, which calamine does not report for this format.
+
+    The extent is checked on the way: the danger is that of xlsx, and a few bytes can repeat a cell any number of times.
+    """
+    top = rows = columns = width = 0
+    merged: dict[str, list[Span]] = {}
+    spans: list[Span] = []
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal rows, columns, width
+        nonlocal top, rows, columns, width, spans
         if tag == "table:table":
             rows = width = 0
+            spans = merged.setdefault(attributes.get("table:name", ""), [])
         elif tag == "table:table-row":
-            rows, columns = rows + _repeats(attributes, "rows"), 0
+            top, rows, columns = rows, rows + _count(attributes, "rows-repeated"), 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
-            columns += _repeats(attributes, "columns")
+            left, columns = columns, columns + _count(attributes, "columns-repeated")
             if "office:value-type" in attributes or "table:formula" in attributes:
                 width = max(width, columns)
                 limits.check("spreadsheet cells", rows * width)
+                if (down := _count(attributes, "rows-spanned")) > 1:
+                    spans.append(((top, left), (top + down - 1, left + _count(attributes, "columns-spanned") - 1)))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = opened
     with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
         parser.ParseFile(content)
+    return merged
 
 
-def _repeats(attributes: dict[str, str], what: str) -> int:
-    count = attributes.get(f"table:number-{what}-repeated", "1")
+def _count(attributes: dict[str, str], what: str) -> int:
+    count = attributes.get(f"table:number-{what}", "1")
     return int(count[:18]) if count.isdecimal() else 1
 
 
@@ -115,6 +127,12 @@ def _chosen_sheet(book: calamine.CalamineWorkbook, given: str | int | None, fact
             facts.file_notes.append(f"Of {len(names)} sheets, {quoted(chosen)} was read.")
     elif given in names:
         chosen = str(given)
+    elif isinstance(given, int | np.integer):
+        if not 0 <= given < len(names):
+            raise InputError(
+                f"There is no sheet at position {given}; count from 0 to {len(names) - 1}, or give a name."
+            )
+        chosen = names[given]
     else:
         raise InputError(f"There is no sheet called {quoted(given)}; choose {listed(map(quoted, names), last='or')}.")
     facts.detected |= {"sheets": names, "sheet": chosen}
@@ -140,15 +158,17 @@ def _only_table(book: calamine.CalamineWorkbook, names: list[str]) -> str:
     return next(iter(choices), names[0])
 
 
-def _rows_of(sheet: calamine.CalamineSheet) -> list[list[Any]]:
+def _rows_of(sheet: calamine.CalamineSheet, merged: Sequence[Span]) -> list[list[Any]]:
     if sheet.end is None:
         return []
     limits.check("spreadsheet cells", (sheet.end[0] + 1) * (sheet.end[1] + 1))
     rows = sheet.to_python(skip_empty_area=False)
     # An identifier merged down over a subject's visits belongs to each of them.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
+    for (top, left), (bottom, right) in merged:
         if left == right and left <= sheet.end[1]:
             for row in rows[top + 1 : bottom + 1]:
+                if row[left] != "":  # some programs overstate a span
+                    break
                 row[left] = rows[top][left]
     return rows
 

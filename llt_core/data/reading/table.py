@@ -31,7 +31,7 @@ def read_table(
     source: Source,
     *,
     name: str | None = None,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -41,7 +41,8 @@ def read_table(
     """Read delimited text, a workbook, or an SPSS, Stata, SAS or Parquet file. Nothing is written to disk.
 
     `source` is a path, bytes or a binary file; `name` is what an upload was called. The other options are detected
-    unless given. `separator=" "` means any run of spaces. `header_row` counts from 1, and 0 means that there is none.
+    unless given. `sheet` is a name, or a position from 0 as in pandas.
+    `separator=" "` means any run of spaces. `header_row` counts from 1, and 0 means that there is none.
     `decimal` ("." or ",") and `date_order` ("dmy", "mdy" or "ymd") settle the columns that can be read both ways.
 
     Raises `AmbiguousError` where only the user can tell, and `InputError` for a file that cannot be used.

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from llt_core.arrays import Floats, Ints
+from llt_core.data.tables import numbered
 from llt_core.data.values import DAYS_IN, as_dates, as_numbers, suitable_unit
 from llt_core.errors import InputError
 from llt_core.wording import listed, named_rows, quoted
@@ -135,9 +136,12 @@ def _checked_copy(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError("A cohort is made from a pandas DataFrame; read the file with llt.read_table first.")
     if table.empty:
         raise InputError("The table has no rows; use a file with one row for each visit.")
-    copy = table.rename(columns=str)
-    if copy.columns.has_duplicates:
-        twin = copy.columns[copy.columns.duplicated()][0]
-        raise InputError(f"Two columns are called {quoted(twin)}; give them different names.")
-    numbered = types.is_integer_dtype(copy.index) and copy.index.is_unique
-    return copy if numbered else copy.reset_index(drop=True)
+    return numbered(table)
+
+
+def require_cohort(cohort: object) -> None:
+    if not isinstance(cohort, Cohort):
+        raise InputError(
+            "A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…), after "
+            "table.assign(id=1) if the table is a single series."
+        )

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data import checks
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohort import Cohort, require_cohort
 from llt_core.data.encoding import Encoder, encode, values_of
 from llt_core.data.formula import Formula
 from llt_core.data.retest import RETEST
@@ -98,8 +98,7 @@ class Design:
 
 def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Design:
     """`repeated` is whether the model needs several subjects who each change."""
-    if not isinstance(cohort, Cohort):
-        raise InputError("A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…).")
+    require_cohort(cohort)
     if formula.others:
         raise InputError("This takes one outcome at a time; put only one before the ~.")
     frame, codes, notes = usable_rows(cohort, formula)

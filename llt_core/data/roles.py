@@ -16,8 +16,7 @@ from llt_core.data.metadata.names import (
     words_of,
 )
 from llt_core.data.metadata.store import Facts
-from llt_core.data.values import as_numbers
-from llt_core.errors import InputError
+from llt_core.data.values import numbers_if_clear
 
 __all__ = ["Roles", "guess_roles", "guess_unit"]
 
@@ -139,8 +138,5 @@ def _outcome(visits: pd.DataFrame, subject: str | None, time: str | None) -> str
 
 
 def _numbers(column: pd.Series) -> pd.Series | None:
-    try:
-        parsed = as_numbers(column)
-    except InputError:  # asked when the column is used
-        return None
+    parsed = numbers_if_clear(column)
     return None if parsed is None else parsed[0]

@@ -6,11 +6,22 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohort import Cohort, require_cohort
 from llt_core.data.design import Design, build_design
 from llt_core.data.formula import Formula
+from llt_core.data.tables import free_name
 from llt_core.errors import InputError
 from llt_core.wording import quoted
+
+__all__ = [
+    "Spacing",
+    "require_cohort",
+    "require_something_left",
+    "series_cohort",
+    "series_design",
+    "spacing_of",
+    "unused_name",
+]
 
 
 class Spacing(NamedTuple):
@@ -19,16 +30,7 @@ class Spacing(NamedTuple):
     uneven: int  # how many gaps are not near a whole number of steps
 
 
-def require_cohort(cohort: object) -> None:
-    if not isinstance(cohort, Cohort):
-        raise InputError(
-            "A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…), after "
-            "table.assign(id=1) if the table is a single series."
-        )
-
-
 def series_design(cohort: Cohort, formula: Formula) -> Design:
-    require_cohort(cohort)
     design = build_design(cohort, formula, repeated=False)
     require_something_left(formula.outcome.label, design.visits.residual, design.observed)
     return design
@@ -46,7 +48,7 @@ def series_cohort(table: pd.DataFrame, time: str, unit: str | None = None) -> Co
 
 
 def unused_name(table: pd.DataFrame, name: str) -> str:
-    return unused_name(table, f"{name}_") if name in table.columns else name
+    return free_name(name, table.columns)
 
 
 def spacing_of(gaps: Floats, step: float | None = None) -> Spacing:

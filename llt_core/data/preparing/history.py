@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from llt_core.data.preparing.step import Step, numbered
+from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.wide import WideToLong
+from llt_core.data.tables import numbered
 from llt_core.wording import counted
 
 

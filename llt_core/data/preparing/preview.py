@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from llt_core.data.metadata.notes import written
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, labels_in
 from llt_core.data.preparing.wide import WideToLong
-from llt_core.wording import counted, listed
+from llt_core.wording import counted, listed, written
 
 _ROWS = 8
 _COLUMNS = 12

@@ -16,7 +16,7 @@ from llt_core.arrays import Floats
 from llt_core.data.expression import ENCODINGS, Factor, evaluate
 from llt_core.data.formula import Formula
 from llt_core.errors import InputError
-from llt_core.wording import named_rows, quoted
+from llt_core.wording import named_rows, quoted, written
 
 MOST_COLUMNS = 500
 MOST_CELLS = 250_000_000
@@ -151,15 +151,16 @@ def _basis(factor: Factor, values: pd.Series) -> Any:
         raise InputError(f"{quoted(factor.label)} needs more different values than the data have; make it simpler.")
     if factor.encoding in ("ns", "cr"):
         code = f"cr(x, knots={_knots(values, factor.size)}, constraints='center')"
+    elif factor.encoding == "bs":
+        code = f"bs(x, knots={_knots(values, factor.size - 2)}, extrapolation='extend')"
     else:
-        sized = {"poly": f"poly(x, degree={factor.size})", "bs": f"bs(x, df={factor.size}, extrapolation='extend')"}
-        code = sized.get(str(factor.encoding), f"{factor.encoding}(x)")
+        code = f"poly(x, degree={factor.size})" if factor.encoding == "poly" else f"{factor.encoding}(x)"
     return _model_matrix(f"0 + {code}", pd.DataFrame({"x": values.to_numpy()})).model_spec
 
 
-def _knots(values: pd.Series, size: int) -> list[float]:
+def _knots(values: pd.Series, intervals: int) -> list[float]:
     """R's inner knots, at the quantiles; those of the distinct values where ties would merge them."""
-    shares = np.linspace(0, 1, size + 1)
+    shares = np.linspace(0, 1, intervals + 1)
     knots = np.quantile(values, shares)
     return (knots if (np.diff(knots) > 0).all() else np.quantile(values.unique(), shares))[1:-1].tolist()
 
@@ -193,5 +194,4 @@ def _columns(
     return itertools.product(*choices)
 
 
-def level_name(level: object) -> str:
-    return f"{level:.12g}" if isinstance(level, float) else str(level)
+level_name = written

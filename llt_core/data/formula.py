@@ -59,6 +59,12 @@ class Formula:
     def covariates(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
+    @property
+    def grouped(self) -> frozenset[str]:
+        """The columns that appear only as C(column)."""
+        amounts = [f for f in (*self.outcomes, *self.factors) if not (f.encoding == "C" and f.plain_column)]
+        return frozenset(self.covariates).difference(*(factor.columns for factor in amounts))
+
 
 def parse_formula(text: str) -> Formula:
     if not isinstance(text, str) or "~" not in text:

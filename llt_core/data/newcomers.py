@@ -8,11 +8,11 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.encoding import values_of
-from llt_core.data.metadata.notes import written
 from llt_core.data.usable import usable_rows
+from llt_core.data.values import as_numbers
 from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording import quoted, written
 
 
 def design_for_newcomers(fitted: Design, cohort: Cohort) -> Design:
@@ -23,7 +23,7 @@ def design_for_newcomers(fitted: Design, cohort: Cohort) -> Design:
         raise InputError(f"The fit's time column is {quoted(fitted.cohort.time)}; use that name for the new people.")
     if len({cohort.unit, fitted.cohort.unit} - {None}) > 1:
         raise InputError(f"The fit's time is in {fitted.cohort.unit}; give the new cohort unit={fitted.cohort.unit!r}.")
-    frame, codes, notes = usable_rows(_with_same_groups(fitted, cohort), fitted.formula)
+    frame, codes, notes = usable_rows(_with_same_types(fitted, cohort), fitted.formula)
     present, counts = np.unique(codes, return_counts=True)
     matrix, observed = fitted.encoder.matrix(frame), values_of(fitted.formula.outcome, frame).to_numpy()
     baseline = matrix @ fitted.least_squares
@@ -37,7 +37,7 @@ def design_for_newcomers(fitted: Design, cohort: Cohort) -> Design:
     return design
 
 
-def _with_same_groups(fitted: Design, cohort: Cohort) -> Cohort:
+def _with_same_types(fitted: Design, cohort: Cohort) -> Cohort:
     """A group called 1 is the same group whether a table holds it as text or as a number."""
     table = cohort.table.copy(deep=False)
     for name, column in fitted.frame.items():
@@ -45,4 +45,20 @@ def _with_same_groups(fitted: Design, cohort: Cohort) -> Cohort:
             known, given = {written(level): level for level in column.cat.categories}, cohort.column(name)
             levels = [known.get(written(value), value) for value in given.astype(object)]
             table[name] = pd.Series(levels, table.index, "category")
+        elif name in fitted.formula.covariates and name in table.columns and table[name].dtype.kind == "O":
+            table[name] = _numbers(table[name].astype(object), name in fitted.formula.grouped)
     return Cohort(table, cohort.subject, cohort.time, cohort.unit)
+
+
+def _numbers(column: pd.Series, as_groups: bool) -> pd.Series:
+    """A few words among amounts stay as they are, to be left out with a note as in a fit."""
+    parsed = as_numbers(column)
+    if parsed is not None and parsed[1].empty:
+        return parsed[0]
+    if parsed is not None and not as_groups:
+        return column
+    words = column[pd.to_numeric(column, errors="coerce").isna()].dropna() if parsed is None else parsed[1]
+    raise InputError(
+        f"{quoted(column.name)} holds text such as {quoted(words.iloc[0])} where the fit had numbers; "
+        "give a number, or leave out those rows."
+    )

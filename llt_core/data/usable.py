@@ -9,7 +9,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.formula import Formula
 from llt_core.data.metadata import notes_on
 from llt_core.data.retest import RETEST, is_derived, retest_column
-from llt_core.data.values import as_numbers
+from llt_core.data.values import BLANKS, as_numbers, numbers_if_clear
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, named_rows, quoted
 
@@ -19,18 +19,20 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     _check_roles(cohort, formula)
     names = list(dict.fromkeys([cohort.time, *formula.outcome.columns, *formula.covariates]))
     stored = [name for name in names if not is_derived(cohort, name)]
+    scores, groups = formula.outcome.columns, formula.grouped
     frame = pd.DataFrame(
-        {name: _typed(cohort.column(name), name in formula.outcome.columns) for name in stored}, copy=False
+        {name: _typed(cohort.column(name), name in scores, name in groups) for name in stored}, copy=False
     )
     if stored != names:
-        frame[RETEST] = retest_column(cohort, frame[list(formula.outcome.columns)])
+        frame[RETEST] = retest_column(cohort, frame[list(scores)])
     frame.attrs = {}
     missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
     missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}
     kept, dropped = _account(cohort, missing)
     frame, codes = (frame[kept], cohort.subject_codes[kept]) if dropped else (frame, cohort.subject_codes)
     order = _order(frame, codes, cohort.time)
-    notes = (*cohort.notes, *notes_on(cohort.table, [*names, cohort.subject]), *dropped)
+    on_columns = notes_on(cohort.table, [*names, cohort.subject], cohort.subject, scores, groups)
+    notes = (*cohort.notes, *on_columns, *dropped)
     return frame.iloc[order], codes[order], tuple(dict.fromkeys(notes))
 
 
@@ -39,6 +41,8 @@ def _check_roles(cohort: Cohort, formula: Formula) -> None:
         if name in (cohort.subject, cohort.time):
             role = "subject" if name == cohort.subject else "time"
             raise InputError(f"{quoted(name)} is the {role} column, so it cannot be the outcome; choose a score.")
+        if is_derived(cohort, name):
+            raise InputError(f"{quoted(name)} only marks later visits, so it cannot be the outcome; choose a score.")
     if formula.outcome in formula.factors:
         raise InputError(f"{quoted(formula.outcome.label)} is both the outcome and a term; remove it from the terms.")
     if cohort.subject in formula.covariates:
@@ -48,7 +52,7 @@ def _check_roles(cohort: Cohort, formula: Formula) -> None:
         )
 
 
-def _typed(column: pd.Series, is_outcome: bool) -> pd.Series:
+def _typed(column: pd.Series, is_outcome: bool, as_groups: bool) -> pd.Series:
     name = quoted(column.name)
     if column.isna().all():
         raise InputError(f"{name} is empty in every row; choose another column.")
@@ -56,6 +60,8 @@ def _typed(column: pd.Series, is_outcome: bool) -> pd.Series:
         raise InputError(f"{name} holds dates, which only the time column may; use a column of numbers in its place.")
     if is_outcome and isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
+    if as_groups and types.infer_dtype(column) in ("string", "mixed", "mixed-integer"):
+        return _groups(column)
     if (parsed := as_numbers(column)) is not None:
         return parsed[0]
     if is_outcome:
@@ -65,8 +71,22 @@ def _typed(column: pd.Series, is_outcome: bool) -> pd.Series:
         )
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column
+    return _labels(column).astype("category")
+
+
+def _labels(column: pd.Series) -> pd.Series:
     text = column.astype("str")
-    return text.mask(text.str.strip() == "").astype("category")
+    return text.mask(text.str.strip() == "")
+
+
+def _groups(column: pd.Series) -> pd.Series:
+    """Each label is a group, so that placebo stays and 07 is not 007. Numbers come first, in order of size."""
+    if (parsed := numbers_if_clear(column)) is None:
+        return _labels(column).astype("category")
+    text = column.astype("str").str.strip()
+    text = text.mask(text.str.lower().isin(BLANKS))
+    order = pd.DataFrame({"number": parsed[0], "label": text})[text.notna()].drop_duplicates()
+    return text.astype(pd.CategoricalDtype(order.sort_values(["number", "label"])["label"]))
 
 
 def _account(cohort: Cohort, missing: dict[str, Flags]) -> tuple[Flags, list[str]]:

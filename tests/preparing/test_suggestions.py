@@ -7,8 +7,7 @@ import pytest
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES, simulated_clinic
 from llt_core.data.metadata import notes_on
-from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation, suggest
-from llt_core.data.roles import guess_roles
+from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation, guess_roles, suggest
 from tests.support.files import read, saved
 
 
@@ -205,3 +204,11 @@ def test_age_entry_age_and_time_are_named_as_redundant():
     table = simulated_clinic(20).eval("age = entry_age + years")
     with pytest.raises(llt.InputError, match="“age”, “entry_age” and “years” are redundant"):
         fitted(table, "fluency ~ age + entry_age + years")
+
+
+def test_codes_are_proposed_in_scores_named_like_a_visit_or_an_identifier():
+    table = pd.DataFrame({"id": [1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 999, 999], "week": [-4, 8] * 6})
+    scores = dict.fromkeys(["trial1", "Trial 5", "smell_id"], (5, 6, 7, 6, 5, 999) * 2)
+    table = table.assign(**scores, patient_no=table["id"], visit=[1, 2] * 5 + [1, 99], days_1=table["week"])
+    expected = MarkMissing(dict.fromkeys(scores, (999,)))
+    assert suggest(table, guess_roles(table))[0].step == MarkMissing.preset(table, "ADNI") == expected

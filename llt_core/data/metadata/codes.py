@@ -1,17 +1,17 @@
 """Numbers that probably stand for a missing value. Nothing here changes a table: the user decides."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from llt_core.arrays import Floats
-from llt_core.data.metadata.names import names_age, names_date, names_subject, time_rank
+from llt_core.data.metadata.names import names_age, names_occasion, names_subject
 from llt_core.data.metadata.store import Facts
-from llt_core.data.values import NO_VALUE, as_numbers
-from llt_core.errors import InputError
+from llt_core.data.roles import Roles
+from llt_core.data.values import NO_VALUE, numbers_if_clear
 
 PRESETS = ("NACC", "ADNI")
 
@@ -39,8 +39,23 @@ def preset_for(table: pd.DataFrame) -> str | None:
     return "ADNI" if names & {"RID", "PTID"} and names & {"VISCODE", "VISCODE2"} else None
 
 
-def likely_codes(table: pd.DataFrame, columns: Iterable[str], preset: str | None) -> dict[str, tuple[float, ...]]:
-    """For each of `columns` that has any, the values that look like codes rather than measurements."""
+def codes_in_table(table: pd.DataFrame, roles: Roles, preset: str | None) -> dict[str, tuple[float, ...]]:
+    """`likely_codes` in all columns but the subject's. `smell_id` is a score if it changes within subjects."""
+    columns = [name for name in table.columns if name != roles.subject]
+    scores = [] if roles.outcome is None else [roles.outcome]
+    if roles.subject is not None:
+        by_subject = table.groupby(roles.subject, observed=True)
+        scores += [name for name in filter(names_subject, columns) if by_subject[name].nunique().max() > 1]
+    return likely_codes(table, columns, preset, scores)
+
+
+def likely_codes(
+    table: pd.DataFrame, columns: Iterable[str], preset: str | None, scores: Collection[str] = ()
+) -> dict[str, tuple[float, ...]]:
+    """For each of `columns` that has any, the values that look like codes rather than measurements.
+
+    Subject 999 and a screening visit at week −4 are real, so columns named like those are spared, unless in `scores`.
+    """
     labels = Facts.of(table).value_labels
     found = {}
     for name in columns:
@@ -50,8 +65,10 @@ def likely_codes(table: pd.DataFrame, columns: Iterable[str], preset: str | None
             and (table[name].count() < _FEWEST_TO_JUDGE or _cannot_hold_codes(table[name]))
         ):
             continue
-        values = _distinct_numbers(table[name])
-        if values.size and not names_subject(name) and (codes := _codes_among(values, name, preset, labels)):
+        if names_subject(name) and name not in scores:
+            continue
+        values, measured = _distinct_numbers(table[name]), name in scores or not names_occasion(name)
+        if values.size and (codes := _codes_among(values, name, preset, labels.get(name, {}), measured)):
             found[name] = codes
     return found
 
@@ -68,20 +85,16 @@ def _cannot_hold_codes(column: pd.Series) -> bool:
 def _distinct_numbers(column: pd.Series) -> Floats:
     if column.dtype == "str" and column.str.match(r"0\d\d").any():  # sites 006 to 999 are labels
         return np.empty(0)
-    try:
-        parsed = None if types.is_timedelta64_dtype(column) else as_numbers(column)
-    except InputError:  # asked when the column is used
-        parsed = None
+    parsed = None if types.is_timedelta64_dtype(column) else numbers_if_clear(column)
     values = np.empty(0) if parsed is None else pd.unique(parsed[0].to_numpy())
     return values[np.isfinite(values)]
 
 
 def _codes_among(
-    values: Floats, name: str, preset: str | None, labels: Mapping[str, Mapping[str, float]]
+    values: Floats, name: str, preset: str | None, labels: Mapping[str, float], measured: bool
 ) -> tuple[float, ...]:
-    codes = [code for label, code in labels.get(name, {}).items() if re.fullmatch(NO_VALUE, label)]
-    # A screening visit at week −4 and a last one on day 999 are real.
-    if time_rank(name) < 3 or names_date(name):
+    codes = [code for label, code in labels.items() if re.fullmatch(NO_VALUE, label)]
+    if measured:
         codes += _low_codes(values, preset)
         codes += _high_codes(values[~np.isin(values, codes)], str(name), preset)
     return tuple(int(code) if code % 1 == 0 else float(code) for code in np.sort(values[np.isin(values, codes)]))

@@ -93,6 +93,13 @@ def names_visit(name: object) -> bool:
     return bool(words & (_VISIT | _TIME)) and words <= _VISIT | _TIME | _FILLER
 
 
+def names_occasion(name: object) -> bool:
+    """`visit`, `week` and `days_2` say when. `trial1` and `week4` hold what was measured then."""
+    words = words_of(name)
+    numbered = any(map(str.isdigit, words)) and not _UNIT_WORDS.keys() & words
+    return time_rank(name) >= 3 and not numbered and not names_date(name)
+
+
 def names_row_number(name: object) -> bool:
     return bool(re.fullmatch(r"(?i)row ?(names?|id|number)?|index|obs|unnamed: 0|column 1|\.\.\.1", str(name)))
 

@@ -1,6 +1,6 @@
 """What a user should be told about the columns that an analysis uses."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 from pandas.api import types
@@ -9,20 +9,34 @@ from llt_core.data.cohort import text_among_numbers
 from llt_core.data.metadata.codes import likely_codes, preset_for
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.store import Facts
+from llt_core.data.tables import with_row_numbers
 from llt_core.data.values import BLANKS, as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording import counted, listed, quoted, written
 
 
-def notes_on(table: pd.DataFrame, columns: Iterable[str]) -> tuple[str, ...]:
-    """Sentences on what reading and preparing did to these columns, and on what still looks wrong in them."""
+def notes_on(
+    table: pd.DataFrame,
+    columns: Iterable[str],
+    subject: str | None = None,
+    scores: Collection[str] = (),
+    groups: Collection[str] = (),
+) -> tuple[str, ...]:
+    """Sentences on what reading and preparing did to these columns, and on what still looks wrong in them.
+
+    `subject`, `scores` and `groups` say how columns are used. Without them, that is judged from their names.
+    """
     names = [name for name in dict.fromkeys(columns) if name in table.columns]
     recorded = Facts.of(table).notes
     notes: list[str] = []
     for name in names:
         notes += recorded.get(name, [])
-        notes += _on_text(table[name])
-        notes += codes_left_in(table, name)
+        is_score = name in scores or (subject not in (None, name) and names_subject(name))
+        if name == subject or (names_subject(name) and not is_score):
+            notes += _on_labels(table[name])
+        else:
+            notes += _on_text(table[name], name in groups)
+            notes += codes_left_in(table, name, is_score)
     return tuple(dict.fromkeys(notes))
 
 
@@ -38,32 +52,31 @@ def near_twins(column: pd.Series) -> list[list[str]]:
     return [list(group) for _, group in twins.groupby("folded")["label"]]
 
 
-def written(value: object) -> str:
-    """A cell as a user would type it: 3 rather than 3.0."""
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
 def _holds_text(column: pd.Series) -> bool:
     return types.is_string_dtype(column.dtype) or isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _on_text(column: pd.Series) -> list[str]:
+def _on_text(column: pd.Series, as_groups: bool) -> list[str]:
     if not _holds_text(column):
         return []
-    name = str(column.name)
     try:
-        parsed = None if names_subject(name) else as_numbers(column)
+        parsed = as_numbers(with_row_numbers(column))
     except InputError as question:
-        return [str(question)]
-    if parsed is not None:
-        other = parsed[1]
-        if not (types.is_integer_dtype(column.index) and column.index.is_unique):  # as Cohort numbers such rows
-            return _on_text(column.reset_index(drop=True))
-        return list(text_among_numbers(name, other))
-    twins = [listed(map(quoted, labels)) for labels in near_twins(column)]
-    notes = [
-        f"{quoted(name)} has {labels}, which count as different; merge them if they are not." for labels in twins[:3]
-    ]
+        return _on_labels(column) if as_groups else [str(question)]
+    if parsed is None:
+        return _on_labels(column)
+    return _on_twins(column) if as_groups else list(text_among_numbers(str(column.name), parsed[1]))
+
+
+def _on_twins(column: pd.Series) -> list[str]:
+    name, twins = quoted(column.name), [listed(map(quoted, labels)) for labels in near_twins(column)]
+    return [f"{name} has {labels}, which count as different; merge them if they are not." for labels in twins[:3]]
+
+
+def _on_labels(column: pd.Series) -> list[str]:
+    if not _holds_text(column):
+        return []
+    name, notes = column.name, _on_twins(column)
     if blanks := [label for label in column.dropna().unique() if str(label).lower() in BLANKS - {""}]:
         notes.append(
             f"{quoted(name)} has {listed(map(quoted, blanks))} in {counted(int(column.isin(blanks).sum()), 'row')}, "
@@ -72,9 +85,9 @@ def _on_text(column: pd.Series) -> list[str]:
     return notes
 
 
-def codes_left_in(table: pd.DataFrame, name: str) -> list[str]:
+def codes_left_in(table: pd.DataFrame, name: str, is_score: bool = False) -> list[str]:
     """The warning, if one is due, that the column still has what look like missing codes."""
-    codes = likely_codes(table, [name], preset_for(table)).get(name)
+    codes = likely_codes(table, [name], preset_for(table), [name] if is_score else []).get(name)
     return [_on_codes(table[name], codes)] if codes else []
 
 

@@ -1,6 +1,6 @@
 """Steps that turn a table as it was saved into one with a row per visit, and suggestions of which a table needs."""
 
-from llt_core.data.metadata.codes import PRESETS
+from llt_core.data.metadata.codes import PRESETS as PRESETS
 from llt_core.data.preparing.columns import (
     Centre,
     FillConstants,
@@ -9,16 +9,17 @@ from llt_core.data.preparing.columns import (
     MarkMissing,
     UseAsNumbers,
 )
-from llt_core.data.preparing.history import Account, LeftOut, Preparation
-from llt_core.data.preparing.rows import COMPARISONS, KeepRows, KeepSubjects, MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.history import Account, Preparation
+from llt_core.data.preparing.history import LeftOut as LeftOut
+from llt_core.data.preparing.rows import COMPARISONS as COMPARISONS
+from llt_core.data.preparing.rows import KeepRows, KeepSubjects, MergeRepeatingRows, RemoveRows
 from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.suggestions import Suggestion, suggest
 from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
+from llt_core.data.roles import guess_roles
 
 __all__ = [
-    "COMPARISONS",
-    "PRESETS",
     "Account",
     "Centre",
     "DateFromParts",
@@ -26,7 +27,6 @@ __all__ = [
     "FirstVisitValue",
     "KeepRows",
     "KeepSubjects",
-    "LeftOut",
     "MarkAsGroups",
     "MarkMissing",
     "MergeRepeatingRows",
@@ -38,5 +38,6 @@ __all__ = [
     "TimeSinceFirstVisit",
     "UseAsNumbers",
     "WideToLong",
+    "guess_roles",
     "suggest",
 ]

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from llt_core.data.cohort import column_of, text_among_numbers
-from llt_core.data.metadata.codes import PRESETS, likely_codes
-from llt_core.data.metadata.notes import codes_left_in, written
+from llt_core.data.metadata.codes import PRESETS, codes_in_table
+from llt_core.data.metadata.names import names_subject
+from llt_core.data.metadata.notes import codes_left_in
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, codes_behind, is_among, labels_in, numbers_in, times_in, with_column
+from llt_core.data.roles import guess_roles
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, named_rows, quoted
+from llt_core.wording import counted, listed, named_rows, quoted, written
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class MarkMissing(Step):
         """The codes of a study in `PRESETS`, for those columns of `table` in which they cannot be real values."""
         if study not in PRESETS:
             raise InputError(f"There is no preset called {quoted(study)}; use {listed(PRESETS, last='or')}.")
-        return cls(likely_codes(table, table.columns, study))
+        return cls(codes_in_table(table, guess_roles(table), study))
 
     def describe(self) -> str:
         codes = dict.fromkeys(written(code) for codes in self.codes.values() for code in codes)
@@ -162,7 +164,7 @@ class Centre(Step):
                 f"{quoted(self.column)} has no finite mean to centre on; choose another column or a value."
             )
         facts.note(self._name, f"{quoted(self._name)} is {quoted(self.column)} less {at:.6g}.")
-        facts.note(self._name, *codes_left_in(table, self.column))
+        facts.note(self._name, *codes_left_in(table, self.column, is_score=names_subject(self.column)))
         return with_column(table, self._name, numbers - at)
 
 

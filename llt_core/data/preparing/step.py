@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from llt_core.data.cohort import column_of, text_among_numbers
-from llt_core.data.metadata.notes import written
 from llt_core.data.metadata.store import Facts
+from llt_core.data.tables import free_name as free_name
+from llt_core.data.tables import numbered
 from llt_core.data.values import as_dates, as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording import quoted, written
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,29 +54,12 @@ class Step(ABC):
         """The work itself. `table` is a private copy, and what is added to `facts` travels with the result."""
 
 
-def numbered(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy whose index numbers its rows, as a Cohort's does."""
-    if table.columns.has_duplicates:
-        twin = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"Two columns are called {quoted(twin)}; give them different names.")
-    copy = table.rename(columns=str)
-    return copy if types.is_integer_dtype(copy.index) and copy.index.is_unique else copy.reset_index(drop=True)
-
-
 def with_column(table: pd.DataFrame, name: str, values: pd.Series) -> pd.DataFrame:
     if not name.strip():
         raise InputError("The new column has no name; give it one.")
     if name in table.columns:
         raise InputError(f"There is already a column called {quoted(name)}; give the new one another name.")
     return pd.concat([table, values.rename(name)], axis=1)
-
-
-def free_name(wanted: str, taken: Iterable[str]) -> str:
-    taken, name, copy = set(taken), wanted, 1
-    while name in taken:
-        copy += 1
-        name = f"{wanted}_{copy}"
-    return name
 
 
 def numbers_in(table: pd.DataFrame, name: str, facts: Facts, noted_on: str) -> pd.Series:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from llt_core.data.metadata.codes import likely_codes, preset_for
+from llt_core.data.metadata.codes import codes_in_table, preset_for
 from llt_core.data.metadata.names import (
     date_triples,
     guess_unit,
@@ -15,18 +15,19 @@ from llt_core.data.metadata.names import (
     names_subject,
     time_rank,
 )
-from llt_core.data.metadata.notes import near_twins, written
+from llt_core.data.metadata.notes import near_twins
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.columns import FillConstants, MarkAsGroups, MarkMissing, UseAsNumbers
 from llt_core.data.preparing.labels import Schedule, repeated_measures, schedule_of
 from llt_core.data.preparing.rows import MergeRepeatingRows, RemoveRows
-from llt_core.data.preparing.step import Step, codes_behind, free_name, labels_in, numbered, times_in
+from llt_core.data.preparing.step import Step, codes_behind, labels_in, times_in
 from llt_core.data.preparing.times import DAYS_COUNTED, DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.data.roles import Roles, guess_roles
-from llt_core.data.values import NOT_MEASURED, AmbiguousError, as_numbers, parse_dates, suitable_unit
+from llt_core.data.tables import free_name, numbered
+from llt_core.data.values import NOT_MEASURED, AmbiguousError, as_numbers, numbers_if_clear, parse_dates, suitable_unit
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording import counted, listed, quoted, written
 
 _MOST_LABELS = 200
 _CLOCKS = {"days": (5e3, 8e4), "seconds": (1e8, 2e10), "milliseconds": (1e11, 5e12)}
@@ -64,7 +65,7 @@ def _copies(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
 
 def _codes(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     preset = preset_for(table)
-    if codes := likely_codes(table, [name for name in table.columns if name != roles.subject], preset):
+    if codes := codes_in_table(table, roles, preset):
         kind = f"{preset}'s codes" if preset else "codes"
         why = f"Values in {counted(len(codes), 'column')} look like {kind} for missing, but count as real until marked."
         yield Suggestion(MarkMissing(codes), why, roles)
@@ -245,19 +246,13 @@ def _common_word_among_numbers(column: pd.Series) -> str | None:
     """Such as placebo among a few doses."""
     if column.dtype != "str" or column.nunique() > 12:
         return None
-    try:
-        parsed = as_numbers(column)
-    except AmbiguousError:
-        return None
+    parsed = numbers_if_clear(column)
     words = [] if parsed is None else parsed[1][~parsed[1].str.fullmatch(NOT_MEASURED)]
     return str(min(words)) if len(words) >= max(3, len(column) / 10) else None
 
 
 def _passes_for_whole_numbers(column: pd.Series) -> bool:
-    try:
-        parsed = as_numbers(column)
-    except AmbiguousError:
-        return False
+    parsed = numbers_if_clear(column)
     return parsed is not None and not (parsed[0] % 1).any()
 
 

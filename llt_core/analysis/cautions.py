@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from llt_core.analysis.naming import outcome_name
-from llt_core.analysis.sentences import interval_words
+from llt_core.analysis.exploring.distribution import piled_up
+from llt_core.analysis.naming import interval_words, outcome_name
 from llt_core.data.design import Design
 from llt_core.data.formula import with_one_outcome
 from llt_core.data.retest import RETEST
@@ -14,8 +14,6 @@ from llt_core.models.fit import Fit
 from llt_core.models.llt import LLT
 from llt_core.wording import as_given, number, quoted
 
-_PILED_UP = 0.05
-_FEWEST_AT_A_LIMIT = 8
 _RARE = 0.01
 _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken the test before
 
@@ -29,7 +27,7 @@ def _limits(design: Design, outcome: str) -> list[str]:
     scores, found = design.observed, []
     for word, limit in (("ceiling", scores.max()), ("floor", scores.min())):
         count = int((scores == limit).sum())
-        if count >= max(_PILED_UP * len(scores), _FEWEST_AT_A_LIMIT):
+        if piled_up(count, len(scores)):
             found.append(
                 f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {as_given(limit)}. Change is hidden "
                 "there, so groups that only differ in level can seem to differ in their rate of change."

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from llt_core.analysis.naming import EVERYONE
 from llt_core.arrays import Floats, Ints
 from llt_core.data.design import Design
 from llt_core.data.encoding import level_name
@@ -22,7 +23,6 @@ from llt_core.inference.progress import stop_if_asked
 from llt_core.models.fit import Fit, require_choice
 from llt_core.wording import number, quoted
 
-EVERYONE = "Everyone"
 _MOST_VALUES = 2  # of a number, for it to be shown as groups
 _MOST_GROUPS_IN_PAIRS = 8
 _CURVE_POINTS = 31
@@ -110,7 +110,7 @@ def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] 
 
 def adjusted_means(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """One row for each group of `by` and each time. By default the times span the cohort's visits."""
-    if getattr(fit._process, "diffuse", False):
+    if fit._process.diffuse:
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
         )

@@ -1,12 +1,17 @@
 """What sentences and figures call a fit's outcome, its time and its parameters."""
 
 import math
+from collections.abc import Mapping
+
+import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import entry_for
-from llt_core.wording import counted, quoted
+from llt_core.wording import counted, number, quoted
+
+EVERYONE = "Everyone"
 
 
 def column_title(cohort: Cohort, name: str) -> str:
@@ -54,3 +59,16 @@ def describe_fit(fit: Fit) -> str:
     if not math.isfinite(fit.loglik):
         return opening
     return f"{opening} Log-likelihood {fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}.".replace(" -", " −")
+
+
+def span_unit(cohort: Cohort) -> str:
+    """What a length of time is measured in."""
+    return cohort.unit or f"units of {quoted(cohort.time)}"
+
+
+def span_words(cohort: Cohort, length: float, digits: int = 3) -> str:
+    return f"{number(length, digits)} {span_unit(cohort)}"
+
+
+def interval_words(row: pd.Series | Mapping[str, float], digits: int = 3) -> str:
+    return f"95% interval {number(row['lower'], digits)} to {number(row['upper'], digits)}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.effects import Quantity, groupings, intervals, mean_at, rate_over, typical_window
-from llt_core.analysis.naming import one_unit, outcome_name
+from llt_core.analysis.naming import interval_words, one_unit, outcome_name
 from llt_core.data.encoding import level_name
 from llt_core.data.retest import RETEST
 from llt_core.models.fit import Fit
@@ -65,7 +65,7 @@ def origin_warning(fit: Fit) -> str | None:
 
 
 def curves_caption(fit: Fit) -> str:
-    if getattr(fit._process, "diffuse", False):
+    if fit._process.diffuse:
         return "Starting levels are free, so every path is drawn from the average first score and shows only change."
     return "The model's mean with its 95% band, for the cohort's own mix of any other terms."
 
@@ -77,16 +77,12 @@ def curve_warning(fit: Fit) -> str | None:
     return f"The rows of {quoted(curves[0])} are pieces of one curve and mean little alone; read the mean trajectory."
 
 
-def interval_words(row: pd.Series) -> str:
-    return f"95% interval {number(row['lower'])} to {number(row['upper'])}"
-
-
 def _estimates_level(fit: Fit, name: str) -> bool:
     """Free starting levels absorb every difference between people, and the terms for those drop out."""
     alone = (
         {column for part in parts for column in part.factor.columns} for parts in fit._process.design.encoder.parts
     )
-    return not getattr(fit._process, "diffuse", False) or {name} in alone
+    return not fit._process.diffuse or {name} in alone
 
 
 def _overall(row: pd.Series, outcome: str, per: str) -> str:

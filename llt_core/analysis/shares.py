@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.effects import typical_window
-from llt_core.analysis.naming import one_unit
+from llt_core.analysis.naming import span_words
 from llt_core.models.fit import Fit
-from llt_core.wording import number
 
 START, LASTING, PASSING, NOISE = "Starting level", "Lasting change", "Passing change", "Measurement noise"
 STATE = "True change"  # the MESSM's, which lasts in some people and passes in others
@@ -26,9 +25,12 @@ def variance_shares(fit: Fit) -> pd.DataFrame:
     (start, end), gap = typical_window(fit), fit._process.visits.typical_gap
     parts = _messm_parts if fit.step is not None else _gaussian_parts
     value = {name: float(value) for name, value in fit._process.space.values(fit._centre.x).items()}
-    rows = {f"Change over {_span(fit, span)}": parts(fit, value, start, span)[0] for span in sorted({gap, end - start})}
+    rows = {
+        f"Change over {span_words(fit.cohort, span, 2)}": parts(fit, value, start, span)[0]
+        for span in sorted({gap, end - start})
+    }
     if fit.step is not None or "intercept_var" in value:  # a diffuse start has no variance of levels
-        rows[f"A score after {_span(fit, end - start)}"] = parts(fit, value, start, end - start)[1]
+        rows[f"A score after {span_words(fit.cohort, end - start, 2)}"] = parts(fit, value, start, end - start)[1]
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[START, LASTING, STATE, PASSING, NOISE])
     table = table.loc[list(rows), table.gt(0).any()].fillna(0)
     return table.div(table.sum(axis=1), axis=0)
@@ -38,11 +40,6 @@ def describe_shares(shares: pd.DataFrame) -> str:
     what, row = next(iter(shares.iterrows()))
     parts = ", ".join(f"{share:.0%} is {name.lower()}" for name, share in row.items() if share > 0)
     return f"Of the variance of one person's {what.lower()}, beyond what the terms explain: {parts}."
-
-
-def _span(fit: Fit, length: float) -> str:
-    unit = one_unit(fit.cohort)
-    return f"{number(length, 2)} {unit + 's' if fit.cohort.unit else unit.replace('unit', 'units', 1)}"
 
 
 def _gaussian_parts(fit: Fit, value: Mapping[str, float], start: float, span: float) -> list[dict[str, float]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from llt_core.analysis.naming import one_unit
+from llt_core.analysis.naming import interval_words, one_unit, span_words
 from llt_core.analysis.tables import fixed, readable
 from llt_core.models.dynamic.specification import WaveResult
 from llt_core.models.factor.specification import FactorPosterior
@@ -78,7 +78,7 @@ def factor_findings(result: FactorPosterior) -> tuple[str, ...]:
     process, shares = result._process, result.shares["estimate"].sort_values(ascending=False)
     parts = listed((f"{share:.0%} of {quoted(test)}" for test, share in shares.items()), _MOST_SENTENCES)
     carried = intervals(process.unpacked(result._records())[2]).iloc[0]
-    gap = f"{number(process.spacing.step)} {result.cohort.unit or 'in ' + quoted(result.cohort.time)}"
+    gap = span_words(result.cohort, process.spacing.step)
     sentences = [
         f"Of the variation that the terms leave unexplained, the factor accounts for {parts}.",
         f"Across the usual gap of {gap}, the factor's correlation with itself is {_with_interval(carried, 2)}.",
@@ -135,5 +135,4 @@ def _is_clear(row: pd.Series) -> bool:
 
 
 def _with_interval(row: pd.Series, digits: int = 3) -> str:
-    estimate, lower, upper = (number(row[name], digits) for name in ("estimate", "lower", "upper"))
-    return f"{estimate} (95% interval {lower} to {upper})"
+    return f"{number(row['estimate'], digits)} ({interval_words(row, digits)})"

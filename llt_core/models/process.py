@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 from scipy import linalg
@@ -49,6 +49,9 @@ class Process(ABC):
     design: Design
     rows_at_once: ClassVar[int] = 20_000  # times the members; a MESSM expands each to many nodes
     most_members: ClassVar[int] = 200  # posterior draws that trajectories are averaged over
+    # Not annotated, so that they are no fields here and a subclass may place them among its own.
+    diffuse = False  # whether starting levels are free
+    incomparable = cast(str | None, None)  # why its likelihood cannot be set against another fit's
 
     @property
     @abstractmethod

@@ -7,9 +7,9 @@ from llt_core.analysis.exploring.attendance import attendance, dropout
 from llt_core.analysis.exploring.baseline import baseline_table, describable_columns
 from llt_core.analysis.exploring.distribution import distribution
 from llt_core.analysis.exploring.paths import drawn_paths, group_means, paths_of
-from llt_core.analysis.exploring.scores import MOST_GROUPS, Scores, grouping_columns, scores_of, span_unit
+from llt_core.analysis.exploring.scores import MOST_GROUPS, Scores, grouping_columns, scores_of
 from llt_core.analysis.exploring.variogram import variogram
-from llt_core.analysis.naming import time_title
+from llt_core.analysis.naming import span_unit, time_title
 from llt_core.plots import exploring as plots
 from llt_core.wording import counted
 from pages.components import links, needs

@@ -25,7 +25,7 @@ class Common(NamedTuple):
 
 def common_rows(processes: Mapping[str, Process]) -> Common:
     """Rows are matched by subject, time and score, so the order of each table does not matter."""
-    set_apart = {name: why for name, process in processes.items() if (why := getattr(process, "incomparable", None))}
+    set_apart = {name: why for name, process in processes.items() if (why := process.incomparable)}
     designs = {name: process.design for name, process in processes.items() if name not in set_apart}
     if not designs:
         return Common({}, set_apart, 0, 0)

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from llt_core.analysis.exploring.paths import mean_path
-from llt_core.analysis.exploring.scores import Scores, evened, span_unit
+from llt_core.analysis.exploring.scores import Scores, evened
+from llt_core.analysis.naming import interval_words, span_words
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import spread_over
 from llt_core.wording import counted, number, quoted
@@ -41,9 +42,9 @@ def attendance(scores: Scores) -> Attendance:
     if gaps.size:
         low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.75])
         spread = f"; the middle half lie between {number(low)} and {number(high)}" if low < high else ""
-        sentences.append(f"The typical gap between scores is {_span(scores, middle)}{spread}.")
+        sentences.append(f"The typical gap between scores is {span_words(scores.cohort, middle)}{spread}.")
         sentences.append(
-            f"Half of the subjects were followed for {_span(scores, np.median(scores.follow_up))} or more."
+            f"Half of the subjects were followed for {span_words(scores.cohort, np.median(scores.follow_up))} or more."
         )
     remaining = {name: _remaining(scores.follow_up[who]) for name, who in scores.groups.items()}
     return Attendance(pd.Series(counts).value_counts().sort_index(), gaps, remaining, tuple(sentences))
@@ -84,11 +85,7 @@ def _first_scores(scores: Scores, leavers: Floats, stayers: Floats) -> tuple[str
         return ()
     lower, upper = stats.ttest_ind(leavers, stayers, equal_var=False).confidence_interval()
     difference = leavers.mean() - stayers.mean()
-    interval = f"difference {number(difference)}, 95% interval {number(lower)} to {number(upper)}"
+    interval = f"difference {number(difference)}, {interval_words({'lower': lower, 'upper': upper})}"
     way = "neither clearly lower nor higher" if lower <= 0 <= upper else "lower" if difference < 0 else "higher"
     opening = f"Those followed least started {way} on {quoted(scores.outcome)}"
     return (f"{opening} than those followed longest ({interval}).",)
-
-
-def _span(scores: Scores, time: float) -> str:
-    return f"{number(time)} {span_unit(scores.cohort)}"

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from llt_core.analysis.exploring.scores import EVERYONE, Scores, as_groups, has_few_values, span_unit
-from llt_core.analysis.naming import column_title, time_title
+from llt_core.analysis.exploring.scores import Scores, as_groups, has_few_values
+from llt_core.analysis.naming import EVERYONE, column_title, span_unit, time_title
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata.names import names_subject

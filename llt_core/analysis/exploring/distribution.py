@@ -11,8 +11,8 @@ from llt_core.data.metadata.notes import written
 from llt_core.inference.diagnostics import Verdict
 from llt_core.wording import counted
 
-PILED_UP = 0.05
-_FEWEST_IN_A_PILE = 5
+_PILED_UP = 0.05
+_FEWEST_IN_A_PILE = 8
 _MOST_BARS = 60
 
 
@@ -49,6 +49,11 @@ def bin_edges(values: Floats) -> Floats:
     return np.linspace(low, values.max(), int(np.clip(np.sqrt(len(values)), 5, _MOST_BARS)) + 1)
 
 
+def piled_up(count: int, total: int) -> bool:
+    """Whether this many scores at a limit are enough to hide change."""
+    return count >= max(_PILED_UP * total, _FEWEST_IN_A_PILE)
+
+
 def _verdict(values: Floats, floor: float, ceiling: float) -> Verdict:
     if beyond := int(np.sum((values < floor) | (values > ceiling))):
         return Verdict(
@@ -59,7 +64,7 @@ def _verdict(values: Floats, floor: float, ceiling: float) -> Verdict:
         f"{at_floor / len(values):.1%} of scores are at the floor ({written(float(floor))}) and "
         f"{at_ceiling / len(values):.1%} at the ceiling ({written(float(ceiling))})"
     )
-    if max(at_floor, at_ceiling) < max(PILED_UP * len(values), _FEWEST_IN_A_PILE):
+    if not piled_up(int(max(at_floor, at_ceiling)), len(values)):
         return Verdict(True, f"{found}, too few to hide much change.")
     return Verdict(
         False,

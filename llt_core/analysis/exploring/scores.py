@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from llt_core.analysis.naming import EVERYONE
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import in_formula, parse_formula
@@ -14,7 +15,7 @@ from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
 from llt_core.wording import named_rows, quoted
 
-EVERYONE, NOT_RECORDED = "Everyone", "Not recorded"
+NOT_RECORDED = "Not recorded"
 MOST_GROUPS = 8
 
 
@@ -66,11 +67,6 @@ def has_few_values(column: pd.Series) -> bool:
 
 def as_groups(column: pd.Series) -> pd.Series:
     return MarkAsGroups("groups").apply(column.to_frame("groups"))["groups"]
-
-
-def span_unit(cohort: Cohort) -> str:
-    """What a length of time is measured in."""
-    return cohort.unit or f"units of {quoted(cohort.time)}"
 
 
 def evened(times: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from llt_core.analysis.sentences import interval_words
+from llt_core.analysis.naming import interval_words
 from llt_core.errors import InputError
 from llt_core.kernels.smoother import KINDS
 from llt_core.models.fit import Fit

@@ -20,6 +20,11 @@ class Attempt(NamedTuple, Generic[Result]):
     failure: str | None = None
 
 
+def cores() -> int:
+    """Those that this process may use, which in a container can be fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def attempts(
     function: Callable[[Any], Result], tasks: Sequence[Any], stage: str, executor: Executor | None = None
 ) -> Iterator[Attempt[Result]]:
@@ -27,7 +32,7 @@ def attempts(
     with ExitStack() as stack:
         if executor is None:
             workers = Monitor()  # so that tasks already running end with the map
-            executor = ThreadPoolExecutor(os.cpu_count(), initializer=workers.__enter__)
+            executor = ThreadPoolExecutor(cores(), initializer=workers.__enter__)
             stack.callback(workers.stop)
             stack.callback(executor.shutdown, wait=False)
         futures = [executor.submit(partial(attempt_at, function), task) for task in tasks]

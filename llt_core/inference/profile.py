@@ -58,13 +58,11 @@ class _Profile:
 
     def best_at(self, target: float, start: Floats) -> tuple[Floats, float]:
         start = self.off_zero(start)
-        predicted = start + self.root @ (self.normal @ self.root) * (target - self.quantity(start)) / self.se**2
-        candidates = [predicted] if self.is_product else [self.with_coordinate(p, target) for p in (predicted, start)]
-        x = (
-            self.held_by_penalty(target, start)
-            if self.is_product
-            else self.held(min(candidates, key=self.objective.value))
-        )
+        if self.is_product:
+            x = self.held_by_penalty(target, start)
+        else:
+            predicted = start + self.root @ (self.normal @ self.root) * (target - self.quantity(start)) / self.se**2
+            x = self.held(min((self.with_coordinate(p, target) for p in (predicted, start)), key=self.objective.value))
         return x, math.sqrt(max(2 * (self.objective.value(x) - self.optimum.value), 0))
 
     def held(self, start: Floats) -> Floats:

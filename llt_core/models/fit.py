@@ -246,16 +246,21 @@ class Fit(ABC):
             yield batch
 
     def _positions(self, subjects: Iterable[Hashable] | None) -> Ints:
-        if subjects is None:
-            return np.arange(self.n_subjects)
-        wanted = [subjects] if isinstance(subjects, str) or not isinstance(subjects, Iterable) else list(subjects)
-        positions = self.subjects.get_indexer(wanted)
-        if not wanted:
-            raise InputError("The list of subjects is empty; name at least one, or leave it out for all.")
-        if (positions < 0).any():
-            unknown = quoted(wanted[int(np.argmin(positions))])
-            raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
-        return positions
+        return positions_among(self.subjects, subjects)
+
+
+def positions_among(known: pd.Index, subjects: Iterable[Hashable] | None) -> Ints:
+    """Of one subject or several; of all if `subjects` is None."""
+    if subjects is None:
+        return np.arange(len(known))
+    wanted = [subjects] if isinstance(subjects, str) or not isinstance(subjects, Iterable) else list(subjects)
+    if not wanted:
+        raise InputError("The list of subjects is empty; name at least one, or leave it out for all.")
+    positions = known.get_indexer(wanted)
+    if (positions < 0).any():
+        unknown = quoted(wanted[int(np.argmin(positions))])
+        raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
+    return positions
 
 
 def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from llt_core.inference.chains import advance, begin
 from llt_core.inference.priors import Priors
@@ -45,10 +46,11 @@ def _by_ml(model: "Model", process: Process, settings: Settings) -> Fit:
     return LikelihoodFit(model, "ml", process, process.maximise(restricted=False))
 
 
-def _by_gibbs(model: "Model", process: Process, settings: Settings) -> Fit:
+def by_gibbs(kind: Callable[..., Any], model: "Model", process: Any, settings: Settings) -> Any:
+    """`kind` is the class of the result."""
     sampler = process.sampler(settings.priors, settings.sampler)
     run = advance(begin(sampler, settings.chains, settings.warmup, settings.seed), settings.draws)
-    return Posterior(model, "gibbs", process, settings.seed, settings.priors, settings.sampler, run)
+    return kind(model, "gibbs", process, settings.seed, settings.priors, settings.sampler, run)
 
 
 REML = Method("reml", "REML", "Restricted maximum likelihood, which corrects variances for the fitted terms.", _by_reml)
@@ -57,6 +59,6 @@ GIBBS = Method(
     "gibbs",
     "Gibbs sampling",
     "Bayesian: draws from the posterior, so that intervals carry the uncertainty of every parameter.",
-    _by_gibbs,
+    partial(by_gibbs, Posterior),
     ("draws", "warmup", "chains", "seed", "priors", "sampler"),
 )

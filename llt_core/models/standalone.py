@@ -16,10 +16,9 @@ from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.visits import spread_over
-from llt_core.inference.chains import advance, begin
 from llt_core.inference.mixture import TAIL
 from llt_core.models.base import Model
-from llt_core.models.methods import GIBBS, Method, Settings
+from llt_core.models.methods import GIBBS, Method, by_gibbs
 from llt_core.models.sampled import Chains
 
 
@@ -94,13 +93,7 @@ class Sampled(Chains, Result):
 
 def gibbs(kind: Callable[..., Sampled]) -> Method:
     """The method whose result is a `kind`."""
-    return replace(GIBBS, run=partial(_by_gibbs, kind))
-
-
-def _by_gibbs(kind: Callable[..., Sampled], model: Model, process: Any, settings: Settings) -> Any:
-    sampler = process.sampler(settings.priors, settings.sampler)
-    run = advance(begin(sampler, settings.chains, settings.warmup, settings.seed), settings.draws)
-    return kind(model, GIBBS.key, process, settings.seed, settings.priors, settings.sampler, run)
+    return replace(GIBBS, run=partial(by_gibbs, kind))
 
 
 def intervals(draws: Floats) -> pd.DataFrame:

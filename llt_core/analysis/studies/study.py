@@ -18,10 +18,10 @@ import pandas as pd
 
 from llt_core.analysis.studies.results import FIELDS, Outcome, Results
 from llt_core.analysis.studies.scenario import Scenario, require_count
-from llt_core.analysis.studies.workers import Workers, cores
+from llt_core.analysis.studies.workers import Workers
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError, Stopped
-from llt_core.inference.parallel import attempt_at, attempts
+from llt_core.inference.parallel import attempt_at, attempts, cores
 from llt_core.inference.progress import Progress, report, stop_if_asked
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit

@@ -17,6 +17,7 @@ from llt_core.kernels.statespace import StateSpace, smooth_states
 from llt_core.models.base import About, option
 from llt_core.models.factor.battery import battery_of
 from llt_core.models.factor.process import FactorProcess
+from llt_core.models.fit import positions_among
 from llt_core.models.standalone import Sampled, Standalone, gibbs, intervals
 from llt_core.wording import quoted
 
@@ -49,13 +50,7 @@ class FactorPosterior(Sampled):
 
     def trajectories(self, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """The factor at each visit, given all of that subject's scores: subject, time, mean, sd, lower, upper."""
-        alone = isinstance(subjects, str) or not isinstance(subjects, Iterable)
-        wanted = self.subjects if subjects is None else [subjects] if alone else list(subjects)
-        positions = self.subjects.get_indexer(wanted)
-        if not len(positions) or (positions < 0).any():
-            unknown = quoted(wanted[int(np.argmin(positions))]) if len(positions) else "in an empty list"
-            raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
-        tables = []
+        positions, tables = positions_among(self.subjects, subjects), []
         for first in range(0, len(positions), _SUBJECTS_AT_ONCE):
             report(Progress("Following each subject", first / len(positions)))
             tables.append(self._paths_of(positions[first : first + _SUBJECTS_AT_ONCE]))

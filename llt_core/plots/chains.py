@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from llt_core.data.visits import spread_over
 from llt_core.inference.diagnostics import chain_autocorrelation
 from llt_core.models.glossary import label
 from llt_core.plots.theme import COLOURS, GREY, colour, line, panels
+from llt_core.plots.vega import Chart, quantity
 
 MOST_POINTS = 400  # of each chain
 _LAGS = 30
@@ -27,13 +27,13 @@ def trace_plot(draws: Mapping[str, Floats], x_title: str = "Draw") -> go.Figure:
     return _by_chain(draws, curves, x_title, width=1)
 
 
-def live_trace(name: str, chains: Floats, warmup: int) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Data and a Vega-Lite chart, which takes new data in place; a Plotly figure would blink at every update."""
+def live_trace(name: str, chains: Floats, warmup: int) -> Chart:
+    """Data and a Vega-Lite chart, which takes new data in place."""
     stride = 2 ** max(0, math.ceil(math.log2(max(chains.shape[1], 1) / MOST_POINTS)))  # old points stay where they are
     values = chains[:, ::stride]
     chain, step = np.indices(values.shape)
     data = pd.DataFrame({"chain": chain.ravel(), "step": step.ravel() * stride, "value": values.ravel()})
-    steps = {"field": "step", "type": "quantitative", "title": None, "axis": {"tickCount": 4}, "scale": {"nice": False}}
+    steps = quantity("step", axis={"tickCount": 4})
     shade = {
         "transform": [{"filter": {"field": "step", "lt": warmup}}],
         "mark": {"type": "rect", "color": GREY, "opacity": 0.18},
@@ -43,7 +43,7 @@ def live_trace(name: str, chains: Floats, warmup: int) -> tuple[pd.DataFrame, di
         "mark": {"type": "line", "strokeWidth": 1, "opacity": 0.8},
         "encoding": {
             "x": steps,
-            "y": {"field": "value", "type": "quantitative", "title": None, "scale": {"zero": False}},
+            "y": quantity("value", scale={"zero": False}),
             "color": {"field": "chain", "type": "nominal", "scale": {"range": list(COLOURS)}, "legend": None},
         },
     }

@@ -1,7 +1,5 @@
 """Figures of one person's filter. Those that step are Vega-Lite, which takes new data without blinking."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,17 +10,12 @@ from llt_core.arrays import Floats
 from llt_core.inference.mixture import Z
 from llt_core.models.glossary import label
 from llt_core.plots.theme import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, faded, figure, line, points
+from llt_core.plots.vega import Chart, by_name, layer, quantity
 
-Chart = tuple[pd.DataFrame, dict[str, Any]]
 _HUES = {"Prior": ORANGE, "Score": GREY, "Posterior": GREEN, "Smoothed": BLUE, "True level": PURPLE}
 _DASHES = {"Prior": [5, 3], "Score": [2, 2], "Posterior": [1, 0], "Smoothed": [1, 0], "True level": [1, 0]}
 _HEIGHT = 350
 _REGION = 0.05  # the likelihood ratio at the 95% point of χ² with two degrees of freedom
-
-
-def quantity(field: str, title: str | None = None, **more: Any) -> dict[str, Any]:
-    """A Vega-Lite channel."""
-    return {"field": field, "type": "quantitative", "title": title, "scale": {"zero": False, "nice": False}} | more
 
 
 def path_chart(walk: Walkthrough, step: Step, reveal: bool, time_title: str, score_title: str) -> Chart:
@@ -50,14 +43,14 @@ def path_chart(walk: Walkthrough, step: Step, reveal: bool, time_title: str, sco
     x, y, ends = quantity("x", time_title), quantity("y", score_title), quantity("lower", score_title)
     spread = {"y": ends, "y2": {"field": "upper"}}
     layers = [
-        _layer(["frame"], {"type": "point", "opacity": 0}, y=y, color={"value": GREY}),
-        _layer(["now"], {"type": "rule", "strokeWidth": 22, "opacity": 0.12}, color={"value": GREY}),
-        _layer(["estimate", "fan"], {"type": "area", "opacity": 0.16}, **spread),
-        _layer(["estimate"], {"type": "rule", "opacity": 0.6}, **spread),
-        _layer(["true"], {"type": "line", "strokeWidth": 1.5}, y=y),
-        _layer(["estimate", "fan"], {"type": "line", "strokeWidth": 2.5}, y=y, strokeDash=_by_name(_DASHES, None)),
-        _layer(["estimate"], {"type": "point", "shape": "diamond", "filled": True, "size": 70, "opacity": 1}, y=y),
-        _layer(["score"], {"type": "circle", "size": 110, "opacity": 1}, y=y),
+        layer(["frame"], {"type": "point", "opacity": 0}, y=y, color={"value": GREY}),
+        layer(["now"], {"type": "rule", "strokeWidth": 22, "opacity": 0.12}, color={"value": GREY}),
+        layer(["estimate", "fan"], {"type": "area", "opacity": 0.16}, **spread),
+        layer(["estimate"], {"type": "rule", "opacity": 0.6}, **spread),
+        layer(["true"], {"type": "line", "strokeWidth": 1.5}, y=y),
+        layer(["estimate", "fan"], {"type": "line", "strokeWidth": 2.5}, y=y, strokeDash=by_name(_DASHES, None)),
+        layer(["estimate"], {"type": "point", "shape": "diamond", "filled": True, "size": 70, "opacity": 1}, y=y),
+        layer(["score"], {"type": "circle", "size": 110, "opacity": 1}, y=y),
     ]
     legend = {
         "orient": "top",
@@ -67,7 +60,7 @@ def path_chart(walk: Walkthrough, step: Step, reveal: bool, time_title: str, sco
         "symbolStrokeWidth": 0,
         "offset": 4,
     }
-    spec = {"height": _HEIGHT, "encoding": {"x": x, "color": _by_name(_HUES, legend)}, "layer": layers}
+    spec = {"height": _HEIGHT, "encoding": {"x": x, "color": by_name(_HUES, legend)}, "layer": layers}
     return pd.concat(parts, ignore_index=True).reindex(columns=["part", "name", "x", "y", "lower", "upper"]), spec
 
 
@@ -84,11 +77,11 @@ def belief_chart(walk: Walkthrough, step: Step, score_title: str) -> Chart:
         )
     y = quantity("y", "Density", axis={"labels": False, "ticks": False, "grid": False}, stack=None)
     layers = [
-        _layer(["frame"], {"type": "point", "opacity": 0}, color={"value": GREY}),
-        _layer(["curve"], {"type": "area", "opacity": 0.16}),
-        _layer(["curve"], {"type": "line", "strokeWidth": 2.5}, strokeDash=_by_name(_DASHES, None)),
+        layer(["frame"], {"type": "point", "opacity": 0}, color={"value": GREY}),
+        layer(["curve"], {"type": "area", "opacity": 0.16}),
+        layer(["curve"], {"type": "line", "strokeWidth": 2.5}, strokeDash=by_name(_DASHES, None)),
     ]
-    encoding = {"x": quantity("x", f"{score_title}: true level"), "y": y, "color": _by_name(_HUES, None)}
+    encoding = {"x": quantity("x", f"{score_title}: true level"), "y": y, "color": by_name(_HUES, None)}
     return pd.concat(parts, ignore_index=True), {"height": _HEIGHT, "encoding": encoding, "layer": layers}
 
 
@@ -141,12 +134,3 @@ def _span(walk: Walkthrough) -> list[float]:
     values = np.concatenate([np.ravel(bands), walk.table["score"], path])
     margin = 0.04 * (np.nanmax(values) - np.nanmin(values)) or 1.0
     return [np.nanmin(values) - margin, np.nanmax(values) + margin]
-
-
-def _by_name(styles: dict[str, Any], legend: dict[str, Any] | None) -> dict[str, Any]:
-    scale = {"domain": list(styles), "range": list(styles.values())}
-    return {"field": "name", "type": "nominal", "scale": scale, "legend": legend}
-
-
-def _layer(parts: list[str], mark: dict[str, Any], **encoding: Any) -> dict[str, Any]:
-    return {"transform": [{"filter": {"field": "part", "oneOf": parts}}], "mark": mark, "encoding": encoding}

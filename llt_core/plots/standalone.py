@@ -6,7 +6,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from llt_core.data.visits import spread_over
-from llt_core.plots.theme import BLUE, GREY, VERMILION, band, line, panels
+from llt_core.plots.subjects import subject_panels
+from llt_core.plots.theme import BLUE, GREY, VERMILION, line, panels, with_band
 
 _MOST_POINTS = 300
 _ZERO = {"zeroline": True, "zerolinecolor": GREY, "zerolinewidth": 1}
@@ -32,15 +33,11 @@ def link_paths(paths: pd.DataFrame, averages: pd.DataFrame, time_title: str) -> 
 
 def factor_paths(paths: pd.DataFrame, time_title: str, factor_title: str) -> go.Figure:
     """From `trajectories`, one panel for each subject."""
-    subjects = dict(list(paths.groupby("subject", sort=False)))
-    alone = len(subjects) == 1
-    plot, places = panels(
-        [f"Subject {name}" for name in subjects], 4, time_title, factor_title, 320 if alone else 200, shared=True
+    height = 320 if paths["subject"].nunique() == 1 else 200
+    plot = subject_panels(
+        paths, lambda path: _thinned(path, "mean", "Factor"), time_title, factor_title, "Subject ", height
     )
-    for place, path in zip(places, subjects.values(), strict=True):
-        traces = _with_band(path.rename(columns={"mean": "estimate"}), "Factor")
-        plot.add_traces(traces, place["row"], place["col"])
-    return plot.update_yaxes(_ZERO).update_layout(showlegend=False, margin={"t": 30})
+    return plot.update_yaxes(_ZERO)
 
 
 def _against_constant(
@@ -56,19 +53,11 @@ def _against_constant(
     for index, (place, (path, constant)) in enumerate(zip(places, paths.values(), strict=True)):
         ends, shown = path["time"].iloc[[0, -1]], index == 0
         steady = line(ends, [constant["estimate"]] * 2, name, VERMILION, "dash", 1.8, showlegend=shown)
-        own = [*_with_band(path, "Path, with its 95% band", shown), steady]
+        own = [*_thinned(path, "estimate", "Path, with its 95% band", shown), steady]
         traces, rows, cols = traces + own, rows + [place["row"]] * len(own), cols + [place["col"]] * len(own)
     return plot.add_traces(traces, rows, cols).update_yaxes(_ZERO)
 
 
-def _with_band(path: pd.DataFrame, name: str, shown: bool = False) -> list[go.Scatter]:
+def _thinned(path: pd.DataFrame, centre: str, name: str, shown: bool = False) -> list[go.Scatter]:
     path = path.iloc[spread_over(len(path), _MOST_POINTS)]
-    mode = "lines+markers" if len(path) <= 30 else "lines"
-    centre = line(path["time"], path["estimate"], name, BLUE, mode=mode, showlegend=shown)
-    if len(path) > 1:
-        return [band(path["time"], path["lower"], path["upper"], name, BLUE), centre]
-    return [
-        centre.update(
-            error_y={"array": path["upper"] - path["estimate"], "arrayminus": path["estimate"] - path["lower"]}
-        )
-    ]
+    return with_band(path, centre, name, BLUE, mode="lines+markers" if len(path) <= 30 else "lines", showlegend=shown)

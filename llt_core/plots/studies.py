@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from llt_core.analysis.studies.power import ENOUGH_POWER, FEWEST_SUBJECTS, Plan
 from llt_core.data.visits import spread_over
-from llt_core.plots.filtering import Chart, quantity
 from llt_core.plots.theme import BLUE, GREY, VERMILION, colour, figure, line, points
+from llt_core.plots.vega import Chart, quantity
 
 _TITLES = {"bias": "Bias", "length": "Length of the 95% interval", "coverage": "Coverage", "power": "Power"}
 _DASHES = ([1, 0], [7, 3], [2, 2], [7, 3, 2, 3])

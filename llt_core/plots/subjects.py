@@ -1,11 +1,24 @@
 """Figures of single subjects."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from llt_core.plots.theme import BLUE, GREEN, GREY, ORANGE, VERMILION, band, colour, dash, figure, line, panels, points
+from llt_core.plots.theme import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    colour,
+    dash,
+    figure,
+    line,
+    panels,
+    points,
+    with_band,
+)
 
 _STYLES = {
     "smoothed": (BLUE, "solid"),
@@ -27,16 +40,30 @@ def subject_path(
     if expected is not None:
         plot.add_trace(line(expected["time"], expected["estimate"], "Cohort's mean", GREY, "longdash", 1.5))
     for kind, path in paths.items():
-        plot.add_traces(_with_band(path, kind.capitalize(), *_STYLES[kind]))
+        plot.add_traces(with_band(path, "mean", kind.capitalize(), *_STYLES[kind]))
     return _within_bands(plot.add_trace(_scores(scores)), paths.values())
 
 
 def subject_grid(paths: pd.DataFrame, time_title: str, outcome_title: str) -> go.Figure:
     """From `trajectories`, one panel for each subject."""
+    return subject_panels(
+        paths, lambda path: [*with_band(path, "mean", "Smoothed", BLUE), _scores(path, 6)], time_title, outcome_title
+    )
+
+
+def subject_panels(
+    paths: pd.DataFrame,
+    draw: Callable[[pd.DataFrame], list[go.Scatter]],
+    x_title: str,
+    y_title: str,
+    prefix: str = "",
+    row_height: int = 190,
+) -> go.Figure:
+    """`draw` makes one subject's traces, and `prefix` stands before each identifier."""
     subjects = dict(list(paths.groupby("subject", sort=False)))
-    plot, places = panels(list(subjects), 4, time_title, outcome_title, shared=True)
+    plot, places = panels([f"{prefix}{name}" for name in subjects], 4, x_title, y_title, row_height, shared=True)
     for place, path in zip(places, subjects.values(), strict=True):
-        plot.add_traces([*_with_band(path, "Smoothed", BLUE, "solid"), _scores(path, 6)], place["row"], place["col"])
+        plot.add_traces(draw(path), place["row"], place["col"])
     return plot.update_layout(showlegend=False, margin={"t": 30})
 
 
@@ -56,16 +83,6 @@ def _within_bands(plot: go.Figure, paths: Collection[pd.DataFrame]) -> go.Figure
     ends = every[["lower", "upper", "observed"]].stack()
     low, high = ends.min() - 0.1 * (ends.max() - ends.min()), ends.max() + 0.1 * (ends.max() - ends.min())
     return plot if every["mean"].dropna().between(low, high).all() else plot.update_yaxes(range=[low, high])
-
-
-def _with_band(path: pd.DataFrame, name: str, hue: str, style: str) -> list[go.Scatter]:
-    if path["time"].nunique() > 1:
-        return [
-            band(path["time"], path["lower"], path["upper"], name, hue, 0.15),
-            line(path["time"], path["mean"], name, hue, style),
-        ]
-    reach = {"array": path["upper"] - path["mean"], "arrayminus": path["mean"] - path["lower"]}
-    return [points(path["time"], path["mean"], name, hue, symbol="diamond", error_y=reach)]
 
 
 def _scores(path: pd.DataFrame, size: int = 9) -> go.Scatter:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
@@ -85,6 +86,17 @@ def band(x: Any, lower: Any, upper: Any, name: str, hue: str, opacity: float = 0
     outline = np.concatenate([x, np.asarray(x)[::-1]]), np.concatenate([upper, np.asarray(lower)[::-1]])
     filled = {"mode": "lines", "fill": "toself", "fillcolor": faded(hue, opacity), "line": {"width": 0}}
     return _trace(*outline, name, filled | {"showlegend": False, "hoverinfo": "skip", "hovertemplate": None} | more)
+
+
+def with_band(
+    path: pd.DataFrame, centre: str, name: str, hue: str, style: str = "solid", **more: Any
+) -> list[go.Scatter]:
+    """The column `centre` by `time`, from `lower` to `upper`. A band at one time has no width, so it becomes a bar."""
+    time, middle = path["time"], path[centre]
+    if time.nunique() > 1:
+        return [band(time, path["lower"], path["upper"], name, hue, 0.15), line(time, middle, name, hue, style, **more)]
+    reach = {"array": path["upper"] - middle, "arrayminus": middle - path["lower"]}
+    return [points(time, middle, name, hue, symbol="diamond", error_y=reach, **more)]
 
 
 def _trace(x: Any, y: Any, name: str, style: dict[str, Any]) -> go.Scatter:

@@ -152,7 +152,7 @@ def _sampler(fit: Fit) -> Iterator[Block]:
 
 def _versions(fit: Fit) -> Iterator[Block]:
     packages = listed((f"{name} {version(name)}" for name in _PACKAGES), most=20)
-    seed = f"The fit's seed was {fit.seed}" if hasattr(fit, "seed") else "The fit used no random numbers"
+    seed = "The fit used no random numbers" if fit.seed is None else f"The fit's seed was {fit.seed}"
     yield Block("heading", "Versions and seed")
     yield Block(
         "text",

@@ -43,9 +43,21 @@ class About:
         raise InputError(f"The {self.name} cannot be fitted by {quoted(key)}; use {choices}.")
 
 
-def option(default: Any, label: str, help: str, choices: Mapping[Any, str] | None = None, editor: str = "") -> Any:
-    """A field of a specification, with the words that the dashboard and the command line show for it."""
-    return field(default=default, metadata={"label": label, "help": help, "choices": choices, "editor": editor})
+def option(
+    default: Any,
+    label: str,
+    help: str,
+    choices: Mapping[Any, str] | None = None,
+    editor: str = "",
+    *,
+    positional: bool = False,
+) -> Any:
+    """A field of a specification, with the words that the dashboard and the command line show for it.
+
+    It is keyword-only unless `positional`, so that the order of options is no promise to users.
+    """
+    words = {"label": label, "help": help, "choices": choices, "editor": editor}
+    return field(default=default, kw_only=not positional, metadata=words)
 
 
 @dataclass(frozen=True)

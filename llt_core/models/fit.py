@@ -42,6 +42,12 @@ class Fit(ABC):
     method: str
     _process: Process
 
+    if TYPE_CHECKING:  # at run time this would become the default of a subclass's field
+
+        @property
+        def seed(self) -> int | None:
+            """None if the method used no random numbers."""
+
     @property
     def cohort(self) -> Cohort:
         return self._process.design.cohort

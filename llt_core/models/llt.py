@@ -22,8 +22,9 @@ class LLT(Model):
         "Starting level",
         "Left free, only change is modelled: terms that are constant within a person drop out.",
         {"estimated": "Estimated", "diffuse": "Free, as in the paper"},
+        positional=True,
     )
-    random_slope: bool = option(False, *SLOPE_OPTION)
+    random_slope: bool = option(False, *SLOPE_OPTION, positional=True)
 
     about = About(
         name="LLT",

@@ -19,9 +19,12 @@ class LMEM(Model):
         "Correlation of the errors",
         "How a departure from the person's own line carries over to later visits.",
         {"ar1": "Fades with time", "ar1_visit": "Fades with each visit", None: "None"},
+        positional=True,
     )
-    random_slope: bool = option(False, *SLOPE_OPTION)
-    noise: bool = option(False, "Add measurement noise", "Needed if anyone has two scores at one time.")
+    random_slope: bool = option(False, *SLOPE_OPTION, positional=True)
+    noise: bool = option(
+        False, "Add measurement noise", "Needed if anyone has two scores at one time.", positional=True
+    )
 
     about = About(
         name="LMEM-AR(1)",

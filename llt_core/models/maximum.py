@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,7 @@ class PointFit(Fit):
 @dataclass(frozen=True, eq=False, repr=False)
 class LikelihoodFit(PointFit):
     _maximum: Maximum
+    seed = cast(int | None, None)
 
     @property
     def loglik(self) -> float:

@@ -104,6 +104,10 @@ class OutcomeFit(Fit):
         return self._joint.notes
 
     @property
+    def seed(self) -> int | None:
+        return self._joint.seed
+
+    @property
     def step(self) -> float | None:
         return self._joint.step
 

@@ -20,9 +20,14 @@ class Chains:
     """Estimates are posterior means, and intervals hold the central 95% of the draws."""
 
     seed: int
-    priors: Priors
+    _priors: Priors
     sampler: str
     _run: Run
+
+    @property
+    def priors(self) -> Priors:
+        """Those that were given, read-only."""
+        return MappingProxyType(self._priors)
 
     @property
     def draws(self) -> Mapping[str, Floats]:

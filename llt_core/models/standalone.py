@@ -7,7 +7,7 @@ A result is rebuilt by `model._process_for(cohort)`, and for a sampler by `proce
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ class Result:
     model: Any
     method: str
     _process: Any
+    seed = cast(int | None, None)  # a sampler's result has a field of this name
 
     @property
     def cohort(self) -> Cohort:

@@ -33,7 +33,9 @@ def test_the_default_prior_gives_least_squares(table):
 
 def test_a_proper_prior_and_correlated_noise_match_the_closed_form(table):
     cov, noise = np.array([[9.0, -0.1], [-0.1, 0.5]]), 0.5 ** np.abs(np.subtract.outer(range(90), range(90)))
-    fit = llt.ConjugateRegression("y ~ x", [1.0, 0.1], cov, 2, 3).fit(table, noise_cov=noise)
+    fit = llt.ConjugateRegression("y ~ x", prior_mean=[1.0, 0.1], prior_cov=cov, prior_shape=2, prior_scale=3).fit(
+        table, noise_cov=noise
+    )
     used = table.dropna()
     x, y, v = np.c_[np.ones(86), used["x"]], used["y"].to_numpy(), noise[np.ix_(used.index, used.index)]
     joint, error = x @ cov @ x.T + v, y - x @ [1.0, 0.1]
@@ -103,7 +105,7 @@ def test_the_general_dlm_matches_a_dense_calculation():
     f, g, y = rng.normal(size=(times, n, p)), rng.normal(size=(times, p, p)), rng.normal(size=(times, n))
     v, w = (stats.wishart.rvs(5, np.eye(size) / 5, times, rng) for size in (n, p))
     y[2, 1], first, spread = np.nan, np.array([1.0, -1.0]), np.diag([2.0, 0.5])
-    matrices = {"loading": f, "transition": g, "noise_cov": v, "state_cov": w, "initial_cov": spread}
+    matrices = {"observation": f, "transition": g, "noise_var": v, "state_var": w, "initial_var": spread}
     result = llt.ConjugateDLM.filter(y, **matrices, initial_mean=first, prior=llt.InverseGamma(3, 2))
     summing = linalg.inv(np.eye(p * (times + 1)) - np.pad(linalg.block_diag(*g), ((p, 0), (0, p))))[p:]
     mean, cov, seen = summing[:, :p] @ first, summing @ linalg.block_diag(spread, *w) @ summing.T, ~np.isnan(y.ravel())
@@ -115,12 +117,18 @@ def test_the_general_dlm_matches_a_dense_calculation():
     assert (result.shape[-1], result.scale[-1]) == pytest.approx((10, scale))
     np.testing.assert_allclose(result.smoothed[0].ravel(), mean)
     np.testing.assert_allclose(result.filtered[1][-1], cov[-p:, -p:])
-    paths, variance = result.sample(4000, seed=1)
+    draws = result.sample(4000, seed=1)
+    paths, variance = draws["paths"], draws["shared_var"]
     white = linalg.solve(np.linalg.cholesky(cov), (paths.reshape(4000, -1) - mean).T / np.sqrt(variance))
     np.testing.assert_allclose(white @ white.T / 4000, np.eye(times * p), atol=0.08)
     assert stats.kstest(variance, stats.invgamma(10, scale=scale).cdf).pvalue > 0.01
     with pytest.raises(llt.InputError, match="do not fit together"):
         llt.ConjugateDLM.filter(y[:, :2], **matrices, initial_mean=first, prior=llt.InverseGamma(3, 2))
+    with pytest.raises(llt.InputError, match="give llt.InverseGamma"):
+        llt.ConjugateDLM.filter(y, **matrices, initial_mean=first, prior=llt.HalfNormal(1))
+    for settings in ({"draws": -1}, {"seed": -1}):
+        with pytest.raises(llt.InputError, match="whole number"):
+            result.sample(**settings)
 
 
 def dense_dlm(table, drift, ratio):
@@ -150,4 +158,4 @@ def test_the_cohort_dlm_matches_a_dense_calculation_at_its_maximum(intercepts):
     for drift, ratio in [(1.02, 1), (0.98, 1), *[(1, 1.02), (1, 0.98)][: 2 * intercepts]]:
         assert dense_dlm(table, fit.drift * drift, fit.ratio * ratio)[0] < loglik
     assert (fit.ratio > 0) == intercepts == all("independent" not in note for note in fit.notes)
-    np.testing.assert_allclose(np.quantile(fit.sample(8000, 1)[0][:, -1], 0.975, axis=0), mean + reach, atol=0.07)
+    np.testing.assert_allclose(np.quantile(fit.sample(8000, 1)["paths"][:, -1], 0.975, axis=0), mean + reach, atol=0.07)

@@ -34,7 +34,7 @@ def test_calibration(sampler, intercepts):
         drift, noise = stats.invwishart.rvs(5, 2 * np.eye(2), random_state=rng), 2 / rng.gamma(3)
         paths, between = random_walk(rng, rng.normal(1, 1, 2), drift, TIMES[1:]), rng.normal() ** 2 * intercepts
         cohort = cohort_of(wave_table(rng, paths, TIMES[1:], 7, between, noise))
-        model = llt.DynamicRegression("y ~ x", 4, intercepts)
+        model = llt.DynamicRegression("y ~ x", waves=4, subject_intercepts=intercepts)
         draws = model.fit(cohort, priors=priors, sampler=sampler, **QUICK | {"seed": int(rng.integers(1e9))}).draws
         truth = {"noise_var": noise, "drift_var[x]": drift[1, 1], "drift_var[Intercept]": drift[0, 0]}
         truth |= {"x at wave 4": paths[3, 1], "Intercept at wave 1": paths[0, 0]}
@@ -97,7 +97,7 @@ def test_uneven_visits_are_grouped_into_waves_that_can_be_changed(table):
     late = np.random.default_rng(1).uniform(-0.2, 0.2, len(table)) * (table["t"] > 0)
     cohort = cohort_of(table.assign(t=table["t"] + late))
     for waves in (5, [0.5, 1.5, 3, 5]):
-        fit = llt.ConjugateDLM("y ~ x", waves).fit(cohort)
+        fit = llt.ConjugateDLM("y ~ x", waves=waves).fit(cohort)
         assert list(fit.waves["scores"]) == list(table["t"].value_counts().sort_index())
         np.testing.assert_allclose(fit.waves["time"], TIMES, atol=0.03)
         assert "grouped into 5 waves" in fit.notes[0]

@@ -89,7 +89,7 @@ def test_it_recovers_the_truth_with_tests_missing(table):
     assert parameters["rhat"].max() < 1.05
     np.testing.assert_allclose(fit.shares["estimate"], [0.797, 0.688, 0.662], atol=0.07)
     assert fit.n_obs == table[list("abc")].notna().sum().sum()
-    paths = fit.trajectories(range(60)).merge(table, left_on=["subject", "time"], right_on=["id", "t"])
+    paths = fit.trajectories(subjects=range(60)).merge(table, left_on=["subject", "time"], right_on=["id", "t"])
     assert 0.9 < paths["factor"].between(paths["lower"], paths["upper"]).mean() < 0.99
 
 

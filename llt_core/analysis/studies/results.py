@@ -38,7 +38,7 @@ class Results:
         """Replicates. Fewer than were `asked` if the study was stopped."""
         return self.outcomes[-1].replicate + 1 if self.outcomes else 0
 
-    @cached_property
+    @property
     def estimates(self) -> pd.DataFrame:
         """One row for each replicate, model and quantity."""
         labels = [(o.replicate, o.model, name) for o in self.outcomes for name in o.quantities]

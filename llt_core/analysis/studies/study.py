@@ -70,17 +70,21 @@ class Study:
     def __hash__(self) -> int:
         return hash((self.scenario, *self.candidates, self.replicates, self.seed))
 
-    def run(
+    def run(self, executor: Executor | None = None, *, most_seconds: float = 3600.0) -> Results:
+        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
+
+        Stopped or interrupted, it returns the replicates made so far.
+        """
+        return self._run(executor, most_seconds=most_seconds)
+
+    def _run(
         self,
         executor: Executor | None = None,
         *,
-        most_seconds: float = 3600.0,
+        most_seconds: float = math.inf,
         watch: Callable[[list[Outcome]], object] | None = None,
     ) -> Results:
-        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
-
-        `watch` is handed each replicate, in order. Stopped or interrupted, it returns the replicates made so far.
-        """
+        """`watch` is handed each replicate, in order."""
         outcomes: list[Outcome] = []
         try:
             with closing(self._stream(executor, most_seconds)) as stream:

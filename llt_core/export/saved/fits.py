@@ -46,7 +46,7 @@ def restored_fit(name: str, entry: dict[str, Any], cohort: Cohort | None, parts:
         sums = parts.array(entry["triangle"]), int(entry["rows"]), float(entry["log_det"])
         return ConjugateFit(
             model, tuple(map(str, entry["notes"])), parts.table(entry["coding"]), Summary(*sums)
-        ).checked()
+        )._checked()
     settings = dict(entry["settings"])
     if "priors" in settings:
         settings["priors"] = {key: _PRIORS[p["class"]](**p["arguments"]) for key, p in settings["priors"].items()}

@@ -6,6 +6,7 @@ log σ². Both are set where that marginal likelihood is highest.
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,11 +58,11 @@ class DLMFit(WaveResult):
         """Comparable between fits with the same terms and rows."""
         return self._conditional[1]
 
-    def sample(self, draws: int = 1000, seed: int | None = None) -> tuple[Floats, Floats]:
-        """Independent paths (draw, wave, term), and the σ² of each."""
+    def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
+        """Independent `paths` (draw, wave, term), and the `noise_var` of each."""
         check_settings(draws, 0, 1, seed)
         paths, variance = self._posterior.sample(draws, np.random.default_rng(seed))
-        return self._process.paths_in(paths), variance
+        return {"paths": self._process.paths_in(paths), "noise_var": variance}
 
     @property
     def _warnings(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ The Kalman gains do not depend on σ², so the general engine runs once with σ�
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,11 @@ from numpy.typing import ArrayLike
 
 from llt_core.arrays import Floats, Ints
 from llt_core.errors import InputError
+from llt_core.inference.chains import check_settings
 from llt_core.inference.priors import InverseGamma
 from llt_core.kernels.statespace import Smoothed, StateSpace, draw_states, smooth_states
 from llt_core.models.conjugate.distribution import log_normaliser
+from llt_core.wording import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +55,14 @@ class SharedVariance:
         before = log_normaliser(self._prior.shape, self._prior.scale)
         return float(log_normaliser(self.shape[-1], self.scale[-1]) - before - spread / 2)
 
-    def sample(self, draws: int = 1000, seed: int | None = None) -> tuple[Floats, Floats]:
-        """Paths (draw, time, state) by backward sampling, and the σ² of each."""
+    def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
+        """`paths` (draw, time, state) by backward sampling, and the `shared_var` σ² of each."""
+        check_settings(draws, 0, 1, seed)
         rng, mean = np.random.default_rng(seed), self._pass.smoothed.mean
         variance = self.scale[-1] / rng.gamma(self.shape[-1], size=draws)
         zeros = np.repeat(0 * self._scores[..., None], draws, axis=2)
         shocks = draw_states(self._system._replace(initial_mean=None), self._starts, zeros, rng)
-        return mean + np.moveaxis(shocks * np.sqrt(variance), 2, 0), variance
+        return {"paths": mean + np.moveaxis(shocks * np.sqrt(variance), 2, 0), "shared_var": variance}
 
     @property
     def _starts(self) -> Ints:
@@ -72,24 +76,27 @@ class SharedVariance:
 def shared_variance_filter(
     scores: ArrayLike,
     *,
-    loading: ArrayLike,
+    observation: ArrayLike,
     transition: ArrayLike,
-    noise_cov: ArrayLike,
-    state_cov: ArrayLike,
+    noise_var: ArrayLike,
+    state_var: ArrayLike,
     initial_mean: ArrayLike,
-    initial_cov: ArrayLike,
+    initial_var: ArrayLike,
     prior: InverseGamma,
 ) -> SharedVariance:
     """`scores` is (time, n), NaN where missing. F, G, V and W are matrices, or stacks of them by time."""
+    if not isinstance(prior, InverseGamma):
+        raise InputError(f"The prior for σ² cannot be {quoted(prior)}; give llt.InverseGamma(shape, scale).")
     try:
         y, f, g, v, w, m, c = (
-            np.array(a, float) for a in (scores, loading, transition, noise_cov, state_cov, initial_mean, initial_cov)
+            np.array(a, float)
+            for a in (scores, observation, transition, noise_var, state_var, initial_mean, initial_var)
         )
         g1, w1 = (a[0] if a.ndim == 3 else a for a in (g, w))
         result = SharedVariance(StateSpace(f, g, w, v, g1 @ c @ g1.T + w1, g1 @ m), y.reshape(len(y), -1), prior)
         proper = all(np.linalg.eigvalsh(a).min() >= -1e-12 * np.abs(a).max() for a in (v, w, c))
         proper = proper and math.isfinite(result.log_marginal_likelihood)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, IndexError) as error:
         raise InputError(f"The matrices do not fit together ({str(error).rstrip('.')}); check their shapes.") from None
     if not proper:
         raise InputError("The matrices make no model; give finite numbers, and covariances with no negative variance.")

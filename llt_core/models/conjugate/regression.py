@@ -7,9 +7,9 @@ that of all their rows. So chunks recombine exactly, and without the rounding th
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,7 @@ class ConjugateRegression:
     """
 
     formula: str
+    _: KW_ONLY
     prior_mean: Any = 0.0
     prior_cov: Any = None
     prior_shape: float = 0.0
@@ -77,7 +78,7 @@ class ConjugateRegression:
             root = _noise_root(noise_cov, table, frame)
             columns, log_det = linalg.solve_triangular(root, columns, lower=True), 2 * np.log(np.diag(root)).sum()
             notes = tuple(note for note in notes if note != _REPEATED)
-        return ConjugateFit(self, notes, frame, Summary(_triangle(columns), len(frame), log_det)).checked()
+        return ConjugateFit(self, notes, frame, Summary(_triangle(columns), len(frame), log_det))._checked()
 
     def fit_chunks(self, chunks: Iterable[Table] | Callable[[], Iterable[Table]]) -> "ConjugateFit":
         """The posterior of all the chunks together, with one in memory at a time.
@@ -101,7 +102,7 @@ class ConjugateRegression:
             _require_known_groups(encoder, frame)
             columns = np.column_stack([encoder.matrix(frame), values_of(formula.outcome, frame)])
             triangle, rows = _triangle(triangle, columns), rows + len(frame)
-        return ConjugateFit(self, stream.notes(rows), coding, Summary(triangle, rows)).checked()
+        return ConjugateFit(self, stream.notes(rows), coding, Summary(triangle, rows))._checked()
 
     def _prior_rows(self, terms: int) -> Floats:
         """Made-up rows of [X y] that carry the prior on β."""
@@ -127,6 +128,9 @@ class ConjugateFit:
     notes: tuple[str, ...]
     _coding: pd.DataFrame  # the rows from which groups, knots and centres were learnt
     _summary: Summary
+    method: ClassVar[str] = "exact"
+    converged: ClassVar[bool] = True
+    seed: ClassVar[None] = None
 
     @property
     def n_obs(self) -> int:
@@ -169,7 +173,7 @@ class ConjugateFit:
             named["predicted"] = coefficients @ self._matrix(at).T + noise
         return named
 
-    def checked(self) -> "ConjugateFit":
+    def _checked(self) -> "ConjugateFit":
         triangle, names = self._summary.triangle, self._encoder.names
         if self.model.prior_cov is None:
             checks.require_more_rows_than_terms(self.n_obs, len(names))

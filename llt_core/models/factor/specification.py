@@ -33,22 +33,22 @@ class FactorPosterior(Sampled):
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """By `test ~ term`."""
+        """By `outcome ~ term`."""
         return self._table.loc[list(self._process.terms)].rename_axis("term")
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """By test, its rise for one unit of the factor, which is in the first test's units."""
+        """By outcome, its rise for one unit of the factor, which is in the first test's units."""
         loadings = self._process.unpacked(self._records())[0]
         return self._by_test(loadings / loadings[:, :1])
 
     @property
     def shares(self) -> pd.DataFrame:
-        """By test, the factor's share of the variance that the terms leave."""
+        """By outcome, the factor's share of the variance that the terms leave."""
         loadings, noise, _ = self._process.unpacked(self._records())
         return self._by_test(loadings**2 / (loadings**2 + noise))
 
-    def trajectories(self, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
+    def trajectories(self, *, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """The factor at each visit, given all of that subject's scores: subject, time, mean, sd, lower, upper."""
         positions, tables = positions_among(self.subjects, subjects), []
         for first in range(0, len(positions), _SUBJECTS_AT_ONCE):
@@ -70,7 +70,7 @@ class FactorPosterior(Sampled):
         return tuple(notes)
 
     def _by_test(self, draws: Floats) -> pd.DataFrame:
-        return intervals(draws).set_axis(pd.Index(self._process.tests, name="test"))
+        return intervals(draws).set_axis(pd.Index(self._process.tests, name="outcome"))
 
     def _paths_of(self, chosen: Ints) -> pd.DataFrame:
         process, occasions = self._process, self._process.battery.occasions

@@ -11,7 +11,7 @@ use is exhausted. Standard errors come from the Hessian at the last iterate.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,13 +38,13 @@ _CYCLES_A_ROUND, _MOST_ROUNDS = 8, 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarloFit(WaldFit):
-    seed: int
+    seed: int = field()  # without the inherited None as its default
     _iterates: Floats  # (iteration, x and linear)
 
     @property
     def iterates(self) -> Mapping[str, Floats]:
         """By term or parameter, an array (1, iteration)."""
-        return self._process.named(self._iterates[None])
+        return self._process.named(self._iterates[None].copy())
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,10 @@ class MESSM(Model):
     """
 
     step: float | None = option(
-        None, "Step", "The state moves in equal steps of this much time. Left empty, it is chosen from the visits."
+        None,
+        "Step",
+        "The state moves in equal steps of this much time. Left empty, it is chosen from the visits.",
+        positional=True,
     )
     initial_mean: float | tuple[float, ...] | str | None = option(
         None,

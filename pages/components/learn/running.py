@@ -23,7 +23,7 @@ class _Run:
 
     def __post_init__(self) -> None:
         # It has been timed already, and a busier moment should not turn a study that was offered into a refusal.
-        self.job = Job(lambda: self.study.run(most_seconds=float("inf"), watch=self.outcomes.extend), FITS)
+        self.job = Job(lambda: self.study._run(most_seconds=float("inf"), watch=self.outcomes.extend), FITS)
 
     @property
     def results(self) -> Results:

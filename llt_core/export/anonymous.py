@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -52,3 +54,10 @@ def naming_no_one(notes: Iterable[str], cohort: Cohort) -> list[str]:
     """The notes, less any that quote an identifier. Small numbers are not looked for, as they also label groups."""
     names = {quoted(name) for name in map(written, cohort.subjects) if not (name.isdigit() and len(name) < 3)}
     return [note for note in notes if not names.intersection(re.findall("“[^“”]*”", note))]
+
+
+def naming_by_number(model: Any, cohort: Cohort) -> Any:
+    """The specification that fits the `shareable` cohort, for a model that follows one chosen subject."""
+    if (subject := options_of(model).get("subject")) is None:
+        return model
+    return replace(model, subject=int(cohort.subjects.get_loc(subject)) + 1)

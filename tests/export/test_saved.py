@@ -167,3 +167,13 @@ def test_a_changed_byte_is_refused_or_changes_nothing(small, place, flip):
         assert "\n" not in str(refusal)
     else:
         pd.testing.assert_frame_equal(opened.cohort.table, TABLE)
+
+
+@pytest.mark.parametrize(("ids", "chosen"), [(["P03", "P07"], "P07"), ([0, 1], 1)])
+def test_a_copy_to_share_follows_the_same_person_by_number(ids, chosen):
+    diary = pd.DataFrame(np.random.default_rng(1).standard_normal((40, 2)), columns=["a", "b"])
+    cohort = cohort_of(diary.assign(id=np.repeat(ids, 20), t=np.tile(range(20), 2)))
+    fit = llt.TVPVAR("a + b", subject=chosen).fit(cohort, draws=10, warmup=0, chains=1, seed=1)
+    content = saved_bytes({"series": fit}, anonymous=True)
+    assert b"P07" not in zipfile.ZipFile(io.BytesIO(content)).read("llt.json")
+    assert llt.load(content)["series"].subject == 2

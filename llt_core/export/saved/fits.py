@@ -12,6 +12,7 @@ import numpy as np
 from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
+from llt_core.export.anonymous import naming_by_number
 from llt_core.export.recipe import options_of, settings_of
 from llt_core.export.saved.archive import Packer, Unpacker
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings, restored
@@ -25,7 +26,8 @@ _SAME = 0.02  # of an interval's width: far more than machines differ by, and fa
 
 
 def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
-    entry = {"model": _specification(fit.model)}
+    model = naming_by_number(fit.model, fit.cohort) if anonymous and not isinstance(fit, ConjugateFit) else fit.model
+    entry = {"model": _specification(model)}
     if isinstance(fit, ConjugateFit):  # it may have been streamed, so it has sums in place of a cohort
         summary = fit._summary
         sums = {"triangle": packer.array(summary.triangle), "rows": summary.rows, "log_det": summary.log_det}

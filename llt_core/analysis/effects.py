@@ -6,6 +6,7 @@ to the time in question and placed in the group in question. Groups are thus com
 
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,7 @@ from llt_core.data.encoding import level_name
 from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
 from llt_core.inference.progress import stop_if_asked
-from llt_core.models.fit import Fit, require_choice
+from llt_core.models.fit import Fit, require_choice, require_fit
 from llt_core.wording import number, quoted
 
 _MOST_VALUES = 2  # of a number, for it to be shown as groups
@@ -90,9 +91,8 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> 
     changes = ({RETEST: 0.0} if RETEST in design.frame else {}) | dict(changes or {})
     try:
         terms = share @ design.matrix_at(rows, np.full(len(rows), float(time)), changes)
-    except InputError:
-        when = f"{quoted(fit.cohort.time)} = {number(time)}"
-        raise InputError(f"The formula has no value at {when}; choose a time that the cohort covers.") from None
+    except InputError as refusal:
+        raise InputError(_undefined(design, time, str(refusal))) from None
     state, slopes = process.typical_state(centre, time - design.visits.times[rows])
     weights, basis = share @ slopes, terms @ design.to_terms
     weights[len(process.space) : len(process.space) + len(basis)] += basis
@@ -108,8 +108,9 @@ def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] 
     return (mean_at(fit, end, changes) - mean_at(fit, start, changes)) / (end - start)
 
 
-def adjusted_means(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """One row for each group of `by` and each time. By default the times span the cohort's visits."""
+    _require_one_outcome(fit, "adjusted_means")
     if fit._process.diffuse:
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
@@ -117,11 +118,11 @@ def adjusted_means(fit: Fit, times: Iterable[float] | None = None, *, by: str | 
     return mean_curves(fit, times, by=by)
 
 
-def mean_curves(fit: Fit, times: Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+def mean_curves(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """The adjusted means; or, with free starting levels, each group's change drawn from one common start."""
-    times = _curve_times(fit) if times is None else [float(time) for time in times]
-    if not times or not np.isfinite(times).all():
-        raise InputError("Adjusted means need at least one time; give a list of numbers.")
+    times = _curve_times(fit) if times is None else _finite_numbers(times)
+    if not times:
+        raise InputError("Adjusted means need at least one time; give a finite number, or a list of them.")
     cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
     table = intervals(fit, [mean_at(fit, time, changes) for _, time, changes in cells])
     labels = pd.DataFrame([cell[:2] for cell in cells], columns=["group", "time"])
@@ -130,7 +131,10 @@ def mean_curves(fit: Fit, times: Iterable[float] | None = None, *, by: str | Non
 
 def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | None = None) -> pd.DataFrame:
     """Each group's mean change per unit of time, then the differences between groups, not adjusted for their number."""
-    window = window or typical_window(fit)
+    _require_one_outcome(fit, "slopes")
+    if len(ends := typical_window(fit) if window is None else _finite_numbers(window)) != 2:
+        raise InputError(f"The window cannot be {quoted(window)}; give a start and an end, as in window=(0, 5).")
+    window = ends[0], ends[1]
     rates = {group: rate_over(fit, window, changes) for group, changes in _groups(fit, by).items()}
     pairs = [*itertools.combinations(rates, 2)][: len(rates) - 1 if len(rates) > _MOST_GROUPS_IN_PAIRS else None]
     rows: list[tuple[str, str | None, Quantity]] = [(group, None, rate) for group, rate in rates.items()]
@@ -141,6 +145,20 @@ def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | Non
     return labels.join(intervals(fit, [row[2] for row in rows]))
 
 
+def _require_one_outcome(fit: Fit, what: str) -> None:
+    require_fit(fit, what)
+    if len(fit.outcomes) > 1:
+        raise InputError(f"{what} takes one outcome at a time; choose it with llt.for_outcome.")
+
+
+def _finite_numbers(given: Any) -> list[float]:
+    """From one or several; empty if anything else is among them."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    values = list(given) if isinstance(given, Iterable) else [given]
+    usable = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
+    return [float(value) for value in values] if usable else []
+
+
 def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
     if by is None:
         return {EVERYONE: {}}
@@ -149,6 +167,19 @@ def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
         raise InputError(f"The formula has no groups, so {quoted(by)} cannot divide it; add it to the terms and refit.")
     require_choice("grouping in the formula", by, tuple(known))
     return {level_name(value): {by: value} for value in known[by]}
+
+
+def _undefined(design: Design, time: float, refusal: str) -> str:
+    """`refusal` is the encoder's, which opens with the term but speaks of rows of the user's table."""
+    when = f"{quoted(design.cohort.time)} = {number(time)}"
+    factor = next((f for f in design.formula.factors if refusal.startswith(quoted(f.label))), None)
+    opening = f"{quoted(factor.label) if factor else 'The formula'} has no value at {when}"
+    if factor and (clock := next((c for c in factor.columns if c in design.clocks and c != design.cohort.time), None)):
+        return (
+            f"{opening} for some subjects, as {quoted(clock)} moves with time; make {quoted(clock)} the time column, "
+            "or use a term that has a value for any number."
+        )
+    return f"{opening}; choose a time that the cohort covers."
 
 
 def _time_is_groups(fit: Fit) -> bool:

@@ -8,11 +8,16 @@ from scipy import stats
 
 from llt_core.arrays import Floats
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
+from llt_core.models.fit import Fit, require_fit
+from llt_core.models.outcome import for_outcome
 
 
 def joint_tests(fit: Fit) -> pd.DataFrame:
     """A Wald F test for each term with several coefficients; the denominator's df are Fai and Cornelius's (1996)."""
+    require_fit(fit, "joint_tests")
+    if len(fit.outcomes) > 1:
+        tests = {name: joint_tests(for_outcome(fit, name)) for name in fit.outcomes}
+        return pd.concat([table.rename(index=lambda term, y=name: f"{y} ~ {term}") for name, table in tests.items()])
     if "df" not in fit.coefficients:
         raise InputError("Joint tests need a fit by likelihood; fit the same model with the filter and smoother.")
     design, columns = fit._process.design, dict[str, list[int]]()

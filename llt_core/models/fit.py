@@ -272,3 +272,11 @@ def positions_among(known: pd.Index, subjects: Iterable[Hashable] | None) -> Int
 def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{quoted(value)} is not a {what}; use {listed(map(quoted, choices), last='or')}.")
+
+
+def require_fit(fit: object, what: str) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"{what} needs a fit of the LLT, an LMEM or the MESSM, not this {type(fit).__name__}; pass what one of those "
+            "models' fit() returns."
+        )

@@ -12,12 +12,13 @@ from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Space
-from llt_core.models.fit import Fit, Summary, require_choice
+from llt_core.models.fit import Fit, Summary, require_choice, require_fit
 from llt_core.models.process import Member, Process
 
 
 def for_outcome(fit: Fit, outcome: str) -> Fit:
     """The same estimates, with the coefficients, paths and forecasts of this outcome alone."""
+    require_fit(fit, "for_outcome")
     joint = whole(fit)
     require_choice("outcome of this fit", outcome, joint.outcomes)
     if len(joint.outcomes) == 1:
@@ -40,6 +41,10 @@ class _OneOutcome(Process):
     joint: Process
     index: int
     rows_at_once: ClassVar[int] = 5_000
+    incomparable = (
+        "It is one outcome of a joint fit, and has no likelihood of its own; compare the whole fit, or fit this "
+        "outcome alone."
+    )
 
     @cached_property
     def order(self) -> Ints:

@@ -18,7 +18,7 @@ from llt_core.inference.parallel import attempts
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.process import Process
-from llt_core.models.registry import LMEM, MODELS
+from llt_core.models.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.wording import counted, listed, quoted
 
 _CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this
@@ -106,7 +106,7 @@ def standard_models(formula: str) -> dict[str, Model]:
 def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = None) -> Comparison:
     """Fits, or models to fit to `cohort`, by name. A formula stands for the five standard models with those terms."""
     entries = standard_models(models) if isinstance(models, str) else models
-    if not (isinstance(entries, Mapping) and entries and all(isinstance(e, Fit | Model) for e in entries.values())):
+    if not (isinstance(entries, Mapping) and entries and all(map(_is_model_or_fit, entries.values()))):
         raise InputError('Give the fits to compare by name, as in llt.compare({"LLT": fit, "AR(1)": other}).')
     if cohort is None and any(isinstance(entry, Model) for entry in entries.values()):
         raise InputError("Models that are not yet fitted need data; pass the cohort as the second argument.")
@@ -127,7 +127,12 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
     return Comparison(MappingProxyType(fits), MappingProxyType(set_apart), tuple(notes if fits else ()))
 
 
+def _is_model_or_fit(entry: object) -> bool:
+    return isinstance(getattr(entry, "model", entry), (Model, *EVERY_MODEL.values()))
+
+
 def _process_of(entry: Fit | Model, cohort: Cohort | None) -> Process:
+    require_level_model(getattr(entry, "model", entry), "Ranking by likelihood")
     if isinstance(entry, Fit):
         return entry._process
     assert cohort is not None

@@ -11,6 +11,7 @@ from llt_core.analysis.predictions import one_step
 from llt_core.arrays import Ints
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
+from llt_core.inference.chains import FEWEST_DRAWS, check_settings
 from llt_core.inference.mixture import Z
 from llt_core.inference.parallel import attempts
 from llt_core.models.base import Model
@@ -30,6 +31,7 @@ def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Exe
     subjects = next(iter(fits.values())).n_subjects
     if not (isinstance(folds, numbers.Integral) and 2 <= folds <= subjects):
         raise InputError(f"The number of folds is {folds!r}; give a whole number from 2 to {subjects:,}.")
+    check_settings(FEWEST_DRAWS, 0, 1, seed)
     fold_of = np.random.default_rng(seed).permutation(subjects) % folds
     names = [name for name in fits for _ in range(folds)]
     tasks = [_task(fit, np.flatnonzero(fold_of == fold)) for fit in fits.values() for fold in range(folds)]

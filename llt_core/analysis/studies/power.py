@@ -22,7 +22,7 @@ from llt_core.arrays import Floats
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
-from llt_core.models.fit import Fit
+from llt_core.models.fit import Fit, require_fit
 from llt_core.models.gaussian import GaussianProcess
 from llt_core.models.posterior import Posterior
 
@@ -96,6 +96,7 @@ class Plan:
 
 def plan_from(fit: Fit) -> Plan:
     """The fit's variances and usual visits, with a difference that a study of its size could just find."""
+    require_fit(fit, "plan_from")
     process = fit._process
     if not isinstance(process, GaussianProcess):
         raise InputError(_NOT_GAUSSIAN)

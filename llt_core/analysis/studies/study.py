@@ -26,6 +26,7 @@ from llt_core.inference.progress import Progress, report, stop_if_asked
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.posterior import Posterior
+from llt_core.models.registry import require_level_model
 from llt_core.wording import counted
 
 MOST_REPLICATES = 100_000
@@ -43,6 +44,7 @@ class Candidate:
     replicates: int = MOST_REPLICATES
 
     def __post_init__(self) -> None:
+        require_level_model(self.model, "A study")
         self.model.about.method(self.method)
         require_count("number of replicates", self.replicates, 1, MOST_REPLICATES)
         if "seed" in self.settings:

@@ -17,6 +17,7 @@ from llt_core.inference.parameters import Variance
 from llt_core.models.base import Model
 from llt_core.models.gaussian import GaussianProcess
 from llt_core.models.process import Member, Process
+from llt_core.models.registry import require_level_model
 from llt_core.wording import listed
 
 
@@ -28,6 +29,7 @@ class Truth:
     parameters: Mapping[str, float]
 
     def __post_init__(self) -> None:
+        require_level_model(self.model, "A study")
         process, names = self._process, parameter_names(self.model)
         if set(self.parameters) != set(names):
             raise InputError(f"This model's parameters are {listed(names, 20)}; give a value for each, and no others.")

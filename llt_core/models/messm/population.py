@@ -12,7 +12,7 @@ from llt_core.data.visits import Visits, spread_over
 from llt_core.errors import InputError
 from llt_core.inference.mixture import Z
 from llt_core.inference.progress import Progress, report
-from llt_core.models.fit import Fit, require_choice
+from llt_core.models.fit import Fit, require_choice, require_fit
 from llt_core.models.messm import grid
 from llt_core.models.messm.general import GeneralMESSM
 from llt_core.models.messm.paper import theta_given_subjects
@@ -47,6 +47,7 @@ def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool =
     `lower` and `upper` hold 95% of subjects' states, if those are normal. The `"paper"` version is section 3.2's EM,
     whose spread is biased low. `by_subject` gives each subject's own states under that version.
     """
+    require_fit(fit, "population_state")
     require_choice("version of the population state", version, VERSIONS)
     process, fit = _general(fit), whole(fit)
     values, visits = fit._process.space.values(fit._centre.x), process.visits
@@ -73,6 +74,7 @@ def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool =
 
 def conditional_density(fit: Fit) -> pd.DataFrame:
     """Equation 23: each θ's posterior density, as the average over draws of its density given the θᵢ and D."""
+    require_fit(fit, "conditional_density")
     posterior = whole(fit)
     if not (has_density(fit) and isinstance(posterior, Posterior)):
         raise InputError("This density needs a MESSM with parameters that vary by subject, fitted by Gibbs sampling.")
@@ -99,6 +101,7 @@ def conditional_density(fit: Fit) -> pd.DataFrame:
 
 def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, target: str = "level") -> pd.DataFrame:
     """At each visit and each step between: the forecast from earlier scores, beside the `smoothed` level."""
+    require_fit(fit, "one_step_forecasts")
     step, joint = _general(fit).step, whole(fit)
     design = joint._design
 

@@ -39,10 +39,15 @@ def pair_correlations(pairs: Pairs, values: Floats) -> Floats:
 
 
 def agreement(curves: pd.DataFrame) -> Verdict:
+    curves = curves.dropna(subset=["data", "lower", "upper"])
+    if curves.empty:
+        return Verdict(False, "The correlations could not be checked: no gap has enough pairs of scores that vary.")
     above, below = (curves["data"] > curves["upper"]).sum(), (curves["data"] < curves["lower"]).sum()
     inside = f"{len(curves) - above - below} of {len(curves)}"
-    if above + below <= 1 + len(curves) // 10:
-        return Verdict(True, f"The data's correlations lie inside the model's band at {inside} gaps, as they should.")
+    # A few misses are chance, provided that most gaps are inside.
+    if above + below <= min(1 + len(curves) // 10, (len(curves) - 1) // 2):
+        remark = "and chance can explain the rest" if above + below else "as they should"
+        return Verdict(True, f"The data's correlations lie inside the model's band at {inside} gaps, {remark}.")
     way = "more" if above > 2 * below else "less" if below > 2 * above else "sometimes more and sometimes less"
     return Verdict(
         False,

@@ -20,6 +20,8 @@ OUTLYING = 3.0
 _RARE = 0.01  # a check speaks up only past this probability, and when the departure is large enough to matter
 _LAGS = 5
 _BANDS = 8
+_FEWEST_IN_A_BAND = 25
+_FEWEST_PAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,11 @@ def check_errors(fit: Fit) -> Checks:
 
 def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
     """The mean and standard deviation of z in bands of `column`."""
-    bands = pd.qcut(errors[column], max(1, min(_BANDS, len(errors) // 25)), duplicates="drop")
-    grouped = errors.groupby(bands.cat.codes)
+    values, count = errors[column], max(1, min(_BANDS, len(errors) // _FEWEST_IN_A_BAND))
+    # Quantiles of a few distinct values coincide, and would merge two waves into one band.
+    grouped = errors.groupby(
+        values.to_numpy() if values.nunique() <= count else pd.qcut(values, count, duplicates="drop").cat.codes
+    )
     return pd.DataFrame({"at": grouped[column].mean(), "mean": grouped["z"].mean(), "sd": grouped["z"].std()})
 
 
@@ -78,7 +83,7 @@ def _by_lag(errors: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for lag in range(1, _LAGS + 1):
         earlier = errors.groupby("subject")["z"].shift(lag)
-        if (pairs := int(earlier.count())) >= 10:
+        if (pairs := int(earlier.count())) >= _FEWEST_PAIRS:
             rows.append((lag, pairs, errors["z"].corr(earlier), Z / np.sqrt(pairs)))
     return pd.DataFrame(rows, columns=["lag", "pairs", "correlation", "limit"])
 
@@ -97,7 +102,13 @@ def _shape(z: Floats) -> Verdict:
 
 def _spread(errors: pd.DataFrame, column: str, words: str) -> Verdict:
     sd = spread_by(errors, column)["sd"].dropna()
-    if len(sd) > 1 and sd.max() > 1.3 * sd.min():
+    if len(sd) < 2:
+        return Verdict(
+            False,
+            f"The errors' spread {words} could not be checked: that needs {2 * _FEWEST_IN_A_BAND} errors or more, "
+            "at values that differ.",
+        )
+    if sd.max() > 1.3 * sd.min():
         trend = stats.spearmanr(errors[column], errors["z"].abs())
         if trend.pvalue < _RARE:
             return Verdict(
@@ -109,7 +120,12 @@ def _spread(errors: pd.DataFrame, column: str, words: str) -> Verdict:
 
 
 def _memory(lags: pd.DataFrame) -> Verdict:
-    reach = -special.ndtri(_RARE / 2 / max(len(lags), 1)) / Z
+    if (lags := lags.dropna()).empty:
+        return Verdict(
+            False,
+            f"Whether one error predicts the next could not be checked: that needs {_FEWEST_PAIRS} pairs of them.",
+        )
+    reach = -special.ndtri(_RARE / 2 / len(lags)) / Z
     clear = lags[(lags["correlation"].abs() > reach * lags["limit"]) & (lags["correlation"].abs() > 0.07)]
     if clear.empty:
         return Verdict(True, "One error says little about the next, so the model has used what earlier visits offer.")

@@ -48,7 +48,9 @@ def is_straight(fit: Fit) -> bool:
     moving = {fit.cohort.time, *design.clocks}
     in_time = [[factor for factor in term if moving & {*factor.columns}] for term in design.formula.terms]
     plain = all(len(found) < 2 and all(f.plain_column and not f.encoding for f in found) for found in in_time)
-    return plain and not fit._process.typical_state(fit._centre, np.ones(1))[0].any()
+    elapsed = np.array([0.0, design.visits.typical_gap, design.visits.elapsed.max()])
+    state = fit._process.typical_state(fit._centre, elapsed)[0]
+    return plain and bool(np.allclose(state, state[0], rtol=1e-12, atol=0))
 
 
 def origin_warning(fit: Fit) -> str | None:

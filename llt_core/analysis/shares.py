@@ -7,21 +7,30 @@ import pandas as pd
 
 from llt_core.analysis.effects import typical_window
 from llt_core.analysis.naming import span_words
+from llt_core.errors import InputError
 from llt_core.models.fit import Fit
+from llt_core.models.gaussian import GaussianProcess
+from llt_core.models.messm.general import GeneralMESSM
+from llt_core.models.messm.scalar import ScalarMESSM
 
 START, LASTING, PASSING, NOISE = "Starting level", "Lasting change", "Passing change", "Measurement noise"
 STATE = "True change"  # the MESSM's, which lasts in some people and passes in others
-_GAUSSIAN = {"intercept_var", "slope_var", "intercept_slope_cov", "walk_var", "ar_var", "rho", "noise_var"}
-_SCALAR_MESSM = {"theta", "theta_var", "state_var", "noise_var", "initial_var"}
 
 
 def has_shares(fit: Fit) -> bool:
-    names = set(fit._process.space.names)
-    return names <= _GAUSSIAN or names == _SCALAR_MESSM
+    """The MESSM's formulas are those of its default structure; others may use the same names for other things."""
+    process = fit._process
+    return (
+        process.structure.is_scalar
+        if isinstance(process, GeneralMESSM)
+        else isinstance(process, GaussianProcess | ScalarMESSM)
+    )
 
 
 def variance_shares(fit: Fit) -> pd.DataFrame:
     """Rows add to 1: the change over a usual gap, that over a usual follow-up, and the score at the end of it."""
+    if not has_shares(fit):
+        raise InputError("A MESSM with matrices has no shares of variance; fit the LLT, an LMEM or the default MESSM.")
     (start, end), gap = typical_window(fit), fit._process.visits.typical_gap
     parts = _messm_parts if fit.step is not None else _gaussian_parts
     value = {name: float(value) for name, value in fit._process.space.values(fit._centre.x).items()}

@@ -36,28 +36,30 @@ def summarise_draws(draws: Mapping[str, Floats], brief: bool = False) -> pd.Data
     return pd.DataFrame(columns, index=list(draws))
 
 
-def judge(summary: pd.DataFrame) -> Verdict:
+def judge(summary: pd.DataFrame, chains: int) -> Verdict:
+    who = "The chains" if chains > 1 else "The two halves of the one chain"
     apart = summary.index[~(summary["rhat"] < RHAT_LIMIT)]
     effective = summary[["ess", "ess_tail"]].min(axis=1, skipna=False)
     sparse = summary.index[~(effective >= ESS_LIMIT)]
     if len(stuck := summary.index[summary["rhat"].isna()]):
-        return Verdict(False, f"The chains never moved in {listed(map(quoted, stuck), 3)}; try a simpler model.")
+        return Verdict(False, f"{who} never moved in {listed(map(quoted, stuck), 3)}; try a simpler model.")
     if len(apart):
         return Verdict(
             False,
-            f"The chains still disagree on {listed(map(quoted, apart), 3)} (R-hat up to {summary['rhat'].max():.3f}, "
+            f"{who} still disagree on {listed(map(quoted, apart), 3)} (R-hat up to {summary['rhat'].max():.3f}, "
             f"and it should be below {RHAT_LIMIT}); add more draws before using these estimates.",
         )
     if len(sparse):
         return Verdict(
             False,
-            f"The chains agree, but hold only {effective.min():,.0f} effective draws of {quoted(effective.idxmin())} "
+            f"{who} agree, but hold only {effective.min():,.0f} effective draws of {quoted(effective.idxmin())} "
             f"and should hold {ESS_LIMIT}; add more draws to steady the intervals.",
         )
+    caution = "" if chains > 1 else " Only several chains can show that the starting point does not matter."
     return Verdict(
         True,
-        f"The chains agree (R-hat at most {summary['rhat'].max():.3f}) and hold at least {effective.min():,.0f} "
-        "effective draws of every quantity, which is enough for the estimates and their intervals.",
+        f"{who} agree (R-hat at most {summary['rhat'].max():.3f}) and hold at least {effective.min():,.0f} "
+        f"effective draws of every quantity, which is enough for the estimates and their intervals.{caution}",
     )
 
 

@@ -49,4 +49,4 @@ class Chains:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return judge(self._table)
+        return judge(self._table, len(self._run.records))

@@ -36,15 +36,16 @@ def test_effective_draws_and_error_of_an_ar1_chain(scale):
     ids=["one apart", "one wider", "all drifting", "a lone chain drifting", "stuck"],
 )
 def test_chains_that_disagree_are_named(draws):
-    verdict = judge(summarise_draws({"bad": draws, "good": chains(0, *draws.shape)}))
+    verdict = judge(summarise_draws({"bad": draws, "good": chains(0, *draws.shape)}), len(draws))
     assert not verdict.good
     assert "“bad”" in verdict.sentence and ("never moved" in verdict.sentence) == (np.ptp(draws) == 0)
 
 
 def test_enough_draws_pass_and_too_few_do_not():
-    assert judge(summarise_draws({"a": chains(0.3)})).good
-    assert judge(summarise_draws({"a": chains(0.3, count=1)})).good
-    few = judge(summarise_draws({"a": chains(0, draws=80)}).assign(rhat=1.0))
+    assert judge(summarise_draws({"a": chains(0.3)}), 4).good
+    alone = judge(summarise_draws({"a": chains(0.3, count=1)}), 1)
+    assert alone.good and alone.sentence.startswith("The two halves of the one chain agree")
+    few = judge(summarise_draws({"a": chains(0, draws=80)}).assign(rhat=1.0), 4)
     assert not few.good and "effective draws" in few.sentence
 
 

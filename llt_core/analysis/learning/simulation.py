@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
+from scipy import stats
 
 from llt_core.analysis.learning.assumptions import FAMILIES
 from llt_core.analysis.learning.filtering import aligned, latex
@@ -14,6 +15,7 @@ from llt_core.analysis.studies.study import Candidate, Study
 from llt_core.analysis.studies.truth import Truth
 from llt_core.analysis.tables import fixed, percent
 from llt_core.inference.diagnostics import Verdict
+from llt_core.inference.mixture import TAIL
 from llt_core.models.registry import LMEM
 from llt_core.wording import counted, listed
 
@@ -62,13 +64,14 @@ def study_table(results: Results) -> pd.DataFrame:
 
 
 def coverage_verdict(results: Results) -> Verdict | None:
-    """None until there are enough cohorts to judge. The error allowed is that of a coverage of exactly 95%."""
+    """None until there are enough cohorts to judge. Counts are set against the binomial of a coverage of 95%."""
     found = of_difference(results).query("fitted >= @_FEWEST_TO_JUDGE")
     if found.empty:
         return None
-    short = found[found["coverage"] < NOMINAL - 2 * (NOMINAL * (1 - NOMINAL) / found["fitted"]) ** 0.5]
+    covered = (found["coverage"] * found["fitted"]).round()
+    short = found[stats.binom.cdf(covered, found["fitted"], NOMINAL) < TAIL]
     if short.empty:
-        return Verdict(True, "No model's coverage falls short of 95% by two Monte Carlo errors; more cohorts may tell.")
+        return Verdict(True, "No model's coverage falls further below 95% than chance allows; more cohorts may tell.")
     shares = listed(f"{name} ({share:.0%})" for name, share in short["coverage"].items())
     return Verdict(False, f"These models' 95% intervals hold the truth too seldom for chance to explain: {shares}.")
 
@@ -113,10 +116,17 @@ def power_verdict(plan: Plan, results: Results) -> Verdict | None:
     found, planned = of_difference(results).iloc[0], float(plan.power(plan.schedule.subjects))
     if not found["fitted"] >= _FEWEST_TO_JUDGE:
         return None
-    agrees = abs(found["power"] - planned) <= 2 * (planned * (1 - planned) / found["fitted"]) ** 0.5
+    count = int(found["fitted"])
+    hits = round(found["power"] * count)
+    (low, high), (lowest, highest) = (stats.binom.interval(share, count, planned) for share in (NOMINAL, 0.999))
+    opening = (
+        f"The difference was found in {found['power']:.1%} of {count:,} simulated studies. The formula gives "
+        f"{planned:.1%}, from which chance would usually give {low / count:.1%} to {high / count:.1%}"
+    )
+    if low <= hits <= high:
+        return Verdict(True, f"{opening}, so the two agree.")
+    if lowest <= hits <= highest:
+        return Verdict(False, f"{opening}. The miss is narrow and may be chance; simulate more studies to tell.")
     return Verdict(
-        bool(agrees),
-        f"The difference was found in {found['power']:.1%} ± {found['power_se']:.1%} of {found['fitted']:,.0f} "
-        f"simulated studies, and the formula gives {planned:.1%}: {'within' if agrees else 'more than'} two Monte "
-        f"Carlo errors{'' if agrees else ' apart, as happens by chance one time in twenty'}.",
+        False, f"{opening}. Chance cannot explain this; the formula is approximate, so trust the simulation."
     )

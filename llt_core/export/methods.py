@@ -11,16 +11,44 @@ from llt_core.export.recipe import options_of, settings_of
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import label
 from llt_core.models.maximum import LikelihoodFit
+from llt_core.models.messm.general import GeneralMESSM
 from llt_core.models.messm.marginal import WaldFit
+from llt_core.models.messm.scalar import ScalarMESSM
 from llt_core.models.posterior import Posterior
 from llt_core.wording import as_given, counted, listed, number, quoted
+
+# A manuscript cannot use the menus' labels, which speak of "the paper" and give advice. Other keys keep their label.
+_METHODS = {
+    "reml": "restricted maximum likelihood (REML)",
+    "joint": "restricted maximum likelihood (REML) on the joint state of all participants",
+    "partition": "averaging restricted maximum likelihood (REML) fits to random groups of participants",
+}
+_SAMPLERS = {
+    "blocked": "with the latent states integrated out",
+    "collapsed": "with the latent states integrated out",
+    "paper": "with the latent states drawn by forward filtering and backward sampling",
+    "precision": "with the latent states drawn by the precision sampler",
+}
+_OPTIONS = {
+    ("initial", "diffuse"): "a diffuse prior on each person's starting level",
+    ("random_slope", True): "a random slope for each person",
+    ("noise", True): "added measurement noise",
+    ("correlation", "ar1"): "first-order autoregressive errors in continuous time",
+    ("correlation", "ar1_visit"): "first-order autoregressive errors by visit number",
+    ("correlation", None): "independent errors",
+}
 
 
 def methods_paragraph(fit: Fit) -> str:
     estimation = _sampling(fit) if isinstance(fit, Posterior) else _likelihood(fit)
+    left_out = (
+        "Rows that lacked a value in any column of the model were left out"
+        if len(fit.outcomes) == 1
+        else "A score was left out if it or any predictor was missing, while the visit's other scores were kept"
+    )
     closing = (
-        "Rows that lacked a value in any column of the model were left out, and missed visits were assumed to be "
-        f"missing at random. The analysis used LLT Explorer {version()}."
+        f"{left_out}, and missed visits were assumed to be missing at random. The analysis used LLT Explorer "
+        f"{version()}."
     )
     return " ".join([_data(fit), _model(fit), estimation, closing])
 
@@ -39,46 +67,58 @@ def _data(fit: Fit) -> str:
 def _model(fit: Fit) -> str:
     about, labels = fit.model.about, {option.name: option.metadata for option in fields(fit.model)}
     parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit._process.space.names), most=20)
-    chosen = [_option(labels[name], value) for name, value in options_of(fit.model).items() if name != "formula"]
+    changed = options_of(fit.model).keys() - {"formula"}
+    chosen = [
+        _OPTIONS.get((name, value)) or _option(labels[name], value)
+        for name, value in options_of(fit.model, defaults=True).items()
+        if name in changed or (name, value) in _OPTIONS
+    ]
     return (
         f"We fitted {about.full_name}, with the mean given by {fit.model.formula}"
-        f"{f' and these settings: {listed(chosen, most=20)}' if chosen else ''}. "
+        f"{f', and with {listed(chosen, most=20)}' if chosen else ''}. "
         f"Its other parameters were {parts}. {' '.join(fit._process.notes[:1] if fit.step else ())}"
     ).strip()
 
 
 def _option(words: Any, value: Any) -> str:
     title = words["label"][0].lower() + words["label"][1:]
-    return title if value is True else f"{title} = {words['choices'][value].lower() if words['choices'] else value}"
+    return title if value is True else f"{title} = {words['choices'][value] if words['choices'] else value}"
 
 
 def _likelihood(fit: Fit) -> str:
     settings = listed(f"{name} {value}" for name, value in settings_of(fit).items())
-    method = fit.model.about.method(fit.method).name.replace("REML", "restricted maximum likelihood (REML)")
+    method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
     by_profile = "the profile likelihood" if isinstance(fit, LikelihoodFit) else "the groups' profile likelihoods"
     return (
         f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by the Kalman "
-        f"filter{'' if fit.converged else '; the search did not converge'}. "
+        f"filter{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
         f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
         f"Intervals for the other parameters came from "
         f"{'the curvature of the likelihood' if isinstance(fit, WaldFit) else by_profile}."
     )
 
 
+def _integration(fit: Fit) -> str:
+    process = fit._process
+    if isinstance(process, GeneralMESSM | ScalarMESSM) and process.general.varying.size:
+        return " and integrated numerically over each participant's own parameters"
+    return ""
+
+
 def _sampling(fit: Posterior) -> str:
     settings, table = settings_of(fit), fit._table
-    sampler, fewest = fit.model.about.samplers[fit.sampler], table[["ess", "ess_tail"]].min(axis=None)
+    sampler, fewest = _SAMPLERS.get(fit.sampler, fit.sampler), table[["ess", "ess_tail"]].min(axis=None)
     own = listed((f"{name} {_prior(prior)}" for name, prior in fit.priors.items()), most=20)
     priors = f"Priors were {own}, and otherwise" if own else "Priors were"
     return (
-        f"We drew from the posterior by Gibbs sampling ({sampler[0].lower()}{sampler[1:]}), running "
+        f"We drew from the posterior by Gibbs sampling ({sampler}), running "
         f"{counted(settings['chains'], 'chain')} of {settings['draws']:,} draws after {settings['warmup']:,} warm-up "
         f"steps (seed {fit.seed}). {priors} the software's weakly informative defaults, which are scaled to the "
         "outcome. We report posterior means and central 95% credible intervals. The largest rank-normalised R-hat was "
         f"{table['rhat'].max():.3f} and the smallest effective sample size {fewest:,.0f}"
-        f"{'' if fit.converged else ', so the chains had not been shown to converge'}."
+        f"{'' if fit.converged else ', so the sampler had not been shown to converge'}."
     )
 
 

@@ -2,7 +2,6 @@
 
 import datetime
 import importlib.resources
-import itertools
 import platform
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -26,6 +25,7 @@ from llt_core.data.visits import spread_over
 from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
 from llt_core.export.methods import methods_paragraph
 from llt_core.export.origin import Origin, version
+from llt_core.inference.parallel import attempt_at
 from llt_core.models.fit import Fit
 from llt_core.models.outcome import for_outcome
 from llt_core.models.posterior import Posterior
@@ -49,17 +49,37 @@ def report_html(
     fit: Fit, origin: Origin | None = None, comparison: Comparison | None = None, anonymous: bool = False
 ) -> str:
     views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
-    sections = [_data(fit, origin, anonymous), [Block("heading", "Methods"), Block("text", methods_paragraph(fit))]]
-    sections += [_estimates(fit), *(_findings(view, anonymous) for view in views), _comparison(comparison)]
-    sections += [*map(_checks, views), _sampler(fit), _versions(fit)]
+    sections = [_data(fit, origin, anonymous), _methods(fit)]
+    sections.append(_estimates(fit))
+    for view in views:
+        sections += [
+            _findings(view),
+            _cautions(view),
+            _means(view),
+            _rates(view),
+            _joint_tests(view),
+            _paths(view, anonymous),
+        ]
+    sections.append(_comparison(comparison))
+    sections += [part(view) for view in views for part in (_errors, _correlations, _simulated)]
+    sections += [_sampler(fit), _versions(fit)]
     source = (importlib.resources.files(__package__) / "report.html").read_text(encoding="utf-8")
     return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         title=f"{listed(fit.outcomes)} over time",
         subtitle=describe_fit(fit),
-        blocks=list(itertools.chain.from_iterable(sections)),
+        blocks=[block for section in sections for block in _as_far_as_possible(section, fit, anonymous)],
         config=CONFIG | {"responsive": True},
         plotly=plotly.offline.get_plotlyjs(),
     )
+
+
+def _as_far_as_possible(section: Iterator[Block], fit: Fit, anonymous: bool) -> list[Block]:
+    """A section that cannot be made says why, and costs the reader no other."""
+    blocks: list[Block] = []
+    if failure := attempt_at(blocks.extend, section).failure:
+        reasons = naming_no_one([failure], fit.cohort) if anonymous else [failure]
+        blocks.append(Block("text", " ".join(["A part of the report is left out here.", *reasons])))
+    return blocks
 
 
 def _figure(figure: go.Figure, title: str, note: str = "") -> Block:
@@ -93,6 +113,11 @@ def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
     yield Block("list", naming_no_one(fit.notes, fit.cohort) if anonymous else fit.notes)
 
 
+def _methods(fit: Fit) -> Iterator[Block]:
+    yield Block("heading", "Methods")
+    yield Block("text", methods_paragraph(fit))
+
+
 def _estimates(fit: Fit) -> Iterator[Block]:
     yield Block("heading", "Estimates")
     if len(fit.coefficients):
@@ -103,21 +128,42 @@ def _estimates(fit: Fit) -> Iterator[Block]:
     yield _table(tables.parameter_table(fit).drop(columns="Meaning"), "Other Parameters")
 
 
-def _findings(fit: Fit, anonymous: bool) -> Iterator[Block]:
-    by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
+def _findings(fit: Fit) -> Iterator[Block]:
     yield Block("heading", f"Findings on {outcome_name(fit)}")
-    yield Block("list", [*findings(fit), *cautions(fit)])
-    note = curves_caption(fit)
-    yield _figure(results.mean_paths(effects.mean_curves(fit, by=by), *axes, by), "Mean Trajectory", note)
+    yield Block("list", findings(fit))
+
+
+def _cautions(fit: Fit) -> Iterator[Block]:
+    if found := cautions(fit):
+        yield Block("list", found)
+
+
+def _means(fit: Fit) -> Iterator[Block]:
+    by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
+    yield _figure(
+        results.mean_paths(effects.mean_curves(fit, by=by), *axes, by), "Mean Trajectory", curves_caption(fit)
+    )
+
+
+def _rates(fit: Fit) -> Iterator[Block]:
+    by = effects.main_grouping(fit)
     span = "" if is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, effects.typical_window(fit)))
     note = f"In {outcome_name(fit)} per {one_unit(fit.cohort)}.{span}"
     yield _table(tables.slope_table(effects.slopes(fit, by=by), by), "Rates of Change", note)
+
+
+def _joint_tests(fit: Fit) -> Iterator[Block]:
     if "df" in fit.coefficients and len(tests := joint_tests(fit)):
         yield _table(tables.joint_test_table(tests), "Joint Tests of Terms With Several Coefficients")
+
+
+def _paths(fit: Fit, anonymous: bool) -> Iterator[Block]:
     paths = fit.trajectories(subjects=fit.subjects[spread_over(fit.n_subjects, _SUBJECTS_DRAWN)])
     paths = paths.assign(subject=subject_numbers(fit.cohort, paths["subject"])) if anonymous else paths
     note = "Subjects evenly spaced through the list. Dots are scores; lines are smoothed levels with 95% bands."
-    yield _figure(subjects.subject_grid(paths, *axes), "Some Subjects' Paths", note)
+    yield _figure(
+        subjects.subject_grid(paths, time_title(fit.cohort), outcome_title(fit)), "Some Subjects' Paths", note
+    )
 
 
 def _comparison(comparison: Comparison | None) -> Iterator[Block]:
@@ -131,14 +177,22 @@ def _comparison(comparison: Comparison | None) -> Iterator[Block]:
         yield _table(tables.ratio_test_table(comparison.tests), "Likelihood Ratio Tests")
 
 
-def _checks(fit: Fit) -> Iterator[Block]:
-    errors, curves, time = check_errors(fit), autocorrelation(fit), time_title(fit.cohort)
+def _errors(fit: Fit) -> Iterator[Block]:
     yield Block("heading", f"Checks on {outcome_name(fit)}")
-    yield Block("list", [verdict.sentence for verdict in (*errors.verdicts, agreement(curves))])
+    found = check_errors(fit)
+    yield Block("list", [verdict.sentence for verdict in found.verdicts])
+    yield _figure(checks.qq_plot(found.errors), "Q-Q Plot of One-Step Errors")
+    yield _figure(checks.spread_plot(found.errors, "time", time_title(fit.cohort)), "One-Step Errors Over Time")
+
+
+def _correlations(fit: Fit) -> Iterator[Block]:
+    curves, time = autocorrelation(fit), time_title(fit.cohort)
+    yield Block("text", agreement(curves).sentence)
     note = "The band holds 95% of cohorts simulated from the model at the same visits."
     yield _figure(results.autocorrelation_curves({fit.model.about.name: curves}, time), "Autocorrelation", note)
-    yield _figure(checks.qq_plot(errors.errors), "Q-Q Plot of One-Step Errors")
-    yield _figure(checks.spread_plot(errors.errors, "time", time), "One-Step Errors Over Time")
+
+
+def _simulated(fit: Fit) -> Iterator[Block]:
     yield _table(tables.predictive_table(predictive_checks(fit)), "The Data Beside Cohorts Simulated From the Fit")
 
 

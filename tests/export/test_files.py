@@ -139,8 +139,8 @@ def test_the_methods_paragraph_follows_the_fit(fit, posterior):
         "2 chains of 35 draws after 20 warm-up steps (seed 7)" in gibbs and "InverseGamma(shape 2, scale 1.5)" in gibbs
     )
     assert "not been shown to converge" in gibbs
-    assert "slope of their own" in slope and "errors = none" in slope and "REML" not in slope
-    assert "Wald z" in messm and "moves in steps of" in messm
+    assert "a random slope" in slope and "independent errors" in slope and "REML" not in slope
+    assert "Wald z" in messm and "moves in steps of" in messm and "integrated numerically" in messm
 
 
 def test_notes_name_no_one_and_an_ordinary_filter_is_not_withheld():
@@ -151,3 +151,22 @@ def test_notes_name_no_one_and_an_ordinary_filter_is_not_withheld():
     assert "S00002" in " ".join(fit.notes) and "00002" not in report
     assert all(step.describe() in report for step in prepared.steps)
     assert "sys.exit" not in script_for(fit, origin, anonymous=True)
+
+
+def test_the_methods_paragraph_has_no_words_from_the_menus():
+    cohort, short = messy_cohort(), {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
+    fits = [
+        llt.LLT("y ~ t", "diffuse").fit(cohort, "partition", seed=1),
+        llt.LLT("y ~ t").fit(cohort, "gibbs", sampler="paper", **short),
+    ]
+    assert not any(words in methods_paragraph(fit) for fit in fits for words in ("paper", "slowly"))
+
+
+def test_a_section_that_cannot_be_made_names_the_term_and_spares_the_rest(monkeypatch):
+    for slow in ("_paths", "_errors", "_correlations", "_estimates"):
+        monkeypatch.setattr(f"llt_core.export.report.{slow}", lambda *_: iter(()))
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", str)
+    table = messy_cohort().table.assign(age=lambda rows: 60 + rows["id"].str[-2:].astype(int) + rows["t"])
+    text = report_html(llt.LLT("y ~ age + log(t + 1)").fit(llt.Cohort(table, "id", "age")))
+    assert "“log(t + 1)” has no value" in text and "make “t” the time column" in text
+    assert "Cohorts Simulated From the Fit" in text

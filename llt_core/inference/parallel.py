@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -11,6 +11,7 @@ from llt_core.errors import InputError
 from llt_core.inference.progress import Monitor, Progress, report
 
 Result = TypeVar("Result")
+_LOST = "Its worker was lost, perhaps for lack of memory; run it again, with fewer workers or a smaller cohort."
 
 
 class Attempt(NamedTuple, Generic[Result]):
@@ -35,14 +36,14 @@ def attempts(
             executor = ThreadPoolExecutor(cores(), initializer=workers.__enter__)
             stack.callback(workers.stop)
             stack.callback(executor.shutdown, wait=False)
-        futures = [executor.submit(partial(attempt_at, function), task) for task in tasks]
+        futures = [_submitted(executor, partial(attempt_at, function), task) for task in tasks]
         for future in futures:
             stack.callback(future.cancel)
         for done, future in enumerate(futures):
             report(Progress(stage, done / len(futures)))
-            while not wait([future], timeout=0.2).done:
+            while not (future.cancelled() or wait([future], timeout=0.2).done):
                 report(Progress(stage, done / len(futures)))
-            yield future.result()
+            yield _outcome(future)
 
 
 def attempt_at(function: Callable[[Any], Result], task: Any) -> Attempt[Result]:
@@ -52,3 +53,22 @@ def attempt_at(function: Callable[[Any], Result], task: Any) -> Attempt[Result]:
         return Attempt(None, str(refusal))
     except (ArithmeticError, ValueError) as error:  # numpy's LinAlgError is a ValueError
         return Attempt(None, f"The calculation broke down ({type(error).__name__}); try a simpler model.")
+
+
+def _submitted(executor: Executor, function: Callable[[Any], Attempt[Result]], task: Any) -> Future[Attempt[Result]]:
+    try:
+        return executor.submit(function, task)
+    except BrokenExecutor:
+        lost = Future[Attempt[Result]]()
+        lost.cancel()
+        return lost
+
+
+def _outcome(future: Future[Attempt[Result]]) -> Attempt[Result]:
+    try:
+        return future.result()
+    except Exception as error:
+        # Dask is optional, so its exception is known by name.
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker":
+            return Attempt(None, _LOST)
+        raise

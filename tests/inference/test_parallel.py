@@ -2,7 +2,7 @@
 
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -54,3 +54,14 @@ def test_stopping_ends_running_tasks_and_starts_no_more():
     with (monitor := llt.Monitor()), pytest.raises(llt.Stopped):
         list(attempts(task, range(1000), "Fitting"))
     assert ended.wait(5) and len(begun) < 1000
+
+
+@pytest.mark.parametrize("loss", [BrokenExecutor, CancelledError, type("KilledWorker", (Exception,), {})])
+def test_a_lost_worker_fails_its_own_task_alone(loss):
+    def task(number):
+        if number == 2:
+            raise loss
+        return number
+
+    before, lost, after = attempts(task, [1, 2, 3], "Fitting")
+    assert (before, after) == (Attempt(1), Attempt(3)) and "worker was lost" in lost.failure

@@ -57,6 +57,7 @@ def test_a_worker_returns_errors_and_ends_mid_task_when_its_pipe_closes():
         workers._processes[0].stdin.close()  # as when the parent is killed
         with pytest.raises(BrokenExecutor):
             busy.result(timeout=60)
+        assert workers._idle.get().poll() is None  # a live one has taken its place
 
 
 def test_on_dask_results_are_the_same_with_two_workers_or_one_and_survive_a_loss(expected):

@@ -132,3 +132,15 @@ def test_the_bivariate_cohort_has_the_means_of_its_recursion():
 def test_refusals(make, words):
     with pytest.raises(llt.InputError, match=words):
         make()
+
+
+def test_other_threads_are_not_counted_as_a_fits_work(monkeypatch):
+    monkeypatch.setattr("time.thread_time", lambda: 0.0)
+    assert serially(Study(SCENARIO, {"LLT": REML}, 1)).counts["seconds"].sum() == 0
+
+
+def test_estimates_cannot_be_changed_in_place():
+    results = Results((Outcome(0, "m", ("b",), np.ones((1, 5)), True, None, 0),), 1)
+    estimates = results.estimates
+    estimates["estimate"] = 5.0
+    assert results.estimates["estimate"].item() == 1

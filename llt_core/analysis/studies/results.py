@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
     values: Floats  # (quantities, FIELDS)
     converged: bool
     failure: str | None
-    seconds: float  # of processor time
+    seconds: float  # of processor time, on the thread that made the fit
 
 
 @dataclass(frozen=True, eq=False)

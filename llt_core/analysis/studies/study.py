@@ -106,7 +106,7 @@ class Study:
         """
         report(Progress("Timing a trial cohort"))
         self._replicate(0)
-        return self._cost(self._replicate(0, time.thread_time))
+        return self._cost(self._replicate(0))
 
     def _cost(self, trial: list[Outcome]) -> float:
         return sum(o.seconds * min(self.replicates, self.candidates[o.model].replicates) for o in trial)
@@ -126,15 +126,15 @@ class Study:
     def _due(self, index: int) -> list[str]:
         return [name for name, candidate in self.candidates.items() if index < candidate.replicates]
 
-    def _replicate(self, index: int, clock: Callable[[], float] = time.process_time) -> list[Outcome]:
+    def _replicate(self, index: int) -> list[Outcome]:
         rng = np.random.default_rng([self.seed, index])
         cohort, seed = Cohort(self.scenario.simulate(rng), "id", "time"), int(rng.integers(2**31))
         truths, outcomes = {**self.scenario.coefficients, **self.scenario.truth.parameters}, []
         for name in self._due(index):
-            began = clock()
+            began = time.thread_time()
             found, failure = attempt_at(partial(_estimates, self.candidates[name], truths, seed), cohort)
             stop_if_asked()  # a sampler that was stopped would return a short chain
-            seconds = clock() - began
+            seconds = time.thread_time() - began
             if found is None:
                 outcomes.append(_failed(index, name, failure, seconds))
             else:

@@ -29,6 +29,7 @@ class Workers(ThreadPoolExecutor):
     def __init__(self, count: int | None = None) -> None:
         super().__init__(count := count or cores(), "worker")
         self._processes = [_start() for _ in range(count)]
+        self._open, self._lock = True, threading.Lock()
         self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
         for process in self._processes:
             self._idle.put(process)
@@ -38,6 +39,8 @@ class Workers(ThreadPoolExecutor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         super().shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._open = False
         for process in self._processes:
             process.kill()
         super().shutdown()
@@ -53,12 +56,22 @@ class Workers(ThreadPoolExecutor):
             process.stdin.flush()
             result, error = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
+            process = self._replacing(process)
             raise BrokenExecutor("A worker ended before its task did, perhaps for lack of memory.") from None
         finally:
             self._idle.put(process)
         if error is not None:
             raise error
         return result
+
+    def _replacing(self, lost: subprocess.Popen[bytes]) -> subprocess.Popen[bytes]:
+        """A dead worker that stayed in the queue would take and fail every later task."""
+        lost.kill()
+        with self._lock:
+            if not self._open:
+                return lost
+            self._processes.append(fresh := _start())
+            return fresh
 
 
 def _start() -> subprocess.Popen[bytes]:

@@ -17,13 +17,16 @@ from llt_core.analysis.sentences import findings
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import file_notes
-from llt_core.data.reading import read_table
+from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
+from llt_core.inference.parallel import attempt_at
 from llt_core.inference.progress import Monitor, Progress
 from llt_core.models.fit import Fit
+from llt_core.models.outcome import for_outcome
 from llt_core.models.registry import MODELS
 
 _REFUSED, _INTERRUPTED = 2, 130
+_READING = ("sheet", "header_row", "separator", "decimal", "date_order", "encoding")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +38,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = _parser().parse_args(arguments)
         return options.run(options)
+    except AmbiguousError as question:
+        flag = f"--{question.option.replace('_', '-')}"
+        print(str(question).replace(f"(option {question.option}", f"(option {flag}"), file=sys.stderr)
+        return _REFUSED
     except InputError as refusal:
         print(refusal, file=sys.stderr)
         return _REFUSED
@@ -57,9 +64,21 @@ def _parser() -> _Parser:
     methods = "; ".join(f"{key}: {', '.join(m.key for m in kind.about.methods)}" for key, kind in MODELS.items())
     fit.add_argument("--method", type=str.lower, help=f"by default the model's first ({methods})")
     fit.add_argument("--seed", type=int, metavar="N", help="for methods that use random numbers")
+    reading = fit.add_argument_group("reading the file", "Each is detected unless given.")
+    reading.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    reading.add_argument("--header-row", type=int, metavar="N", help="counted from 1; 0 if the columns have no names")
+    reading.add_argument("--separator", type=_separator, metavar="MARK", help='one character, or "tab"')
+    reading.add_argument("--decimal", metavar="MARK", help="a point or a comma")
+    reading.add_argument("--date-order", type=str.lower, choices=DATE_ORDERS)
+    reading.add_argument("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
     fit.add_argument("--json", action="store_true", help="print every digit, for other programs")
     fit.set_defaults(run=_fit)
     return parser
+
+
+def _separator(text: str) -> str:
+    """A tab is hard to type in a shell."""
+    return "\t" if text.lower() in ("tab", r"\t") else text
 
 
 def _start_dashboard(options: argparse.Namespace) -> int:
@@ -76,11 +95,12 @@ def _start_dashboard(options: argparse.Namespace) -> int:
 
 
 def _fit(options: argparse.Namespace) -> int:
-    model, table = MODELS[options.model](options.formula), read_table(options.file)
+    model = MODELS[options.model](options.formula)
+    table = read_table(options.file, **{name: getattr(options, name) for name in _READING})
     with Monitor(_show_progress if sys.stderr.isatty() else None):
         fit = model.fit(Cohort(table, options.subject, options.time), options.method, seed=options.seed)
         notes = [*fit.notes, *file_notes(table)]
-        output = json.dumps(_as_json(fit, notes), indent=2) if options.json else _as_text(fit, notes)
+        output = json.dumps(_as_json(options.model, fit, notes), indent=2) if options.json else _as_text(fit, notes)
     if sys.stderr.isatty():
         print("\r\033[K", end="", file=sys.stderr)
     # A console that lacks Greek letters must not cost the user the result.
@@ -95,17 +115,20 @@ def _show_progress(progress: Progress) -> None:
 
 def _as_text(fit: Fit, notes: list[str]) -> str:
     tables = [coefficient_table(fit), parameter_table(fit).drop(columns="Meaning")]
-    parts = [f"{fit.model.formula}\n{describe_fit(fit)}", "\n".join(findings(fit))]
+    parts = [f"{fit.model.formula}\n{describe_fit(fit)}"]
+    for outcome in fit.outcomes:  # a formula that has no sentences must not cost the user the estimates
+        sentences, failure = attempt_at(findings, for_outcome(fit, outcome))
+        parts.append(failure or "\n".join(sentences or ()))
     parts += [table.to_string(index=False) for table in tables if len(table)]
     return "\n\n".join(filter(None, [*parts, "\n".join(f"Note: {note}" for note in notes)]))
 
 
-def _as_json(fit: Fit, notes: list[str]) -> dict[str, Any]:
+def _as_json(key: str, fit: Fit, notes: list[str]) -> dict[str, Any]:
     return {
-        "model": fit.model.about.name,
+        "model": key,
         "formula": fit.model.formula,
         "method": fit.method,
-        "seed": getattr(fit, "seed", None),
+        "seed": fit.seed,
         "n_obs": fit.n_obs,
         "n_subjects": fit.n_subjects,
         "converged": bool(fit.converged),

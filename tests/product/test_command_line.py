@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 
 import llt_core as llt
@@ -22,6 +23,7 @@ def test_json_holds_the_numbers_of_the_python_fit(fit_command, capsys, key, mode
     fit = model(FORMULA).fit(cohort_of(TABLE))
     assert printed["loglik"] == pytest.approx(fit.loglik)
     assert printed["coefficients"]["dose"]["se"] == pytest.approx(fit.coefficients.loc["dose", "se"], rel=1e-4)
+    assert (printed["model"], printed["seed"]) == (key.lower(), None)
     assert printed["notes"] == list(fit.notes)
 
 
@@ -51,3 +53,19 @@ def test_a_refusal_is_one_sentence_with_status_2(fit_command, capsys, extra, cau
 def test_a_missing_file_and_an_impossible_port_are_refused(fit_command, capsys):
     assert main(["fit", "absent.csv", *fit_command[2:]]) == main(["app", "--port", "70000"]) == 2
     assert "“absent.csv” cannot be opened" in capsys.readouterr().err
+
+
+def test_a_question_about_the_file_names_an_option_that_answers_it(fit_command, capsys):
+    dates = "0" + (TABLE["t"].astype(int) % 9 + 1).astype(str) + "/02/2020"
+    TABLE.assign(t=dates).to_csv(fit_command[1], sep="\t", decimal=",", index=False, encoding="cp1252")
+    assert main(fit_command) == 2
+    assert "(option --date-order" in capsys.readouterr().err
+    reading = ["--date-order=dmy", "--separator=tab", "--decimal=,", "--encoding=cp1252", "--header-row=1"]
+    assert main([*fit_command, *reading, "--json"]) == 0
+
+
+def test_the_sheet_can_be_chosen(fit_command, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "visits.xlsx") as book:
+        TABLE.head(5).to_excel(book, sheet_name="pilot", index=False)
+        TABLE.to_excel(book, sheet_name="main", index=False)
+    assert main(["fit", str(path), *fit_command[2:], "--sheet", "main", "--json"]) == 0

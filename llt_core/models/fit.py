@@ -277,6 +277,6 @@ def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
 def require_fit(fit: object, what: str) -> None:
     if not isinstance(fit, Fit):
         raise InputError(
-            f"{what} needs a fit of the LLT, an LMEM or the MESSM, not this {type(fit).__name__}; pass what one of those "
-            "models' fit() returns."
+            f"{what} needs a fit of the LLT, an LMEM or the MESSM, not this {type(fit).__name__}; "
+            "pass what one of those models' fit() returns."
         )

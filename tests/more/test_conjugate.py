@@ -124,7 +124,7 @@ def test_the_general_dlm_matches_a_dense_calculation():
     assert stats.kstest(variance, stats.invgamma(10, scale=scale).cdf).pvalue > 0.01
     with pytest.raises(llt.InputError, match="do not fit together"):
         llt.ConjugateDLM.filter(y[:, :2], **matrices, initial_mean=first, prior=llt.InverseGamma(3, 2))
-    with pytest.raises(llt.InputError, match="give llt.InverseGamma"):
+    with pytest.raises(llt.InputError, match="The prior for"):
         llt.ConjugateDLM.filter(y, **matrices, initial_mean=first, prior=llt.HalfNormal(1))
     for settings in ({"draws": -1}, {"seed": -1}):
         with pytest.raises(llt.InputError, match="whole number"):

@@ -1,0 +1,65 @@
+"""A verdict claims no more than was tested."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import llt_core as llt
+from llt_core.analysis.autocorrelation import agreement
+from llt_core.analysis.checks import check_errors, spread_by
+from llt_core.analysis.learning.simulation import coverage_verdict, power_verdict
+from llt_core.analysis.sentences import is_straight
+from llt_core.analysis.studies import Plan, Schedule, Truth
+from llt_core.analysis.studies.results import Outcome, Results
+from llt_core.analysis.studies.scenario import DIFFERENCE
+from tests.support.cohorts import LLT_TRUTH, cohort_of, messy_cohort, messy_table
+
+
+@pytest.mark.parametrize(
+    ("data", "good", "words"),
+    [
+        ([0.9], False, "0 of 1"),
+        ([0.9, 0.5, np.nan], False, "1 of 2"),
+        ([np.nan], False, "could not be checked"),
+        ([0.5], True, "1 of 1"),
+        ([0.9, 0.5, 0.5, 0.5], True, "3 of 4"),
+    ],
+)
+def test_correlations_agree_only_if_most_gaps_are_inside(data, good, words):
+    verdict = agreement(pd.DataFrame({"data": data, "lower": 0.4, "upper": 0.6}))
+    assert verdict.good == good and words in verdict.sentence
+
+
+def test_free_starting_levels_do_not_bend_a_line():
+    assert is_straight(llt.LLT("y ~ t", "diffuse").fit(messy_cohort()))
+    assert not is_straight(llt.LLT("y ~ t + t^2", "diffuse").fit(messy_cohort()))
+
+
+def test_checks_that_could_not_run_do_not_pass():
+    fit = llt.LMEM("y ~ t", None).fit(cohort_of(messy_table(0, 8).groupby("id").head(2)))
+    assert [verdict.good for verdict in check_errors(fit).verdicts if "could not be" in verdict.sentence] == [False] * 3
+
+
+def test_two_waves_make_two_bands():
+    errors = pd.DataFrame({"time": np.repeat([0.0, 1.0], [35, 25]), "z": np.sin(np.arange(60))})
+    assert spread_by(errors, "time")["at"].tolist() == [0, 1]
+
+
+def results_with(misses, cohorts):
+    """The truth is 0, so an interval that misses it also finds a difference."""
+    values = [np.array([[0, 1, 0.5 if index < misses else -1, 2, np.nan]]) for index in range(cohorts)]
+    return Results(tuple(Outcome(i, "m", (DIFFERENCE,), v, True, None, 0) for i, v in enumerate(values)), cohorts)
+
+
+def test_coverage_is_judged_by_the_binomial():
+    assert coverage_verdict(results_with(3, 20)).good  # 7.5% of honest studies do as badly
+    assert not coverage_verdict(results_with(4, 20)).good
+
+
+@pytest.mark.parametrize(
+    ("found", "words"), [(5, "the two agree"), (11, "may be chance"), (40, "trust the simulation")]
+)
+def test_only_a_narrow_miss_of_the_planned_power_is_put_down_to_chance(found, words):
+    plan = Plan(Truth(llt.LLT("y ~ 0"), LLT_TRUTH), Schedule(20, 3), 0.0)
+    verdict = power_verdict(plan, results_with(found, 100))
+    assert words in verdict.sentence and "1.0% to 10.0%" in verdict.sentence

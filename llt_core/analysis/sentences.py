@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.effects import Quantity, groupings, intervals, mean_at, rate_over, typical_window
-from llt_core.analysis.naming import one_unit, outcome_name
+from llt_core.analysis.naming import interval_words, one_unit, outcome_name
 from llt_core.data.encoding import level_name
 from llt_core.data.retest import RETEST
 from llt_core.models.fit import Fit
@@ -48,7 +48,9 @@ def is_straight(fit: Fit) -> bool:
     moving = {fit.cohort.time, *design.clocks}
     in_time = [[factor for factor in term if moving & {*factor.columns}] for term in design.formula.terms]
     plain = all(len(found) < 2 and all(f.plain_column and not f.encoding for f in found) for found in in_time)
-    return plain and not fit._process.typical_state(fit._centre, np.ones(1))[0].any()
+    elapsed = np.array([0.0, design.visits.typical_gap, design.visits.elapsed.max()])
+    state = fit._process.typical_state(fit._centre, elapsed)[0]
+    return plain and bool(np.allclose(state, state[0], rtol=1e-12, atol=0))
 
 
 def origin_warning(fit: Fit) -> str | None:
@@ -65,7 +67,7 @@ def origin_warning(fit: Fit) -> str | None:
 
 
 def curves_caption(fit: Fit) -> str:
-    if getattr(fit._process, "diffuse", False):
+    if fit._process.diffuse:
         return "Starting levels are free, so every path is drawn from the average first score and shows only change."
     return "The model's mean with its 95% band, for the cohort's own mix of any other terms."
 
@@ -77,16 +79,12 @@ def curve_warning(fit: Fit) -> str | None:
     return f"The rows of {quoted(curves[0])} are pieces of one curve and mean little alone; read the mean trajectory."
 
 
-def interval_words(row: pd.Series) -> str:
-    return f"95% interval {number(row['lower'])} to {number(row['upper'])}"
-
-
 def _estimates_level(fit: Fit, name: str) -> bool:
     """Free starting levels absorb every difference between people, and the terms for those drop out."""
     alone = (
         {column for part in parts for column in part.factor.columns} for parts in fit._process.design.encoder.parts
     )
-    return not getattr(fit._process, "diffuse", False) or {name} in alone
+    return not fit._process.diffuse or {name} in alone
 
 
 def _overall(row: pd.Series, outcome: str, per: str) -> str:

@@ -42,6 +42,12 @@ class Fit(ABC):
     method: str
     _process: Process
 
+    if TYPE_CHECKING:  # at run time this would become the default of a subclass's field
+
+        @property
+        def seed(self) -> int | None:
+            """None if the method used no random numbers."""
+
     @property
     def cohort(self) -> Cohort:
         return self._process.design.cohort
@@ -246,18 +252,31 @@ class Fit(ABC):
             yield batch
 
     def _positions(self, subjects: Iterable[Hashable] | None) -> Ints:
-        if subjects is None:
-            return np.arange(self.n_subjects)
-        wanted = [subjects] if isinstance(subjects, str) or not isinstance(subjects, Iterable) else list(subjects)
-        positions = self.subjects.get_indexer(wanted)
-        if not wanted:
-            raise InputError("The list of subjects is empty; name at least one, or leave it out for all.")
-        if (positions < 0).any():
-            unknown = quoted(wanted[int(np.argmin(positions))])
-            raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
-        return positions
+        return positions_among(self.subjects, subjects)
+
+
+def positions_among(known: pd.Index, subjects: Iterable[Hashable] | None) -> Ints:
+    """Of one subject or several; of all if `subjects` is None."""
+    if subjects is None:
+        return np.arange(len(known))
+    wanted = [subjects] if isinstance(subjects, str) or not isinstance(subjects, Iterable) else list(subjects)
+    if not wanted:
+        raise InputError("The list of subjects is empty; name at least one, or leave it out for all.")
+    positions = known.get_indexer(wanted)
+    if (positions < 0).any():
+        unknown = quoted(wanted[int(np.argmin(positions))])
+        raise InputError(f"The fit has no subject {unknown}; choose from fit.subjects.")
+    return positions
 
 
 def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{quoted(value)} is not a {what}; use {listed(map(quoted, choices), last='or')}.")
+
+
+def require_fit(fit: object, what: str) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"{what} needs a fit of the LLT, an LMEM or the MESSM, not this {type(fit).__name__}; "
+            "pass what one of those models' fit() returns."
+        )

@@ -70,7 +70,7 @@ def test_failed_replicates_are_counted_with_their_reasons_and_never_redrawn():
 def test_a_stopped_study_keeps_the_replicates_that_a_shorter_one_makes():
     study = Study(SCENARIO, {"LLT": REML}, 40)
     with llt.Monitor() as monitor, ThreadPoolExecutor(1) as executor:
-        stopped = study.run(executor, watch=lambda outcomes: outcomes[0].replicate == 2 and monitor.stop())
+        stopped = study._run(executor, watch=lambda outcomes: outcomes[0].replicate == 2 and monitor.stop())
     assert (stopped.done, stopped.asked) == (3, 40)
     pd.testing.assert_frame_equal(stopped.estimates, replace(study, replicates=3).run().estimates)
 
@@ -132,3 +132,15 @@ def test_the_bivariate_cohort_has_the_means_of_its_recursion():
 def test_refusals(make, words):
     with pytest.raises(llt.InputError, match=words):
         make()
+
+
+def test_other_threads_are_not_counted_as_a_fits_work(monkeypatch):
+    monkeypatch.setattr("time.thread_time", lambda: 0.0)
+    assert serially(Study(SCENARIO, {"LLT": REML}, 1)).counts["seconds"].sum() == 0
+
+
+def test_estimates_cannot_be_changed_in_place():
+    results = Results((Outcome(0, "m", ("b",), np.ones((1, 5)), True, None, 0),), 1)
+    estimates = results.estimates
+    estimates["estimate"] = 5.0
+    assert results.estimates["estimate"].item() == 1

@@ -18,14 +18,15 @@ import pandas as pd
 
 from llt_core.analysis.studies.results import FIELDS, Outcome, Results
 from llt_core.analysis.studies.scenario import Scenario, require_count
-from llt_core.analysis.studies.workers import Workers, cores
+from llt_core.analysis.studies.workers import Workers
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError, Stopped
-from llt_core.inference.parallel import attempt_at, attempts
+from llt_core.inference.parallel import attempt_at, attempts, cores
 from llt_core.inference.progress import Progress, report, stop_if_asked
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.posterior import Posterior
+from llt_core.models.registry import require_level_model
 from llt_core.wording import counted
 
 MOST_REPLICATES = 100_000
@@ -43,6 +44,7 @@ class Candidate:
     replicates: int = MOST_REPLICATES
 
     def __post_init__(self) -> None:
+        require_level_model(self.model, "A study")
         self.model.about.method(self.method)
         require_count("number of replicates", self.replicates, 1, MOST_REPLICATES)
         if "seed" in self.settings:
@@ -70,17 +72,21 @@ class Study:
     def __hash__(self) -> int:
         return hash((self.scenario, *self.candidates, self.replicates, self.seed))
 
-    def run(
+    def run(self, executor: Executor | None = None, *, most_seconds: float = 3600.0) -> Results:
+        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
+
+        Stopped or interrupted, it returns the replicates made so far.
+        """
+        return self._run(executor, most_seconds=most_seconds)
+
+    def _run(
         self,
         executor: Executor | None = None,
         *,
-        most_seconds: float = 3600.0,
+        most_seconds: float = math.inf,
         watch: Callable[[list[Outcome]], object] | None = None,
     ) -> Results:
-        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
-
-        `watch` is handed each replicate, in order. Stopped or interrupted, it returns the replicates made so far.
-        """
+        """`watch` is handed each replicate, in order."""
         outcomes: list[Outcome] = []
         try:
             with closing(self._stream(executor, most_seconds)) as stream:
@@ -100,7 +106,7 @@ class Study:
         """
         report(Progress("Timing a trial cohort"))
         self._replicate(0)
-        return self._cost(self._replicate(0, time.thread_time))
+        return self._cost(self._replicate(0))
 
     def _cost(self, trial: list[Outcome]) -> float:
         return sum(o.seconds * min(self.replicates, self.candidates[o.model].replicates) for o in trial)
@@ -120,15 +126,15 @@ class Study:
     def _due(self, index: int) -> list[str]:
         return [name for name, candidate in self.candidates.items() if index < candidate.replicates]
 
-    def _replicate(self, index: int, clock: Callable[[], float] = time.process_time) -> list[Outcome]:
+    def _replicate(self, index: int) -> list[Outcome]:
         rng = np.random.default_rng([self.seed, index])
         cohort, seed = Cohort(self.scenario.simulate(rng), "id", "time"), int(rng.integers(2**31))
         truths, outcomes = {**self.scenario.coefficients, **self.scenario.truth.parameters}, []
         for name in self._due(index):
-            began = clock()
+            began = time.thread_time()
             found, failure = attempt_at(partial(_estimates, self.candidates[name], truths, seed), cohort)
             stop_if_asked()  # a sampler that was stopped would return a short chain
-            seconds = clock() - began
+            seconds = time.thread_time() - began
             if found is None:
                 outcomes.append(_failed(index, name, failure, seconds))
             else:

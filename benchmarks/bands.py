@@ -1,12 +1,14 @@
 """How often the 95% bands of the changing-effects models hold the true effect, on simulated cohorts.
 
-    python benchmarks/bands.py [--cohorts 200]
+    OPENBLAS_NUM_THREADS=1 python benchmarks/bands.py [--cohorts 1000]
 
 Each cohort has 100 subjects at times 0, 1, 2, 4 and 7, each visit attended with chance 0.8, and one covariate. The
 noise has variance 1 and the subjects' levels 4. The error is the standard error over cohorts.
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,18 +37,22 @@ def simulated(rng: np.random.Generator, effect: np.ndarray, walk_var: float) -> 
     return llt.Cohort(table[rng.random(len(table)) < 0.8], "id", "t")
 
 
+def covered(effect: np.ndarray, walk_var: float, seed: int) -> list[float]:
+    """By model, the share of waves at which the band holds the effect."""
+    cohort = simulated(np.random.default_rng(seed), effect, walk_var)
+    fits = (model.fit(cohort, draws=400, warmup=20, chains=1, seed=seed) for model in MODELS.values())
+    paths = (fit.paths.query("term == 'x'") for fit in fits)
+    return [np.mean((path["lower"] < effect) & (effect < path["upper"])) for path in paths]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--cohorts", type=int, default=200)
+    parser.add_argument("--cohorts", type=int, default=1000)
     cohorts = parser.parse_args().cohorts
     print(f"| Truth | {' | '.join(MODELS)} |\n" + "|---" * (len(MODELS) + 1) + "|")
     for case, (effect, walk_var) in CASES.items():
-        shares = np.empty((cohorts, len(MODELS)))
-        for seed in range(cohorts):
-            cohort = simulated(np.random.default_rng(seed), effect, walk_var)
-            for column, model in enumerate(MODELS.values()):
-                path = model.fit(cohort, draws=200, warmup=20, chains=1, seed=seed).paths.query("term == 'x'")
-                shares[seed, column] = np.mean((path["lower"] < effect) & (effect < path["upper"]))
+        with ProcessPoolExecutor() as pool:
+            shares = np.array(list(pool.map(partial(covered, effect, walk_var), range(cohorts), chunksize=10)))
         cells = (f"{own.mean():.1%} ± {own.std() / np.sqrt(cohorts):.1%}" for own in shares.T)
         print(f"| {case} | {' | '.join(cells)} |", flush=True)
 

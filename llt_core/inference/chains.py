@@ -6,7 +6,6 @@ number of threads, nor on where a run was paused.
 
 import copy
 import numbers
-import os
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +17,7 @@ import numpy as np
 
 from llt_core.arrays import Floats
 from llt_core.errors import InputError, Stopped
+from llt_core.inference.parallel import cores
 from llt_core.inference.progress import Progress, report
 
 FEWEST_DRAWS = 10
@@ -89,7 +89,7 @@ def advance(run: Run, draws: int, threads: int | None = None) -> Run:
     _require_room(chains, goal, fields)
     records = np.concatenate([run.records, np.empty((chains, goal - begun, fields))], axis=1)
     tunings = {run.warmup * share // 10 for share in (2, 5, 10)} - {0}
-    threads = threads or (min(chains, os.cpu_count() or 1) if run.sampler.rows > _ROWS_WORTH_THREADS else 1)
+    threads = threads or (min(chains, cores()) if run.sampler.rows > _ROWS_WORTH_THREADS else 1)
     done, batch = begun, 1
     with ThreadPoolExecutor(threads) as pool:
         try:

@@ -14,6 +14,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from llt_core.analysis.warming import warm_up
 from llt_core.errors import Stopped
+from llt_core.inference.parallel import cores
 from llt_core.inference.progress import Monitor, Progress
 from pages.components.display import explained
 
@@ -23,11 +24,11 @@ PATIENCE = 0.8  # seconds for which a page waits before it shows progress
 POLL = 0.5
 # A job outlives its tab for a while, so that a dropped connection does not end it.
 GRACE = float(os.environ.get("LLT_SECONDS_AFTER_LEAVING", 60))
-FITS_AT_ONCE = int(os.environ.get("LLT_FITS_AT_ONCE", max(2, os.cpu_count() or 1)))
+FITS_AT_ONCE = int(os.environ.get("LLT_FITS_AT_ONCE", max(2, cores())))
 WAITING = "Waiting for other work to finish"
 # All users share these. Fits have a queue of their own, so that a long one cannot hold up anyone's figures.
 FITS = ThreadPoolExecutor(FITS_AT_ONCE, "fit")
-FIGURES = ThreadPoolExecutor(max(4, os.cpu_count() or 1), "figure")
+FIGURES = ThreadPoolExecutor(max(4, cores()), "figure")
 
 
 class Job(Generic[Result]):

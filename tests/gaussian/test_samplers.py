@@ -11,7 +11,7 @@ from scipy import special, stats
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.chains import advance, begin
-from llt_core.models.gaussian import blocked
+from llt_core.models.gaussian import batches, blocked
 from llt_core.models.process import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
@@ -99,13 +99,27 @@ def test_draws_follow_the_exact_posterior(name, sampler):
 
 
 def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_midway(monkeypatch):
-    for threshold, value in {"_MANY_ROWS": 0, "_HIGH_ACCEPTANCE": 0, "_LIGHT_TAILS": 4}.items():
-        monkeypatch.setattr(blocked, threshold, value)
+    monkeypatch.setattr(blocked, "_HIGH_ACCEPTANCE", 0)
+    for setting, value in {
+        "_FEWEST_SUBJECTS": 0,
+        "_SUBJECTS_A_TERM": 0,
+        "_VARIANCE_TAILS": 4,
+        "_COEFFICIENT_TAILS": 4,
+    }.items():
+        monkeypatch.setattr(batches, setting, value)
     model = on_time_alone("llt-estimated")
     fit = partial(model.fit, cohort_of(TABLE), "gibbs", priors=priors_of(model), warmup=200, chains=1, seed=1)
-    assert_exact(whole := fit(draws=4000))
-    assert (short := fit(draws=10))._run.states[0].ahead
+    assert_exact(whole := fit(draws=10_000))
+    assert len((short := fit(draws=10))._run.states[0].ahead)
     assert_array_equal(short.extend(50).draws["t"], whole.draws["t"][:, :60])
+
+
+def test_a_large_cohort_s_posterior_is_its_reml_fit_and_mixes_well():
+    cohort, model = messy_cohort(0, 1200), llt.LLT(FORMULA)
+    sampled, best = model.fit(cohort, "gibbs", warmup=100, chains=2, seed=1), model.fit(cohort).coefficients
+    assert isinstance(sampled._run.sampler, batches.BatchSampler) and sampled.converged
+    assert (abs(sampled.coefficients["estimate"] - best["estimate"]) < 4 * sampled.coefficients["mcse"]).all()
+    assert_allclose(sampled.coefficients["se"], best["se"], rtol=0.07)
 
 
 def assert_exact(fit):

@@ -1,4 +1,5 @@
 import pytest
+from streamlit.components.v2.component_manager import BidiComponentManager
 
 from pages.components import jobs
 from tests.support.dashboard import Session
@@ -9,4 +10,6 @@ def session(monkeypatch):
     """AppTest never polls, so pages wait for their work to end."""
     monkeypatch.setattr(jobs, "PATIENCE", 240)
     monkeypatch.setattr(jobs, "compile_in_background", lambda: None)
+    # We use no custom components, and the search of every installed package for them takes half a second.
+    monkeypatch.setattr(BidiComponentManager, "discover_and_register_components", lambda *_, **__: None)
     return Session()

@@ -2,7 +2,7 @@
 
 1. The variances, with β and the states integrated out by the filter. This is a Metropolis step whose proposal is fitted
    at the mode and refitted in warm-up. Where few proposals are accepted, as in a small cohort, slice moves are added.
-   Where most are, in a large cohort, steps are taken in batches.
+   Where most are, in a large cohort, `batches` takes over.
 2. β given the variances, exactly.
 
 The states are never drawn or stored: their distribution given the variances is known, and is computed when asked for.
@@ -18,6 +18,7 @@ from llt_core.arrays import Floats
 from llt_core.inference.moves import Shape, independence_moves, slice_moves
 from llt_core.inference.optimise import Objective, inverse_root, minimise
 from llt_core.inference.priors import Priors
+from llt_core.models.gaussian.batches import BatchSampler, is_large
 from llt_core.models.process import Regression
 
 if TYPE_CHECKING:
@@ -25,9 +26,7 @@ if TYPE_CHECKING:
 
 _PROPOSALS = 2
 _LOW_ACCEPTANCE = 0.55
-# Where a pass is dear and the posterior nearly normal, one proposal with lighter tails does the work of two.
-_MANY_ROWS, _HIGH_ACCEPTANCE, _LIGHT_TAILS = 5_000, 0.72, 15
-_ROWS_A_BATCH, _LONGEST_BATCH = 5_000_000, 32
+_HIGH_ACCEPTANCE = 0.72  # about 0.8 is the most that these tails allow, for a posterior that is exactly normal
 
 
 class _State(NamedTuple):
@@ -35,7 +34,6 @@ class _State(NamedTuple):
     x: Floats
     log_density: float
     regression: Regression | None
-    ahead: tuple["_State", ...] = ()  # steps already taken in a batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +43,7 @@ class _Posterior:
     prior_products: Floats
 
     def evaluate(self, x: Floats) -> tuple[float, Regression | None]:
-        return self.given(x, *self.process.regression(x, self.prior_products))
-
-    def given(self, x: Floats, regression: Regression | None, log_det: float) -> tuple[float, Regression | None]:
+        regression, log_det = self.process.regression(x, self.prior_products)
         if regression is None:
             return -math.inf, None
         deviance = log_det + regression.log_det + regression.squares
@@ -84,11 +80,10 @@ class BlockedSampler:
             x, density = slice_moves(log_density, x, density, self.shape.root, rng)
         return self._with_coefficients(x, density, regressions[x.tobytes()], share, rng)
 
-    def tuned(self, history: Floats) -> "BlockedSampler":
+    def tuned(self, history: Floats) -> "BlockedSampler | BatchSampler":
         shape, accepted = self.shape.refitted(history), history[..., -1].mean()
-        if self.rows > _MANY_ROWS and accepted > _HIGH_ACCEPTANCE:
-            return _InBatches(self.posterior, replace(shape, degrees=_LIGHT_TAILS))
-        return BlockedSampler(self.posterior, shape, slicing=accepted < _LOW_ACCEPTANCE)
+        tuned = replace(self, shape=shape, slicing=accepted < _LOW_ACCEPTANCE)
+        return BatchSampler(tuned) if accepted > _HIGH_ACCEPTANCE and is_large(self.posterior.process) else tuned
 
     def named(self, records: Floats) -> dict[str, Floats]:
         return self.posterior.process.named(records)
@@ -99,28 +94,6 @@ class BlockedSampler:
         assert regression is not None
         coefficients = regression.coefficients(rng.standard_normal(self.posterior.process.n_linear))
         return _State(np.concatenate([x, coefficients, [accepted]]), x, density, regression)
-
-
-class _InBatches(BlockedSampler):
-    """No proposal depends on where the chain is, so many are filtered in a row, which keeps the GIL free."""
-
-    def step(self, state: _State, rng: np.random.Generator) -> _State:
-        first, *ahead = state.ahead or self._batch(state, rng)
-        return _State(*first[:-1], tuple(ahead))
-
-    def _batch(self, state: _State, rng: np.random.Generator) -> list[_State]:
-        count = min(1 + _ROWS_A_BATCH // self.rows, _LONGEST_BATCH)
-        points, log_proposals = self.shape.with_proposals(state.x, count, rng)
-        process, states = self.posterior.process, []
-        x, density, regression, weight = *state[1:4], state.log_density - log_proposals[0]
-        found = process.regressions(points[1:], self.posterior.prior_products)
-        for point, log_proposal, evaluated in zip(points[1:], log_proposals[1:], found, strict=True):
-            proposed, fitted = self.posterior.given(point, *evaluated)
-            accepted = process.space.contains(point) and proposed - log_proposal + rng.standard_exponential() > weight
-            if accepted:
-                x, density, regression, weight = point, proposed, fitted, proposed - log_proposal
-            states.append(self._with_coefficients(x, density, regression, accepted, rng))
-        return states
 
 
 def blocked_sampler(process: "GaussianProcess", priors: Priors) -> BlockedSampler:

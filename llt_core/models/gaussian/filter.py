@@ -10,6 +10,7 @@ import numpy as np
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits
+from llt_core.inference.parallel import cores
 from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 
 _NONE = np.empty(0)
@@ -43,8 +44,13 @@ class Filter:
 
     def given(self, linear: Floats) -> "Filter":
         """Of the residual alone, at these coefficients."""
-        residual = np.append(-linear, 1) @ self.columns if linear.any() else self.columns[-1]
-        return Filter(self.lanes, residual[None], self.gaps, self.clock)
+        if linear.any():
+            return self.combined(np.append(-linear, 1)[None])[0]
+        return Filter(self.lanes, self.columns[-1:], self.gaps, self.clock)
+
+    def combined(self, weights: Floats) -> list["Filter"]:
+        """Of one weighted sum of the columns, for each row of `weights`."""
+        return [Filter(self.lanes, column[None], self.gaps, self.clock) for column in weights @ self.columns]
 
     def products(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """`values` has ρ as `rate` where it fades with time, and as `rho` where it fades with each visit."""
@@ -84,4 +90,4 @@ class Filter:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process, as a forked one inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count(), "half")
+    return ThreadPoolExecutor(cores(), "half")

@@ -130,14 +130,7 @@ class GaussianProcess(Process):
 
     def regression(self, x: Floats, prior: Floats | float = 0.0) -> tuple[Regression | None, float]:
         """Generalised least squares and log|V|; None where V is singular."""
-        return self._solved(*self.filter.remembered(self.values_at(x)), prior)
-
-    def regressions(self, points: Floats, prior: Floats) -> list[tuple[Regression | None, float]]:
-        """Stage by stage, as each pass empties the processor's cache and would slow the steps between."""
-        passes = list(map(self.filter.products, list(map(self.values_at, points))))
-        return [self._solved(*one, prior) for one in passes]
-
-    def _solved(self, products: Floats, log_det: float, prior: Floats | float) -> tuple[Regression | None, float]:
+        products, log_det = self.filter.remembered(self.values_at(x))
         pinned = self.share.pinned if self.share else 0.0
         return Regression.of(products + (prior + pinned)) if math.isfinite(log_det) else None, log_det
 

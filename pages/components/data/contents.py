@@ -59,7 +59,10 @@ def date_formats(cells: pd.DataFrame) -> dict[str, Any]:
 
 def _rows_used(cohort: Cohort, outcome: str) -> tuple[int, int, tuple[str, ...], list[str]]:
     scores = scores_of(cohort, outcome)
-    on_columns = (*cohort.notes, *notes_on(cohort.table, [cohort.subject, cohort.time, outcome]))
+    on_columns = (
+        *cohort.notes,
+        *notes_on(cohort.table, [cohort.subject, cohort.time, outcome], cohort.subject, [outcome]),
+    )
     left_out = [note for note in scores.notes if note not in on_columns]
     return len(scores.rows), len(scores.subjects), tuple(dict.fromkeys(on_columns)), left_out
 

@@ -74,7 +74,7 @@ class Runs:
             yield fitting
 
     def study(self, topic: Topic, saved: Result | None = None) -> Study:
-        study = self.studies[topic] = self.studies.pop(topic, None) or Study(saved)
+        study = self.studies[topic] = self.studies.pop(topic) if topic in self.studies else Study(saved)
         kept = [other for other, own in self.studies.items() if other == topic or own.result or own.job]
         for other in self.studies.keys() - kept[-MOST_STUDIES:]:
             if (job := self.studies.pop(other).job) is not None:

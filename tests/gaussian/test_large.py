@@ -38,7 +38,7 @@ def test_a_large_cohort_gets_the_general_search_s_answer_from_few_passes(case, m
     plain = model.fit(cohort, method)
     assert (quick.loglik, quick.notes) == (pytest.approx(plain.loglik, abs=1e-5), plain.notes)
     pd.testing.assert_frame_equal(quick.coefficients.iloc[:, :4], plain.coefficients.iloc[:, :4], rtol=1e-4)
-    assert_allclose(quick.coefficients["df"], plain.coefficients["df"], rtol=0.01)
+    assert_allclose(quick.coefficients["df"], plain.coefficients["df"], rtol=0.005)
 
 
 @pytest.mark.parametrize("case", ["LLT", "diffuse", "AR(1)", "slope"])

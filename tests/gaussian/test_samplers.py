@@ -110,7 +110,8 @@ def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_m
     model = on_time_alone("llt-estimated")
     fit = partial(model.fit, cohort_of(TABLE), "gibbs", priors=priors_of(model), warmup=200, chains=1, seed=1)
     assert_exact(whole := fit(draws=10_000))
-    assert len((short := fit(draws=10))._run.states[0].ahead)
+    short = fit(draws=10)
+    assert len(short._run.states[0].ahead)
     assert_array_equal(short.extend(50).draws["t"], whole.draws["t"][:, :60])
 
 

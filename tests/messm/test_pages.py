@@ -35,7 +35,7 @@ def test_the_editor_warns_and_refuses_and_keeps_its_entries(editor):
     assert editor.click("Fit the MESSM").workspace.fit is None
     assert editor.go("data").go("model").widget("text_input", "F row 2, column 1").value == "a * b"
     assert "needs 2 outcomes" in editor.set("selectbox", "Start from", "hiv").errors[-1]
-    assert editor.set("selectbox", "Start from", "ar2").widget("text_input", "state_var row 2, column 2").value == "0"
+    assert editor.set("selectbox", "Start from", "ar2").widget("text_input", "(Q) row 2, column 2").value == "0"
     assert not editor.errors
 
 

@@ -19,6 +19,21 @@ _TO_APPEAR = 60_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 # No other host can be reached. Blocking by a route would also turn off the browser's cache.
 _QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server", "--disable-gpu"]
+_INACCESSIBLE = """() => {
+    const kinds = "button, a[href], input, textarea, select, summary, [role=slider], [role=combobox], [role=tab]";
+    const words = control => [
+        control.ariaLabel, control.title, control.innerText, ...[...control.labels ?? []].map(label => label.innerText),
+        ...[...control.ariaLabelledByElements ?? []].map(label => label.textContent),
+    ].join("").trim();
+    // One stop serves a whole group, within which the arrow keys move.
+    const group = control => control.closest("[role=radiogroup], [role=tablist], [role=toolbar], [role=group]");
+    const stops = control => control.tabIndex >= 0
+        || [...group(control)?.querySelectorAll(kinds) ?? []].some(other => other.tabIndex >= 0);
+    return [...document.querySelectorAll(kinds)]
+        .filter(control => control.checkVisibility() && !control.disabled && !control.closest("[aria-hidden=true]"))
+        .filter(control => !words(control) || !stops(control))
+        .map(control => control.outerHTML.slice(0, 300));
+}"""
 
 
 def free_port():
@@ -146,6 +161,21 @@ class Tab:
         plot = self.main.locator(f".st-key-{key.replace(' ', '-')} .js-plotly-plot")
         expect(plot.locator(".trace").first).to_be_attached()
         return plot.evaluate("plot => plot.data.map(trace => trace.name)")
+
+    def inaccessible(self):
+        """The visible controls that have no name to be read out, or that the Tab key cannot reach."""
+        return self.page.evaluate(_INACCESSIBLE)
+
+    def press(self, name, keys="Enter"):
+        """Tabs on to the control whose words hold `name`, and presses `keys` there."""
+        for _ in range(150):
+            if name in self.page.evaluate(
+                "(at => at.ariaLabel || at.matches('a, button') && at.innerText || '')(document.activeElement)"
+            ):
+                self.page.keyboard.press(keys)
+                return self.settle()
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"The Tab key never reached {name}.")
 
     def screenshot(self, path, whole=True):
         size = self.page.viewport_size

@@ -60,7 +60,8 @@ class BatchSampler:
         shape = self.blocked.shape
         _, typical = self.blocked.posterior.evaluate(shape.centre)
         assert typical is not None
-        linear = Shape(typical.coefficients(), np.linalg.cholesky(typical.covariance), _COEFFICIENT_TAILS)
+        root = np.linalg.cholesky(typical.covariance).astype(float)
+        linear = Shape(typical.coefficients(), root, _COEFFICIENT_TAILS)
         return replace(shape, degrees=_VARIANCE_TAILS), linear
 
     def _batch(self, record: Floats, rng: np.random.Generator) -> Floats:

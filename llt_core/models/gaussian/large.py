@@ -22,6 +22,7 @@ SUBJECTS_A_TERM = 300  # the curvature that is left out is then below 1% of the 
 STEP = 1e-6  # of one-sided differences; the degrees of freedom take the same ones, and so reuse these passes
 _SCOUTS = 500  # subjects on which the starts are tried
 _SETTLED = 1e-7  # the gain in log-likelihood that one more step would bring
+_SAME_CURVATURE = 1e-7  # a squared move, in standard errors for each row, that changes the curvature by about 0.3%
 
 
 def large_optimum(process: "GaussianProcess", restricted: bool) -> tuple[Optimum | None, list[Floats]]:
@@ -29,7 +30,8 @@ def large_optimum(process: "GaussianProcess", restricted: bool) -> tuple[Optimum
     near, whole = _near_optimum(process), process.objective(restricted)
     if not math.isfinite(whole.value(near)):
         return None, process.starts()
-    hessian = _given(process, process.filter, process.member_given(near).linear).hessian(near)
+    residual = _given(process, process.filter, process.member_given(near).linear)
+    hessian = residual.hessian(near)
     if not _is_interior(process.space, near, hessian):
         return None, [near, *process.starts()]
     x, bias = near, STEP * hessian.diagonal() / 2
@@ -38,7 +40,8 @@ def large_optimum(process: "GaussianProcess", restricted: bool) -> tuple[Optimum
         slope = np.array([whole.value(moved) - value for moved in x + STEP * np.eye(len(x))]) / STEP - bias
         step = np.linalg.solve(hessian, slope)
         if slope @ step / 2 < _SETTLED:
-            return Optimum(x, value, hessian, True), []
+            moved_far = (x - near) @ hessian @ (x - near) > _SAME_CURVATURE * residual.size
+            return Optimum(x, value, residual.hessian(x) if moved_far else hessian, True), []
         if not slope @ step < 1:  # the curvature would not hold so far away
             break
         x = x - step

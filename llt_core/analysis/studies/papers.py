@@ -1,4 +1,7 @@
-"""The designs of the two papers' simulation studies. What a paper leaves unsaid is set as docs/studies.md lists."""
+"""The designs of the two papers' simulation studies. What a paper leaves unsaid is set as docs/studies.md lists.
+
+They are in the package, and not beside the benchmarks, so that a cluster's workers can import them.
+"""
 
 import numpy as np
 

@@ -51,7 +51,7 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
-def as_given(value: float) -> str:
-    """A score or time from the user's own data: 30 and not 30.0, and at most four figures after rounding."""
-    text = number(value, 4)
+def as_given(value: float, digits: int = 4) -> str:
+    """A score or time from the user's own data, rounded: 30 and not 30.0."""
+    text = number(value, digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text

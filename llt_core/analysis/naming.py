@@ -9,7 +9,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import entry_for
-from llt_core.wording import counted, number, quoted
+from llt_core.wording import as_given, counted, number, quoted
 
 EVERYONE = "Everyone"
 
@@ -67,7 +67,8 @@ def span_unit(cohort: Cohort) -> str:
 
 
 def span_words(cohort: Cohort, length: float, digits: int = 3) -> str:
-    return f"{number(length, digits)} {span_unit(cohort)}"
+    amount = as_given(length, digits)
+    return f"{amount} {one_unit(cohort) if amount == '1' else span_unit(cohort)}"
 
 
 def interval_words(row: pd.Series | Mapping[str, float], digits: int = 3) -> str:

@@ -1,6 +1,7 @@
 """A fit's findings in plain words. They rest on adjusted means, so they hold for any formula and any origin of time."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,27 @@ def is_straight(fit: Fit) -> bool:
     return plain and bool(np.allclose(state, state[0], rtol=1e-12, atol=0))
 
 
+def _term_key(fit: Fit) -> str | None:
+    """How to read the formula's notation, by one example of each kind."""
+    design = fit._process.design
+    named = list(zip(design.terms, design.encoder.parts, strict=True))
+    groups = (
+        f"{quoted(term)} is the difference of {quoted(own[0].level)} from {quoted(own[0].reference)}."
+        for term, own in named
+        if len(own) == 1 and own[0].reference is not None
+    )
+    crossed = (
+        f"{quoted(term)} is how much the effect of {quoted(own[0].name)} changes with {quoted(own[1].name)}."
+        for term, own in named
+        if len(own) == 2 and all(part.level is None or part.reference is not None for part in own)
+    )
+    return " ".join([*islice(groups, 1), *islice(crossed, 1)]) or None
+
+
+def coefficient_notes(fit: Fit) -> list[str]:
+    return list(filter(None, [_term_key(fit), origin_warning(fit), _curve_warning(fit)]))
+
+
 def origin_warning(fit: Fit) -> str | None:
     """Where time's zero is far from the visits, the intercept and main effects describe no one."""
     design, time = fit._process.design, fit.cohort.time
@@ -61,8 +83,9 @@ def origin_warning(fit: Fit) -> str | None:
     if not plain or -0.1 * (high - low) + low <= 0 <= high + 0.1 * (high - low):
         return None
     return (
-        f"The intercept, and the own row of any term crossed with time, refer to {quoted(time)} = 0, far outside these "
-        f"data ({number(low)} to {number(high)}). Read differences in level from the sentences or the adjusted means."
+        f"The intercept, and the own row of any term crossed with time, refer to {quoted(time)} = 0, outside these "
+        f"data ({as_given(low, 3)} to {as_given(high, 3)}). Read differences in level from the sentences or the "
+        "adjusted means."
     )
 
 
@@ -72,7 +95,7 @@ def curves_caption(fit: Fit) -> str:
     return "The model's mean with its 95% band, for the cohort's own mix of any other terms."
 
 
-def curve_warning(fit: Fit) -> str | None:
+def _curve_warning(fit: Fit) -> str | None:
     curves = [factor.label for factor in fit._process.design.formula.factors if factor.size > 1]
     if not curves:
         return None

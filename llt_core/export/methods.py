@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from llt_core.analysis.naming import time_title
+from llt_core.analysis.naming import span_words
 from llt_core.export.origin import version
 from llt_core.export.recipe import options_of, settings_of
 from llt_core.models.fit import Fit
@@ -15,7 +15,7 @@ from llt_core.models.messm.general import GeneralMESSM
 from llt_core.models.messm.marginal import WaldFit
 from llt_core.models.messm.scalar import ScalarMESSM
 from llt_core.models.posterior import Posterior
-from llt_core.wording import as_given, counted, listed, number, quoted
+from llt_core.wording import as_given, counted, listed, quoted
 
 # A manuscript cannot use the menus' labels, which speak of "the paper" and give advice. Other keys keep their label.
 _METHODS = {
@@ -59,8 +59,8 @@ def _data(fit: Fit) -> str:
     return (
         f"We analysed {counted(fit.n_obs, 'score')} on {listed(map(quoted, fit.outcomes))} from "
         f"{counted(fit.n_subjects, 'participant')}, who had a median of {as_given(np.median(counts))} visits (range "
-        f"{counts.min():.0f} to {counts.max():.0f}) and a median follow-up of {number(np.median(spans), 2)} in "
-        f"{quoted(time_title(fit.cohort))}."
+        f"{counts.min():.0f} to {counts.max():.0f}) and a median follow-up of "
+        f"{span_words(fit.cohort, np.median(spans), 2)}."
     )
 
 

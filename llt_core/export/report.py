@@ -18,8 +18,8 @@ from llt_core.analysis.cautions import cautions
 from llt_core.analysis.checks import check_errors, predictive_checks
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.joint import joint_tests
-from llt_core.analysis.naming import describe_fit, one_unit, outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import curve_warning, curves_caption, findings, is_straight, origin_warning
+from llt_core.analysis.naming import describe_fit, one_unit, outcome_name, outcome_title, span_unit, time_title
+from llt_core.analysis.sentences import coefficient_notes, curves_caption, findings, is_straight
 from llt_core.data.metadata import file_notes
 from llt_core.data.visits import spread_over
 from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
@@ -121,10 +121,9 @@ def _methods(fit: Fit) -> Iterator[Block]:
 def _estimates(fit: Fit) -> Iterator[Block]:
     yield Block("heading", "Estimates")
     if len(fit.coefficients):
-        note = " ".join(filter(None, [origin_warning(fit), curve_warning(fit)]))
-        yield _table(tables.coefficient_table(fit), "Coefficients", note)
+        yield _table(tables.coefficient_table(fit), "Coefficients", " ".join(coefficient_notes(fit)))
     if len(terms := fit.coefficients.drop("Intercept", errors="ignore")):
-        yield _figure(results.interval_plot({"Estimate": terms}, "Estimate"), "Coefficients With 95% Intervals")
+        yield _figure(results.interval_plot(terms, "Estimate"), "Coefficients With 95% Intervals")
     yield _table(tables.parameter_table(fit).drop(columns="Meaning"), "Other Parameters")
 
 
@@ -186,10 +185,10 @@ def _errors(fit: Fit) -> Iterator[Block]:
 
 
 def _correlations(fit: Fit) -> Iterator[Block]:
-    curves, time = autocorrelation(fit), time_title(fit.cohort)
+    curves, unit = autocorrelation(fit), span_unit(fit.cohort)
     yield Block("text", agreement(curves).sentence)
     note = "The band holds 95% of cohorts simulated from the model at the same visits."
-    yield _figure(results.autocorrelation_curves({fit.model.about.name: curves}, time), "Autocorrelation", note)
+    yield _figure(results.autocorrelation_curves({fit.model.about.name: curves}, unit), "Autocorrelation", note)
 
 
 def _simulated(fit: Fit) -> Iterator[Block]:

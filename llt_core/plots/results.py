@@ -7,24 +7,36 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from llt_core.arrays import Floats
-from llt_core.plots.theme import GREY, band, colour, dash, figure, line, points, safe
+from llt_core.plots.theme import GREY, band, colour, dash, figure, line, panels, points, safe
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 
 
-def interval_plot(tables: Mapping[str, pd.DataFrame], x_title: str) -> go.Figure:
-    """Each table has `estimate`, `lower` and `upper`, by term. Several are drawn side by side."""
-    terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
-    plot = figure(x_title, "", height=120 + len(terms) * (22 + 12 * len(tables)))
-    for index, (name, table) in enumerate(tables.items()):
-        rows = np.array([terms.index(term) for term in table.index]) + 0.7 * ((index + 0.5) / len(tables) - 0.5)
-        reach = {"array": table["upper"] - table["estimate"], "arrayminus": table["estimate"] - table["lower"]}
-        style = {"error_x": {**reach, "width": 0, "thickness": 2}, "hovertemplate": "%{x:.4~g}"}
-        plot.add_trace(points(table["estimate"], rows, name, colour(index), 9, _SYMBOLS[index % 6], **style))
+def interval_plot(table: pd.DataFrame, x_title: str) -> go.Figure:
+    """`table` has `estimate`, `lower` and `upper`, by term."""
+    rows = list(range(len(table)))
+    plot = figure(x_title, "", height=120 + 34 * len(rows)).add_trace(_intervals(table, rows, "Estimate", 0))
     plot.add_vline(0, line={"color": GREY, "width": 1})
-    ticks = {"tickvals": list(range(len(terms))), "ticktext": [safe(term) for term in terms]}
-    plot.update_yaxes(range=[len(terms) - 0.5, -0.5], showgrid=False, **ticks)
-    return plot.update_layout(showlegend=len(tables) > 1)
+    plot.update_yaxes(range=[len(rows) - 0.5, -0.5], showgrid=False, tickvals=rows, ticktext=[*map(safe, table.index)])
+    return plot.update_layout(showlegend=False)
+
+
+def effects_under_models(tables: Mapping[str, pd.DataFrame]) -> go.Figure:
+    """A panel for each term, because on one scale a rate's intervals would vanish beside a level's."""
+    terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
+    plot, places = panels(terms, 2, "", row_height=80 + 18 * len(tables))
+    for index, (name, table) in enumerate(tables.items()):
+        for count, term in enumerate(table.index):
+            trace = _intervals(table.loc[[term]], [index], name, index).update(showlegend=not count)
+            plot.add_trace(trace, **places[terms.index(term)])
+    plot.update_xaxes(zeroline=True, zerolinecolor=GREY, rangemode="tozero")
+    return plot.update_yaxes(range=[len(tables) - 0.5, -0.5], visible=False).update_layout(showlegend=True)
+
+
+def _intervals(table: pd.DataFrame, rows: list[int], name: str, index: int) -> go.Scatter:
+    reach = {"array": table["upper"] - table["estimate"], "arrayminus": table["estimate"] - table["lower"]}
+    style = {"error_x": {**reach, "width": 0, "thickness": 2}, "hovertemplate": "%{x:.4~g}"}
+    return points(table["estimate"], rows, name, colour(index), 9, _SYMBOLS[index % len(_SYMBOLS)], **style)
 
 
 def mean_paths(means: pd.DataFrame, time_title: str, outcome_title: str, by: str | None) -> go.Figure:
@@ -36,14 +48,13 @@ def mean_paths(means: pd.DataFrame, time_title: str, outcome_title: str, by: str
     return plot.update_layout(showlegend=by is not None)
 
 
-def autocorrelation_curves(curves: Mapping[str, pd.DataFrame], time_title: str) -> go.Figure:
+def autocorrelation_curves(curves: Mapping[str, pd.DataFrame], unit: str) -> go.Figure:
     """From `autocorrelation`, by model. A single model is drawn with its band."""
-    plot = figure(f"Gap between two visits, in {time_title}", "Correlation of the two scores")
+    plot = figure(f"Gap between two visits ({unit})", "Correlation of the two scores")
     for index, (name, curve) in enumerate(curves.items()):
         if len(curves) == 1:
             plot.add_trace(band(curve["gap"], curve["lower"], curve["upper"], name, colour(index)))
-        mode = "lines" if len(curve) > 1 else "markers"
-        plot.add_trace(line(curve["gap"], curve["model"], name, colour(index), dash(index), mode=mode))
+        plot.add_trace(line(curve["gap"], curve["model"], name, colour(index), dash(index)))
     data = next(iter(curves.values()))
     hover = {"customdata": data["pairs"], "hovertemplate": "%{x:.3~g}, %{y:.2f} (%{customdata:,} pairs)"}
     sizes = 6 + 7 * np.sqrt(data["pairs"] / data["pairs"].max())

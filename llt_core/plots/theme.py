@@ -71,8 +71,9 @@ def panels(
 
 
 def line(x: Any, y: Any, name: str, hue: str, style: str = "solid", width: float = 2.5, **more: Any) -> go.Scatter:
-    """Traces with one `name` are hidden and shown together."""
-    return _trace(x, y, name, {"mode": "lines", "line": {"color": hue, "dash": style, "width": width}} | more)
+    """Traces with one `name` are hidden and shown together. A line of one point would be invisible, so it is a dot."""
+    mode = "markers" if len(x) == 1 else "lines"
+    return _trace(x, y, name, {"mode": mode, "line": {"color": hue, "dash": style, "width": width}} | more)
 
 
 def points(

@@ -1,5 +1,6 @@
 """Saving the workspace as one file, and opening such a file."""
 
+import threading
 from collections.abc import Callable, Hashable
 from functools import partial
 from pathlib import PurePath
@@ -19,6 +20,7 @@ from llt_core.wording import listed, quoted
 from pages.components.display import aside
 from pages.components.state import Source, Workspace, workspace
 
+_SECONDS_TO_WRITE = 15
 _ASK_BEFORE_LEAVING = "<script>window.onbeforeunload = {};</script>"
 
 
@@ -48,24 +50,26 @@ def save_button(key: str, anonymous: bool = False) -> None:
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
     write = partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous)
+    ended = threading.Event()
     st.download_button(
         "Save a copy to share" if anonymous else "Save the analysis",
-        partial(_written, space, write),
+        write if anonymous else partial(_written, space, _work(space), write, ended),
         f"{file_stem()}{'-shared' if anonymous else ''}.llt",
         "application/zip",
         key,
         icon=":material/save:",
-        on_click="ignore" if anonymous else partial(setattr, space, "saved", _work(space)),
+        # Streamlit writes the file beside the click's rerun, and abandons it if the rerun ends first.
+        on_click="ignore" if anonymous else partial(ended.wait, _SECONDS_TO_WRITE),
     )
 
 
-def _written(space: Workspace, write: Callable[[], bytes]) -> bytes:
-    """Streamlit calls this apart from the click, which has already marked the work as saved."""
+def _written(space: Workspace, work: Hashable, write: Callable[[], bytes], ended: threading.Event) -> bytes:
+    """Work counts as saved once its file exists, and not at the click."""
     try:
-        return write()
-    except Exception:
-        space.saved = None
-        raise
+        content, space.saved = write(), work
+    finally:
+        ended.set()
+    return content
 
 
 def file_stem() -> str:

@@ -98,7 +98,7 @@ def prior() -> None:
                 "With no data the posterior is the prior. The likelihood narrows as subjects are added and the prior "
                 "does not, so the posterior slides to the truth."
             ),
-            "Keep 10 subjects, and raise the prior's strength to 100. Does the interval hold the truth?": (
+            "Choose 10 subjects, and raise the prior's strength to 100. Does the interval hold the truth?": (
                 "Not with a guess of 3: the posterior is narrow and wrong. Ten people's noisy scores are worth fewer "
                 "than 100 exact changes. This is why the default priors here are weak."
             ),

@@ -53,9 +53,7 @@ def choose_formula(data: Data) -> str:
 
 def show_tests(result: FactorPosterior) -> None:
     if in_words(factor_findings, result):
-        shares = interval_plot(
-            {"Share": result.shares}, "Share of the test explained by the factor, with its 95% interval"
-        )
+        shares = interval_plot(result.shares, "Share of the test explained by the factor, with its 95% interval")
         chart(shares.update_xaxes(range=[0, 1], tickformat=".0%"), "shares", "The share of each test explained")
         table(loading_table(result))
         aside(f"A loading is how far a test moves when the factor adds 1 to {quoted(result.shares.index[0])}.")

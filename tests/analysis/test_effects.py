@@ -51,7 +51,7 @@ def test_findings_do_not_depend_on_the_origin_of_time(fit):
     shifted = llt.LLT(FORMULA).fit(cohort_of(TABLE.assign(t=TABLE["t"] + 70)))
     assert [s.rpartition(" is ")[2] for s in findings(shifted)] == [s.rpartition(" is ")[2] for s in findings(fit)]
     assert origin_warning(fit) is None
-    assert "far outside" in origin_warning(shifted)
+    assert "outside these data" in origin_warning(shifted)
 
 
 def test_the_messm_mean_decays_from_its_starting_mean():

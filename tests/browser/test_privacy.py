@@ -29,6 +29,7 @@ def test_every_page_and_the_report_keep_text_as_text_and_ask_for_nothing(tab, tm
     for link in (link for links in PAGES.values() for link in links):
         tab.go(link.title)
         assert not tab.page.locator(MARKUP).count(), link.title
+        assert tab.inaccessible() == [], link.title
 
     tab.go("Report")
     tab.tick("Replace subject identifiers by numbers")

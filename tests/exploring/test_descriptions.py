@@ -118,7 +118,7 @@ def test_those_who_leave_are_compared_with_those_who_stay():
     table["t"], stays = 0.1 * table.groupby("id").cumcount() + table["id"] * 0.7, np.repeat(counts, counts)
     table["y"] = stays + rng.normal(size=len(table))
     found, first = dropout(scores_of(cohort_of(table), "y")), table.groupby("id")["y"].first()
-    assert list(found.paths) == ["0 (n = 20)", "0.100 (n = 10)", "0.300 (n = 60)"]
+    assert list(found.paths) == ["0 (n = 20)", "0.1 (n = 10)", "0.3 (n = 60)"]
     np.testing.assert_allclose(
         found.paths["0.300 (n = 60)"]["mean"], table["y"][-240:].to_numpy().reshape(60, 4).mean(0)
     )

@@ -55,7 +55,7 @@ def test_calibration_with_gaps(sampler, monkeypatch):
         gappy = table.assign(a=table["a"].mask(table.index == 15)).drop([6, 7])
         settings = {"draws": 57, "warmup": 20, "chains": 1, "seed": int(rng.integers(1e9))}
         fit = llt.TVPVAR("a + b ~ 1", centred=False).fit(cohort_of(gappy), priors=priors, sampler=sampler, **settings)
-        truth = {"shock_var[a]": shock[0, 0], "shock_cov[a,b]": shock[0, 1], "a ~ lag(b)": paths[:, 2].mean()}
+        truth = {"shock_var[a]": shock[0, 0], "shock_cov[a, b]": shock[0, 1], "a ~ lag(b)": paths[:, 2].mean()}
         truth |= {"drift_var[b ~ lag(b)]": drift[5], "missing a": table["a"][15], "missing b": table["b"][7]}
         return truth, {**fit.draws, "missing a": fit._records()[:, -1], "missing b": fit._records()[:, -2]}
 

@@ -17,6 +17,12 @@ def test_a_saved_analysis_opens_on_every_page_and_saves_again_whole(session):
     assert "Unsaved work" in session.go("model").click("Fit the LLT").go("compare").click("Remove").text
 
 
+def test_a_click_on_save_that_writes_no_file_leaves_the_work_unsaved(session, monkeypatch):
+    monkeypatch.setattr("pages.components.saving._SECONDS_TO_WRITE", 0)
+    session.click("Sleep study").click("Fit the LLT now").widget("download_button", "Save the analysis").click()
+    assert "Unsaved work" in session.run().text
+
+
 def test_a_damaged_file_leaves_the_work_in_place(session):
     fit = session.click("Sleep study").click("Fit the LLT now").workspace.fit
     assert "damaged or cut off" in session.upload("study.llt", FIXTURE.read_bytes()[:5000]).errors[0]

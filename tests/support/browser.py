@@ -29,7 +29,11 @@ _INACCESSIBLE = """() => {
     const group = control => control.closest("[role=radiogroup], [role=tablist], [role=toolbar], [role=group]");
     const stops = control => control.tabIndex >= 0
         || [...group(control)?.querySelectorAll(kinds) ?? []].some(other => other.tabIndex >= 0);
+    // The Upload button opens the hidden file input, Backspace removes a chosen column, and arrows step a number.
+    const servedOtherwise = "input[type=file], [data-testid=stMultiSelect] button[aria-label^=Remove], "
+        + "[data-testid^=stNumberInputStep]";
     return [...document.querySelectorAll(kinds)]
+        .filter(control => !control.matches(servedOtherwise))
         .filter(control => control.checkVisibility() && !control.disabled && !control.closest("[aria-hidden=true]"))
         .filter(control => !words(control) || !stops(control))
         .map(control => control.outerHTML.slice(0, 300));

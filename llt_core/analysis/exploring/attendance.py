@@ -12,7 +12,7 @@ from llt_core.analysis.exploring.scores import Scores, evened
 from llt_core.analysis.naming import interval_words, span_words
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import spread_over
-from llt_core.wording import counted, number, quoted
+from llt_core.wording import as_given, counted, number, quoted
 
 _MOST_STEPS = 400
 _MOST_PATTERNS = 4
@@ -41,7 +41,7 @@ def attendance(scores: Scores) -> Attendance:
     ]
     if gaps.size:
         low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.75])
-        spread = f"; the middle half lie between {number(low)} and {number(high)}" if low < high else ""
+        spread = f"; the middle half lie between {as_given(low, 3)} and {as_given(high, 3)}" if low < high else ""
         sentences.append(f"The typical gap between scores is {span_words(scores.cohort, middle)}{spread}.")
         sentences.append(
             f"Half of the subjects were followed for {span_words(scores.cohort, np.median(scores.follow_up))} or more."
@@ -53,7 +53,7 @@ def attendance(scores: Scores) -> Attendance:
 def dropout(scores: Scores) -> Dropout:
     patterns, visits, paths = _patterns(scores.follow_up), scores.visits, {}
     for who in patterns:
-        ends = dict.fromkeys(number(end) if end else "0" for end in np.quantile(scores.follow_up[who], [0, 1]))
+        ends = dict.fromkeys(as_given(end, 3) for end in np.quantile(scores.follow_up[who], [0, 1]))
         paths[f"{' to '.join(ends)} (n = {len(who):,})"] = mean_path(scores, who, visits.elapsed)
     if len(patterns) == 1:
         return Dropout(paths, ("Everyone was followed for the same time, so there is no dropout to compare.",))

@@ -101,7 +101,7 @@ class SeriesProcess:
         pairs = zip(*np.triu_indices(len(self.names), 1), strict=True)
         return (
             *(f"shock_var[{name}]" for name in self.names),
-            *(f"shock_cov[{self.names[i]},{self.names[j]}]" for i, j in pairs),
+            *(f"shock_cov[{self.names[i]}, {self.names[j]}]" for i, j in pairs),
             *(f"drift_var[{link}]" for link in self.links),
         )
 

@@ -8,10 +8,10 @@ import streamlit as st
 from llt_core.analysis.autocorrelation import autocorrelation
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.comparing.validation import describe_validation
-from llt_core.analysis.naming import outcome_name, outcome_title, time_title
+from llt_core.analysis.naming import outcome_name, outcome_title, span_unit, time_title
 from llt_core.analysis.tables import ratio_test_table, validation_table
 from llt_core.models.outcome import for_outcome
-from llt_core.plots.results import autocorrelation_curves, interval_plot
+from llt_core.plots.results import autocorrelation_curves, effects_under_models
 from llt_core.plots.subjects import subject_under_models
 from pages.components.display import aside, bullets, chart, say, table
 from pages.components.pickers import kept
@@ -28,9 +28,11 @@ def _effects(comparison: Comparison) -> None:
     shown = st.multiselect("Terms", terms, terms[:8], placeholder="All", **kept(f"compared terms {terms}")) or terms
     first = next(iter(comparison.fits.values()))
     chosen = {name: found[found.index.isin(shown)] for name, found in tables.items()}
-    title = f"Change in {outcome_name(first)} for one unit of the term, with its 95% interval"
-    chart(interval_plot(chosen, title), "compared effects", "Each effect under each model")
-    aside("A model that gets the correlation wrong can give intervals that are too narrow: shorter is not better.")
+    chart(effects_under_models(chosen), "compared effects", "Each effect under each model")
+    aside(
+        f"The change in {outcome_name(first)} for one unit of each term, with its 95% interval. A model that gets the "
+        "correlation wrong can give intervals that are too narrow: shorter is not better."
+    )
 
 
 def _curves_of(comparison: Comparison) -> dict[str, pd.DataFrame]:
@@ -39,8 +41,8 @@ def _curves_of(comparison: Comparison) -> dict[str, pd.DataFrame]:
 
 def _correlations(comparison: Comparison) -> None:
     if (curves := computed(_curves_of, comparison)) is not None:
-        title = time_title(next(iter(comparison.fits.values())).cohort)
-        chart(autocorrelation_curves(curves, title), "compared curves", "Each model's autocorrelation, and the data's")
+        unit = span_unit(next(iter(comparison.fits.values())).cohort)
+        chart(autocorrelation_curves(curves, unit), "compared curves", "Each model's autocorrelation, and the data's")
         aside("How alike two scores of one person are, by the time between them. A good model follows the dots.")
 
 

@@ -23,7 +23,8 @@ def show_account(preparation: Preparation, cohort: Cohort, outcome: str) -> None
         return
     rows, subjects, on_columns, left_out = found
     read, *changes, _ = preparation.account.sentences()
-    summary = f"{read[:-1]}; {rows:,} can be used, from {counted(subjects, 'subject')}"
+    reshaped = f", {preparation.account.rows_out:,} once reshaped" if preparation.account.rows_added else ""
+    summary = f"{read[:-1]}{reshaped}; {rows:,} can be used, from {counted(subjects, 'subject')}"
     if notes := [*changes, *left_out, *on_columns]:
         with st.expander(f"{summary} ({counted(len(notes), 'note')})", len(notes) <= 4, icon=":material/fact_check:"):
             bullets(notes)

@@ -5,7 +5,7 @@ import streamlit as st
 from llt_core.analysis.cautions import cautions
 from llt_core.analysis.effects import groupings, main_grouping, mean_curves
 from llt_core.analysis.naming import outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import curve_warning, curves_caption, findings, origin_warning
+from llt_core.analysis.sentences import coefficient_notes, curves_caption, findings
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.models.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
@@ -50,8 +50,8 @@ def _mean_trajectory(fit: Fit) -> None:
 def _coefficients(fit: Fit) -> None:
     st.subheader("Estimates", anchor=False)
     table(coefficient_table(fit))
-    for warning in filter(None, [origin_warning(fit), curve_warning(fit)]):
-        aside(warning)
+    for note in coefficient_notes(fit):
+        aside(note)
     if len(effects := fit.coefficients.drop("Intercept", errors="ignore")):
         title = f"Change in {outcome_name(fit)} for one unit of the term, with its 95% interval"
-        chart(interval_plot({"Estimate": effects}, title), "intervals", "Each term's estimate and interval")
+        chart(interval_plot(effects, title), "intervals", "Each term's estimate and interval")

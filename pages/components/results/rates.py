@@ -56,7 +56,7 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
     elif rates["minus"].isna().all():
         aside(f"This formula gives every group one rate; put {quoted(by)} under “Affects the rate of change”.")
     else:
-        figure = interval_plot({"Rate": rates.set_axis(shown["Group"])}, per)
+        figure = interval_plot(rates.set_axis(shown["Group"]), per)
         chart(figure, "rates", "Each group's rate of change, and their differences")
         if rates["minus"].count() > 1:
             aside("The differences are not adjusted for how many there are.")
@@ -65,7 +65,7 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
 def _means(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
     st.subheader("Adjusted means", anchor=False)
     usual = " ".join(f"{time:.6g}" for time in window)
-    label = literal(f"At {time_title(fit.cohort)}, separated by spaces")
+    label = literal(f"Values of {quoted(fit.cohort.time)}, with spaces between")
     times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
     if (means := computed(adjusted_means, fit, times, by=by)) is not None:
         shown = readable(means, "se")

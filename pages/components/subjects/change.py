@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.naming import outcome_name, span_unit
 from llt_core.analysis.people.change import Chance, chance_past_cut_off, change_in_level
 from llt_core.analysis.people.reliable import reading, reference_groups, reliable_change
 from llt_core.analysis.people.view import round_amounts, usual_horizon
@@ -83,13 +83,14 @@ def _true_change(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bo
 def _cut_off(fit: Fit, subject: Hashable, last: float, worse: bool) -> None:
     (step, usual), horizon = round_amounts(fit, worse), usual_horizon(fit)
     left, right = st.columns(2)
-    title = literal(f"How long after the last visit, in {fit.cohort.unit or time_title(fit.cohort)}")
-    ahead = left.number_input(title, horizon / 100, horizon * 100, horizon, horizon / 2, "%g", **kept(f"in {horizon}"))
+    title = literal(f"Ahead by ({span_unit(fit.cohort)})")
+    options = {"help": "How long after the last visit.", **kept(f"in {horizon}")}
+    ahead = left.number_input(title, horizon / 100, horizon * 100, horizon, horizon / 2, "%g", **options)
     cut_off = right.number_input(
         "Cut-off", value=usual, step=step, format="%g", **kept(f"cut {outcome_name(fit)} {worse}")
     )
     if (score := computed(chance_past_cut_off, fit, subject, ahead, cut_off, higher_is_worse=worse)) is not None:
-        question = f"Chance of a score {'above' if worse else 'below'} {cut_off:g} at {number(last + ahead)}"
+        question = f"Chance of a score {'above' if worse else 'below'} {cut_off:g} at {as_given(last + ahead, 3)}"
         _answer(question, "The score is forecast to be about", score)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from llt_core.analysis.effects import mean_curves
-from llt_core.analysis.naming import outcome_title, time_title
+from llt_core.analysis.naming import outcome_title, span_unit, time_title
 from llt_core.analysis.people.view import SubjectView, usual_horizon, view_of
 from llt_core.models.fit import Fit
 from llt_core.plots.subjects import subject_path
@@ -25,7 +25,7 @@ _TARGETS = {"The true level": "level", "A score": "score"}
 
 
 def choose_horizon(fit: Fit, **layout: Any) -> float:
-    usual, title = usual_horizon(fit), literal(f"Forecast length, {time_title(fit.cohort)}")
+    usual, title = usual_horizon(fit), literal(f"Forecast ({span_unit(fit.cohort)})")
     options = {"step": usual / 2, "format": "%g", **layout, **kept(f"horizon {usual}")}
     return st.number_input(title, usual / 100, usual * 100, usual, **options)
 

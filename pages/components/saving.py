@@ -58,9 +58,13 @@ def save_button(key: str, anonymous: bool = False) -> None:
         "application/zip",
         key,
         icon=":material/save:",
-        # Streamlit writes the file beside the click's rerun, and abandons it if the rerun ends first.
-        on_click="ignore" if anonymous else partial(ended.wait, _SECONDS_TO_WRITE),
+        on_click="ignore" if anonymous else partial(_wait_for_file, ended),
     )
+
+
+def _wait_for_file(ended: threading.Event) -> None:
+    """Streamlit writes the file beside the click's rerun, and never begins if the rerun ends first."""
+    ended.wait(_SECONDS_TO_WRITE)
 
 
 def _written(space: Workspace, work: Hashable, write: Callable[[], bytes], ended: threading.Event) -> bytes:

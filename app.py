@@ -9,7 +9,9 @@ from pages.components.display import guarded
 from pages.components.links import PAGES
 from pages.components.state import workspace
 
-st.set_page_config("LLT Explorer", Path(__file__).parent / "pages/components/icon.svg", layout="wide")
+st.set_page_config(
+    "LLT Explorer", Path(__file__).parent / "pages/components/icon.svg", "wide", initial_sidebar_state=250
+)
 page = st.navigation(
     {section: [link.page() for link in links] for section, links in PAGES.items()},
     expanded=True,

@@ -120,8 +120,10 @@ def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
     return tuple(sentence for _, sentence in sorted(ranked)[:_MOST_SENTENCES]) or (none,)
 
 
-def rates_note(result: Result) -> str:
-    return f"Drift, carry-over and new change are per {one_unit(result.cohort)}."
+def rates_note(result: Any) -> str:
+    what = "Carry-over and new change are" if isinstance(result, FactorPosterior) else "Drift is a variance"
+    missing = " Gibbs sampling gives the missing intervals." if result.parameters["lower"].hasnans else ""
+    return f"{what} per {one_unit(result.cohort)}.{missing}"
 
 
 def _course(what: str, path: pd.DataFrame, change: pd.Series) -> str:

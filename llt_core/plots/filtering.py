@@ -59,6 +59,7 @@ def path_chart(walk: Walkthrough, step: Step, reveal: bool, time_title: str, sco
         "symbolType": "square",
         "symbolStrokeWidth": 0,
         "offset": 4,
+        "columnPadding": 6,
     }
     spec = {"height": _HEIGHT, "encoding": {"x": x, "color": by_name(_HUES, legend)}, "layer": layers}
     return pd.concat(parts, ignore_index=True).reindex(columns=["part", "name", "x", "y", "lower", "upper"]), spec

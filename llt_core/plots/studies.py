@@ -32,7 +32,7 @@ def running_chart(
     axis = {"format": ".0%"} if is_share else {}
 
     def by_model(values: list[Any]) -> dict[str, Any]:
-        legend = {"orient": "bottom", "title": None, "columns": 2, "symbolType": "stroke", "symbolOpacity": 1}
+        legend = {"orient": "bottom", "title": None, "columns": 1, "symbolType": "stroke", "symbolOpacity": 1}
         scale = {"domain": list(styles), "range": values}
         return {"field": "model", "type": "nominal", "scale": scale, "legend": legend}
 

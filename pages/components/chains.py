@@ -47,7 +47,7 @@ def offer_more_draws(fit: Chains, start: Callable[[Callable[[], Any]], object]) 
 
 def show_chains(fit: Chains, summary: pd.DataFrame, words: Words = label) -> None:
     names = list(fit.draws)
-    view, quantities = st.columns([2, 3], vertical_alignment="bottom")
+    view, quantities = st.columns(2)
     shown = view.segmented_control("Show", list(VIEWS), default="Traces", required=True, **kept("sampler view"))
     options = {"format_func": words, "max_selections": 12, **kept(f"quantities {names}")}
     if chosen := quantities.multiselect("Quantities", names, headline(names, words), **options):

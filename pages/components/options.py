@@ -35,7 +35,7 @@ def _widget(kind: type[Model], setting: Field[Any]) -> Any:
     label, choices = setting.metadata["label"], setting.metadata["choices"]
     common = {"help": setting.metadata["help"], **kept(f"{kind.__name__} {setting.name}")}
     if isinstance(setting.default, bool):
-        return st.checkbox(label, setting.default, **common)
+        return st.checkbox(label, setting.default, wrap=True, **common)
     if choices:
         by_words = {words: value for value, words in choices.items()}  # None is a value here, not "nothing chosen"
         return by_words[st.selectbox(label, list(by_words), list(choices).index(setting.default), **common)]

@@ -62,14 +62,14 @@ with paths:
 
 covariances = {name: assumptions.covariance(truth) for name, truth in truths.items()}
 spread, likeness = st.columns(2, gap="medium")
-choices, formula = st.columns([1, 3], gap="medium", vertical_alignment="center")
-visit = choices.slider("Earlier visit (j)", 1, 6, 1, **kept("earlier visit"))
-lag = choices.slider("Years later (τ)", 1, len(TIMES) - 6, 2, **kept("years later"))
+earlier, later = st.columns(2, gap="medium")
+visit = earlier.slider("Earlier visit (j)", 1, 6, 1, **kept("earlier visit"))
+lag = later.slider("Years later (τ)", 1, len(TIMES) - 6, 2, **kept("years later"))
 with spread:
     chart(variance_curves(covariances), "variances", "Variance of the scores over time, by model")
 with likeness:
     chart(correlation_curves(covariances, visit), "correlations", "Correlation with later visits, by model")
-formula.latex(assumptions.paper_equation(values, visit, lag))
+st.latex(assumptions.paper_equation(values, visit, lag))
 aside(
     "The LLT paper's formula: the variance that two visits share, over the product of their standard deviations. "
     "The paper starts the walk a year before the first visit, so its P₀ is σ²α − σ²η."

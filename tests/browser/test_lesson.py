@@ -2,8 +2,11 @@
 
 from playwright.sync_api import expect
 
+PROJECTOR = {"width": 1024, "height": 768}
+
 
 def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
+    tab.page.set_viewport_size(PROJECTOR)
     tab.go("The filter")
     tab.sees("Predict: visit 1")
     drawing = tab.main.locator(".vega-embed svg.marks, .vega-embed canvas.marks").first
@@ -18,6 +21,7 @@ def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
     tab.click("Finish the filter")
     tab.click("Next")
     tab.sees("Smooth: visit 7")
+    assert tab.cut_off() == []
     expect(tab.main.locator(".katex-error")).to_have_count(0)
 
     answer = tab.main.get_by_text("A missed visit is just a longer gap")
@@ -25,7 +29,10 @@ def test_a_lesson_on_the_filter_and_on_gibbs_sampling(tab):
     tab.main.get_by_text("Drop visit 4.").click()
     expect(answer).to_be_visible()
 
+    tab.go("What models assume")
+    assert tab.cut_off() == []
     tab.go("Sampling")
+    assert tab.cut_off() == []
     assert "First draw" in tab.traces("drawn paths")
     tab.tick("Two samplers")
     assert set(tab.traces("race")) == {"Blocked", "Algorithm 2"}

@@ -119,9 +119,7 @@ def test_those_who_leave_are_compared_with_those_who_stay():
     table["y"] = stays + rng.normal(size=len(table))
     found, first = dropout(scores_of(cohort_of(table), "y")), table.groupby("id")["y"].first()
     assert list(found.paths) == ["0 (n = 20)", "0.1 (n = 10)", "0.3 (n = 60)"]
-    np.testing.assert_allclose(
-        found.paths["0.3 (n = 60)"]["mean"], table["y"][-240:].to_numpy().reshape(60, 4).mean(0)
-    )
+    np.testing.assert_allclose(found.paths["0.3 (n = 60)"]["mean"], table["y"][-240:].to_numpy().reshape(60, 4).mean(0))
     lower, upper = CompareMeans.from_data(first[:20], first[30:]).tconfint_diff(usevar="unequal")
     assert "started lower" in found.sentences[0]
     assert f"{number(lower)} to {number(upper)}" in found.sentences[0]

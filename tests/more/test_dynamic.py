@@ -51,6 +51,8 @@ def test_it_recovers_a_growing_effect(table, sampler):
     assert (np.abs(fit.paths["estimate"] - GROWING.T.ravel()) < 0.8 * (fit.paths["upper"] - fit.paths["lower"])).all()
     assert fit.changes.loc["x", "upper"] < 0
     np.testing.assert_allclose(fit.parameters["estimate"][:2], [1, 2], rtol=0.2)
+    taken_as_known = fit.parameters["lower"].isna()
+    assert taken_as_known.tolist() == [False] + [fit.method == "exact"] * (len(taken_as_known) - 1)
 
 
 def coverage(model, truth, cohorts):

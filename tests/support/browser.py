@@ -170,6 +170,12 @@ class Tab:
         """The visible controls that have no name to be read out, or that the Tab key cannot reach."""
         return self.page.evaluate(_INACCESSIBLE)
 
+    def cut_off(self):
+        """The equations that are wider than their place."""
+        return self.main.locator(".katex-display:visible").evaluate_all(
+            "found => found.filter(at => at.scrollWidth > at.clientWidth + 2).map(at => at.textContent)"
+        )
+
     def press(self, name, keys="Enter"):
         """Tabs on to the control whose words hold `name`, and presses `keys` there."""
         for _ in range(150):

@@ -47,11 +47,13 @@ class DLMFit(WaveResult):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """Their intervals take the drift and the ratio as known."""
+        """Only the noise has an interval. The others' would leave out the uncertainty in w and r."""
         process = self._process
         multiples = [1.0, *[self.ratio][: process.intercepts], *self.drift * np.sum(process.design.to_terms**2, axis=1)]
         rows = [self._posterior.variance(multiple) for multiple in multiples]
-        return pd.DataFrame(rows, index=pd.Index(process.parameter_names, name="parameter"))
+        table = pd.DataFrame(rows, index=pd.Index(process.parameter_names, name="parameter"))
+        table.loc[table.index != "noise_var", ["lower", "upper"]] = np.nan
+        return table
 
     @property
     def log_marginal_likelihood(self) -> float:

@@ -40,7 +40,7 @@ def show_choices() -> None:
         st.session_state[_UPLOADS] += 1
         read(Source(upload.name, "", content=upload.getvalue()))
     for column, (name, example) in zip(st.columns(len(EXAMPLES), border=True), EXAMPLES.items(), strict=True):
-        if column.button(example.title, width="stretch", disabled=not example.available):
+        if column.button(example.title, width="stretch", disabled=not example.available, wrap=True):
             outcome = parse_formula(example.formula).outcome.columns[0]
             roles = Roles(example.subject, example.time, outcome, example.unit)
             source = Source(example.title, name, example.credit, example=name)

@@ -46,7 +46,7 @@ def set_dials(lesson: str, values: Mapping[str, float]) -> None:
 
 def seed_button(lesson: str, words: str, first: int = 1) -> int:
     key = f"{lesson} seed"
-    if st.button(words, icon=":material/casino:"):
+    if st.button(words, icon=":material/casino:", wrap=True):
         st.session_state[key] = st.session_state.get(key, first) + 1
     return st.session_state.get(key, first)
 

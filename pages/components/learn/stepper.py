@@ -64,13 +64,13 @@ def _step(walk: Walkthrough, at: int, reveal: bool, time_title: str, score_title
     path.vega_lite_chart(*path_chart(walk, step, reveal, time_title, score_title), width="stretch")
     curves.vega_lite_chart(*belief_chart(walk, step, score_title), width="stretch")
     sentence, equations = walk.explain(step)
-    working, gain = st.columns([5, 1])
+    working, gain = st.columns([4, 1])
     with working:
         st.markdown(sentence)
         st.latex(equations)
     row = walk.table.iloc[step.visit]
     if step.phase == SMOOTH:
-        gain.metric("Share passed back (L)", number(row["pull"], 2))
+        gain.metric("Passed back (L)", number(row["pull"], 2))
     else:
         meaning = "At 0 the score is ignored; at 1 it is taken as the true level."
         gain.metric("Gain (K)", "–" if step.phase == PREDICT else number(row["gain"], 2), help=meaning)

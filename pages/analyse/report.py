@@ -77,11 +77,10 @@ def show_script(fit: Fit, origin: Origin, comparison: Comparison | None, anonymo
     st.code(script, wrap_lines=True)
 
 
-def show_saving(anonymous: bool) -> None:
+def show_saving() -> None:
     with st.container(horizontal=True):
         saving.save_button("save")
-        if anonymous:
-            saving.save_button("save to share", anonymous=True)
+        saving.save_button("save to share", anonymous=True)
     aside(
         "One .llt file holds the cohort, its preparation, and every fit with its draws. It includes the whole table, "
         "so keep it as safe as your data. A copy to share has only the columns that were fitted, with subjects "
@@ -92,13 +91,14 @@ def show_saving(anonymous: bool) -> None:
 
 st.title("Report")
 current, space = needs.fit(), workspace()
-numbered = st.toggle(
+view = choose_view("Export", ["Report", "Tables", "Script", "Save"])
+# A saved analysis keeps its identifiers, so the switch would mislead there.
+numbered = view == "Save" or st.toggle(
     "Replace subject identifiers by numbers",
     True,
     help="In the report, the tables and the script. Scores and times can still identify someone who is known well.",
     **kept("anonymous"),
 )
-view = choose_view("Export", ["Report", "Tables", "Script", "Save"])
 entries = entries_to_compare() if view in ("Report", "Script") else {}
 entries = {name: entry for name, entry in entries.items() if outcomes_of(entry) == outcomes_of(current)}
 ranking = computed(compare, entries, space.cohort) if len(entries) > 1 else None
@@ -111,4 +111,4 @@ elif view == "Tables":
 elif view == "Script" and space.origin is not None:
     show_script(current, space.origin, ranking, numbered)
 else:
-    show_saving(numbered)
+    show_saving()

@@ -51,8 +51,12 @@ def test_it_recovers_a_growing_effect(table, sampler):
     assert (np.abs(fit.paths["estimate"] - GROWING.T.ravel()) < 0.8 * (fit.paths["upper"] - fit.paths["lower"])).all()
     assert fit.changes.loc["x", "upper"] < 0
     np.testing.assert_allclose(fit.parameters["estimate"][:2], [1, 2], rtol=0.2)
-    taken_as_known = fit.parameters["lower"].isna()
-    assert taken_as_known.tolist() == [False] + [fit.method == "exact"] * (len(taken_as_known) - 1)
+
+
+def test_the_closed_form_gives_no_interval_for_what_it_takes_as_known(table):
+    parameters = llt.ConjugateDLM("y ~ x").fit(cohort_of(table)).parameters
+    assert parameters["estimate"].count() == 4
+    assert list(parameters.dropna(subset=["lower", "upper"], how="all").index) == ["noise_var"]
 
 
 def coverage(model, truth, cohorts):

@@ -23,6 +23,12 @@ def test_a_click_on_save_that_writes_no_file_leaves_the_work_unsaved(session, mo
     assert "Unsaved work" in session.run().text
 
 
+def test_the_choice_to_keep_identifiers_outlasts_a_look_at_saving(session):
+    session.click("Sleep study").click("Fit the LLT now").go("report").set("toggle", "Replace subject", False)
+    session.set("segmented_control", "Export", "Save").set("segmented_control", "Export", "Tables")
+    assert session.widget("toggle", "Replace subject").value is False
+
+
 def test_a_damaged_file_leaves_the_work_in_place(session):
     fit = session.click("Sleep study").click("Fit the LLT now").workspace.fit
     assert "damaged or cut off" in session.upload("study.llt", FIXTURE.read_bytes()[:5000]).errors[0]
@@ -35,7 +41,9 @@ def test_the_report_page_offers_every_export(session):
     offered = set()
     for view in ("Report", "Tables", "Save", "Script"):
         buttons = session.set("segmented_control", "Export", view).app.get("download_button")
+        assert bool(session.app.main.toggle) == (view != "Save")
         offered |= {as_read(button.proto.label) for button in buttons}
     assert {"Download the report", "Forecasts (CSV)", "All three (Excel)", "Draws (for ArviZ)"} < offered
+    assert "Save a copy to share" in offered
     exec(session.app.code[0].value, names := {})
     assert names["fit"].coefficients.equals(session.workspace.fit.coefficients)

@@ -43,12 +43,15 @@ def readable(table: pd.DataFrame, *extras: str) -> pd.DataFrame:
     columns = {"Estimate": table["estimate"].map(number)}
     if "se" in extras and "se" in table:
         columns["Standard error" if "df" in table else "Posterior SD"] = table["se"].map(number)
-    ends = table[["lower", "upper"]].map(number).to_numpy()
-    columns["95% interval"] = ["–" if low == high == "–" else f"{low} to {high}" for low, high in ends]
+    columns["95% interval"] = [_interval(low, high) for low, high in table[["lower", "upper"]].to_numpy()]
     for name in (name for name in _EXTRAS if name in extras and name in table):
         if name != "df" or table[name].lt(math.inf).any():
             columns[_EXTRAS[name][0]] = table[name].map(_EXTRAS[name][1])
     return pd.DataFrame(columns, index=table.index)
+
+
+def _interval(low: float, high: float) -> str:
+    return "–" if math.isnan(low) and math.isnan(high) else f"{number(low)} to {number(high)}"
 
 
 def coefficient_table(fit: Fit) -> pd.DataFrame:

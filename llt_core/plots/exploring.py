@@ -11,7 +11,7 @@ from llt_core.analysis.exploring.distribution import Distribution, bin_edges
 from llt_core.analysis.exploring.variogram import Variogram
 from llt_core.arrays import Floats
 from llt_core.data.metadata.notes import written
-from llt_core.plots.theme import BLUE, GREY, ORANGE, band, colour, dash, faded, figure, line, panels, points, safe
+from llt_core.plots.theme import BLUE, GREY, ORANGE, band, colour, dash, faded, figure, line, panels, safe
 
 
 def paths_plot(
@@ -88,9 +88,7 @@ def _thin_lines(paths: pd.DataFrame, name: str, hue: str) -> go.Scatter:
 
 def _mean_lines(means: Mapping[str, pd.DataFrame], width: float) -> list[go.Scatter]:
     return [
-        line(mean["time"], mean["mean"], name, colour(index), dash(index), width)
-        if len(mean) > 1
-        else points(mean["time"], mean["mean"], name, colour(index), 12)
+        line(mean["time"], mean["mean"], name, colour(index), dash(index), width, marker={"size": 12})
         for index, (name, mean) in enumerate(means.items())
     ]
 

@@ -37,7 +37,8 @@ def test_the_dashboard_its_script_and_the_command_line_agree(tab, tmp_path, monk
         assert main(["fit", "visits.csv", *roles, *options]) == 0
         return capsys.readouterr().out
 
-    assert all(number(estimate) in command() for estimate in fit.coefficients["estimate"])
+    summary = command()
+    assert all(number(estimate) in summary for estimate in fit.coefficients["estimate"])
     for key, name in {"llt": "LLT", "lmem": "LMEM-AR(1)", "messm": "MESSM"}.items():
         printed = json.loads(command("--model", key, "--method", "ml", "--json"))
         assert printed["aic"] == pytest.approx(comparison.table["aic"].filter(like=name).item(), abs=1e-4)

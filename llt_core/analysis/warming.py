@@ -14,6 +14,7 @@ from llt_core.analysis.illustration import typical_paths
 from llt_core.data.cohort import Cohort
 from llt_core.data.examples import simulated_clinic
 from llt_core.kernels import whitening
+from llt_core.kernels.compiled import CACHE_KEY, STAMP_PREFIX
 from llt_core.models.registry import MODELS, DynamicRegression, FactorModel
 
 _BRIEFLY: dict[str, Any] = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
@@ -28,9 +29,8 @@ def warm_up() -> None:
 
 def _stamp() -> Path:
     """A file beside numba's cache, named for all that would make the cache stale."""
-    sources = sorted((path.name, int(path.stat().st_mtime)) for path in Path(whitening.__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(repr((sources, numba.__version__, sys.version)).encode()).hexdigest()
-    return Path(whitening.cross_products.stats.cache_path, f"compiled-{digest[:16]}")
+    versions = hashlib.sha256(f"{numba.__version__} {sys.version}".encode()).hexdigest()[:8]
+    return Path(whitening.cross_products.stats.cache_path, f"{STAMP_PREFIX}{CACHE_KEY}-{versions}")
 
 
 def _compile_elsewhere() -> None:

@@ -2,19 +2,56 @@
 
 Kernels are serial and release the GIL, so ordinary threads can run them at once; numba's own parallel mode aborts when
 two threads enter it under the workqueue layer. Division by zero gives infinity, as in numpy, and callers check for it.
+
+numba judges a cached function by its own file alone, though the machine code includes callees and constants from other
+files. So every cache file is named for the contents of this whole folder, where all that a kernel uses must live.
 """
 
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import njit
 
-_EVERY: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("[!.]*.py"))]
+CACHE_KEY = hashlib.sha256(b"\0".join(_SOURCES)).hexdigest()[:12]
+STAMP_PREFIX = "compiled-"  # of the files that mark a cache as complete
+
+
+def _compiler(**options: Any) -> Any:
+    """A decorator like `njit`, whose cache on disk lasts only until any kernel's source changes."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += f"_{CACHE_KEY}"  # numba names the cache files after this
+        compiled = njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        if compiled is not function:  # NUMBA_DISABLE_JIT hands it back unchanged
+            _remove_stale_files(compiled.stats.cache_path, Path(function.__code__.co_filename).stem)
+        return compiled
+
+    return decorate
+
+
+@functools.cache
+def _remove_stale_files(folder: str, module: str) -> None:
+    """Deletes what other versions of this module left in the cache.
+
+    Should numba ever name its files otherwise, they are deleted at every start, which is slow but never wrong.
+    """
+    for path in [*Path(folder).glob(f"{module}.*.nb[ic]"), *Path(folder).glob(f"{STAMP_PREFIX}*")]:
+        if CACHE_KEY not in path.name:
+            with contextlib.suppress(OSError):  # another process may hold it, or have removed it
+                path.unlink()
+
+
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _SUMMING: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}
 # For small steps inside a loop over rows. They may not allocate, which spares the reference counting of their arrays.
 _STEP: dict[str, Any] = {"forceinline": True, "_nrt": False}
 
-kernel: Any = njit(**_EVERY)
-inlined: Any = njit(**_EVERY, **_STEP)
-summing_kernel: Any = njit(**_EVERY, **_SUMMING)
-summing_step: Any = njit(**_EVERY, **_SUMMING, **_STEP)
+kernel = _compiler()
+inlined = _compiler(**_STEP)
+summing_kernel = _compiler(**_SUMMING)
+summing_step = _compiler(**_SUMMING, **_STEP)

@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -8,6 +9,25 @@ import pytest
 
 import llt_core
 
+PACKAGE = Path(llt_core.__file__).parent
+CALLER = """
+from kernels.callee import SHIFT, scaled
+from kernels.compiled import kernel
+
+@kernel
+def answer(x):
+    return scaled(x) + SHIFT
+"""
+CALLEE = """
+from kernels.compiled import inlined
+
+SHIFT = {shift}
+
+@inlined
+def scaled(x):
+    return {factor} * x
+"""
+ASK = "from kernels.caller import answer; print(answer(10), sum(answer.stats.cache_hits.values()))"
 USE_A_KERNEL = """
 import numpy as np
 from kernels.mixture import mixture_quantiles as kernel
@@ -18,7 +38,7 @@ print(sum(kernel.stats.cache_hits.values()))
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The user's cache folder is set differently elsewhere.")
 def test_kernels_are_cached_where_the_package_cannot_be_written_to(tmp_path):
-    package = shutil.copytree(Path(llt_core.__file__).parent / "kernels", tmp_path / "kernels")
+    package = shutil.copytree(PACKAGE / "kernels", tmp_path / "kernels")
     shutil.rmtree(package / "__pycache__", ignore_errors=True)
     (package / "__pycache__").touch()  # a file in its place stops even root
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
@@ -27,3 +47,37 @@ def test_kernels_are_cached_where_the_package_cannot_be_written_to(tmp_path):
         "0\n",
         "1\n",
     ]
+
+
+def test_an_upgrade_in_place_of_a_callee_alone_reaches_its_caller(tmp_path):
+    (package := tmp_path / "kernels").mkdir()
+    shutil.copy(PACKAGE / "kernels/compiled.py", package)
+    (package / "caller.py").write_text(CALLER)
+    cache = tmp_path / "cache"
+
+    def answer_and_cache_hits(factor, shift):
+        (package / "callee.py").write_text(CALLEE.format(factor=factor, shift=shift))
+        os.utime(package / "callee.py", (1e9, 1e9))  # some installers give every file one date
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        return subprocess.check_output([sys.executable, "-B", "-c", ASK], cwd=tmp_path, env=environment).split()
+
+    assert answer_and_cache_hits(2, 1) == [b"21", b"0"]
+    files = list(cache.rglob("*.nb?"))
+    (foreign := files[0].with_name("other.function-1.py311.nbi")).touch()
+    assert answer_and_cache_hits(3, 2) == [b"32", b"0"]
+    assert answer_and_cache_hits(3, 2) == [b"32", b"1"]
+    assert foreign.exists()
+    assert len(list(cache.rglob("*.nb?"))) == len(files) + 1
+
+
+def test_all_that_is_compiled_lies_in_the_folder_that_keys_the_cache():
+    for path in PACKAGE.rglob("*.py"):
+        nodes = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        imported = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
+        if path.name != "compiled.py":
+            assert not any(name.startswith("numba") for name in imported), path
+        if PACKAGE / "kernels" in path.parents:
+            outside = {name for name in imported if name.startswith("llt_core") and ".kernels." not in name}
+            assert outside <= {f"llt_core.arrays.{alias}" for alias in ("Floats", "Ints", "Flags")}, path
+        else:
+            assert not any(".compiled." in name and name.split(".")[-1].islower() for name in imported), path

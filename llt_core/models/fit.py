@@ -16,6 +16,7 @@ from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.newcomers import design_for_newcomers
+from llt_core.data.score_range import Ranges, require_ranges, score_range
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.mixture import Components, summarise
@@ -117,16 +118,7 @@ class Fit(ABC):
         `"predicted"` uses the subject's earlier visits, `"filtered"` also this one, and `"smoothed"` all of them.
         Given another `cohort`, it follows those people under this fit, with no refit.
         """
-        require_choice("kind of trajectory", kind, KINDS)
-        if cohort is not None:
-            return self._applied_to(cohort).trajectories(kind, target=target, subjects=subjects)
-        design = self._design
-
-        def table(chosen: Ints) -> pd.DataFrame:
-            visits = design.visits.take(chosen)
-            return self._levels(visits, chosen, design.observed[design.visits.rows_of(chosen)], kind, target)
-
-        return self._by_subjects(table, subjects)
+        return self._applied_to(cohort)._paths(kind, target, subjects, median=False)
 
     def forecast(
         self,
@@ -136,21 +128,34 @@ class Fit(ABC):
         target: str = "level",
         subjects: Iterable[Hashable] | None = None,
         cohort: Cohort | None = None,
+        ranges: Ranges | None = None,
     ) -> pd.DataFrame:
-        """For each subject, `points` evenly spaced times that end `horizon` after their last visit."""
+        """For each subject, `points` evenly spaced times that end `horizon` after their last visit.
+
+        The columns are those of `trajectories`, then `median`, and `beyond_range`: whether the median lies outside
+        the outcome's range. That is the range of the fitted scores, unless `ranges` gives the test's own by its
+        column, as in `{"MMSE": (0, 30)}`. No value is stopped at the range.
+        """
         if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
             raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")
         if not (isinstance(points, numbers.Integral) and 1 <= points <= 1000):
             raise InputError(f"The number of points is {points!r}; give a whole number from 1 to 1,000.")
-        if cohort is not None:
-            return self._applied_to(cohort).forecast(horizon, points=points, target=target, subjects=subjects)
-        design, ahead = self._design, horizon * np.arange(1, points + 1) / points
+        if ranges is not None:
+            require_ranges(self._process.design, ranges)
+        limits = [score_range(design, ranges) for design in self._process.design.by_outcome]
+        followed, ahead = self._applied_to(cohort), horizon * np.arange(1, points + 1) / points
+        design = followed._design
 
         def table(chosen: Ints) -> pd.DataFrame:
             visits = design.visits.take(chosen).followed_by(design.future(chosen, ahead))
-            return self._levels(visits, chosen, np.nan, "filtered", target)[np.isnan(visits.residual)]
+            levels = followed._levels(visits, chosen, np.nan, "filtered", target, median=True)
+            median = levels["median"].to_numpy()
+            beyond = np.array([one.below(median) | one.above(median) for one in limits])
+            return levels.assign(beyond_range=beyond[visits.outcome, np.arange(visits.n_rows)])[
+                np.isnan(visits.residual)
+            ]
 
-        return self._by_subjects(table, subjects, points)
+        return followed._by_subjects(table, subjects, points)
 
     def subject_parameters(self, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """Each subject's own value of the parameters that vary by subject: a MESSM's θᵢ. Empty for other models."""
@@ -218,8 +223,24 @@ class Fit(ABC):
     def _n_parameters(self) -> int:
         return len(self._process.space) + self._process.n_linear
 
-    def _levels(self, visits: Visits, chosen: Ints, observed: Floats | float, kind: str, target: str) -> pd.DataFrame:
-        subjects, summary = self.subjects[chosen[visits.owner]], summarise(self._components(visits, kind, target))
+    def _paths(self, kind: str, target: str, subjects: Iterable[Hashable] | None, median: bool = True) -> pd.DataFrame:
+        """`trajectories` with the `median`, which is what pages show: a mixture's mean can run far from its band."""
+        require_choice("kind of trajectory", kind, KINDS)
+        design = self._design
+
+        def table(chosen: Ints) -> pd.DataFrame:
+            observed = design.observed[design.visits.rows_of(chosen)]
+            return self._levels(design.visits.take(chosen), chosen, observed, kind, target, median)
+
+        return self._by_subjects(table, subjects)
+
+    def _levels(
+        self, visits: Visits, chosen: Ints, observed: Floats | float, kind: str, target: str, median: bool = False
+    ) -> pd.DataFrame:
+        subjects, summary = (
+            self.subjects[chosen[visits.owner]],
+            summarise(self._components(visits, kind, target), median),
+        )
         outcome = {"outcome": np.array(self.outcomes)[visits.outcome]} if len(self.outcomes) > 1 else {}
         return pd.DataFrame({"subject": subjects, "time": visits.times, **outcome, "observed": observed, **summary})
 

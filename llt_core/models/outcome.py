@@ -116,10 +116,10 @@ class OutcomeFit(Fit):
     def step(self) -> float | None:
         return self._joint.step
 
-    def trajectories(self, *args: Any, **options: Any) -> pd.DataFrame:
+    def _paths(self, *args: Any, **options: Any) -> pd.DataFrame:
         if self._is_new(options):
-            return super().trajectories(*args, **options)
-        return self._own(self._joint.trajectories(*args, **options))
+            return super()._paths(*args, **options)
+        return self._own(self._joint._paths(*args, **options))
 
     def forecast(self, *args: Any, **options: Any) -> pd.DataFrame:
         if self._is_new(options):

@@ -46,9 +46,11 @@ def has_unsaved_work(space: Workspace) -> bool:
 
 def save_button(key: str, anonymous: bool = False) -> None:
     space = workspace()
-    choices = {"outcome": space.roles.outcome, "current": space.fit_name, "has_cohort": space.cohort is not None}
+    choices: dict[str, Any] = {"outcome": space.roles.outcome, "current": space.fit_name}
+    choices |= {"has_cohort": space.cohort is not None}
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
+    choices |= {"ranges": dict(space.ranges)}
     write = partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous)
     ended = threading.Event()
     st.download_button(
@@ -105,6 +107,7 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
     subject, time, outcome = (column if column in columns else None for column in wanted)
     formula = _readable(choices.get("formula") or (first and first.model.formula))
     space.load(source, preparation, Roles(subject, time, outcome, cohort.unit if cohort else None), formula)
+    space.ranges = dict(analysis.ranges)
     if cohort is not None:
         space.cohort, space.problem = cohort, None
     for title, fit in analysis.items():
@@ -122,4 +125,4 @@ def _readable(formula: object) -> str | None:
 
 
 def _work(space: Workspace) -> Hashable:
-    return space.data, tuple((name, id(fit)) for name, fit in space.everything.items())
+    return space.data, tuple((name, id(fit)) for name, fit in space.everything.items()), tuple(space.ranges.items())

@@ -11,6 +11,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.formula import with_one_outcome
 from llt_core.data.preparing import Preparation
 from llt_core.data.roles import Roles
+from llt_core.data.score_range import Ends
 from llt_core.data.terms import Terms, terms_of
 from llt_core.errors import InputError
 from llt_core.export.origin import Origin
@@ -53,6 +54,7 @@ class Workspace:
     page: str = ""
     awaited: bool = False  # the user has stayed on the Model page since pressing Fit
     subject: Hashable | None = None
+    ranges: dict[str, Ends] = field(default_factory=dict)  # tests' own, as the user gave them
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
     saved: Hashable | None = None  # the work as it stood when last saved or opened
@@ -63,6 +65,8 @@ class Workspace:
     arriving: Source | None = None  # an upload that is being read or opened, or that was refused
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
+        if self.source is None or self.source.scope != source.scope:
+            self.ranges = {}
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.prepare(preparation, roles)
         self._set_formula(formula)

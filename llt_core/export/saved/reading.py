@@ -8,6 +8,7 @@ from typing import Any
 from llt_core.data.cohort import Cohort
 from llt_core.data.preparing import Preparation, Step
 from llt_core.data.reading.table import Source, bytes_of, read_table
+from llt_core.data.score_range import Ends
 from llt_core.errors import InputError, Stopped
 from llt_core.export.origin import Origin
 from llt_core.export.saved.archive import MANIFEST, Unpacker, is_saved_analysis
@@ -19,10 +20,11 @@ _MOST_ENTRIES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Mapping[str, Any]):
-    """The fits by name, with the `cohort` and its `preparation` where the file has them."""
+    """The fits by name, with the `cohort` and its `preparation` where the file has them, and tests' `ranges`."""
 
     _fits: dict[str, Any]
     cohort: Cohort | None
+    ranges: dict[str, Ends]
     _origin: Origin | None = field(repr=False)
     _choices: dict[str, Any] = field(repr=False)
 
@@ -65,7 +67,13 @@ def _analysis(parts: Unpacker) -> Analysis:
         report(Progress("Opening each fit", done / len(manifest["fits"])))
         name, cohort = str(entry["name"]), None if entry["cohort"] is None else cohorts[entry["cohort"]]
         fits[name] = restored_fit(name, entry, cohort, parts)
-    return Analysis(fits, next(iter(cohorts), None), origin or None, dict(manifest["choices"]))
+    choices = dict(manifest["choices"])
+    ranges = {name: (_end(low), _end(high)) for name, (low, high) in choices.get("ranges", {}).items()}
+    return Analysis(fits, next(iter(cohorts), None), ranges, origin or None, choices)
+
+
+def _end(value: Any) -> float | None:
+    return None if value is None else float(value)
 
 
 def _cohort(entry: dict[str, Any], parts: Unpacker) -> Cohort:

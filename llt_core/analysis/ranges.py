@@ -1,0 +1,49 @@
+"""Keeping what is shown of a model within the outcome's range, and saying where the model leaves it."""
+
+import pandas as pd
+
+from llt_core.data.score_range import Ranges, ScoreRange, score_range
+from llt_core.models.fit import Fit
+from llt_core.wording import as_given
+
+
+def range_of(fit: Fit, ranges: Ranges | None = None) -> ScoreRange:
+    """The range of a fit's one outcome, on the modelled scale. `ranges` holds tests' own, by column."""
+    return score_range(fit._process.design, ranges, fit._design)
+
+
+def stopped_at(table: pd.DataFrame, limits: ScoreRange, centre: str = "median") -> pd.DataFrame:
+    """The table with its columns `centre`, `lower` and `upper` stopped at the range."""
+    return table.assign(**{name: table[name].clip(limits.low, limits.high) for name in (centre, "lower", "upper")})
+
+
+def where_it_leaves(table: pd.DataFrame, limits: ScoreRange, what: str, centre: str = "median") -> str:
+    """Sentences on where a line or its band passes each end of the range; empty if neither does.
+
+    `table` has `time`, `centre`, `lower` and `upper`, not yet stopped. `what` names the line, as in "the forecast".
+    """
+    sentences = []
+    for above, passes, edge in ((False, limits.below, "lower"), (True, limits.above, "upper")):
+        line, band = (table["time"][passes(table[name].to_numpy())] for name in (centre, edge))
+        end = end_words(limits, above)
+        if len(line):
+            is_given = limits.high_is_given if above else limits.low_is_given
+            reading = "The model is wrong there" if is_given else "The data cannot vouch for the model there"
+            sentences.append(
+                f"The model puts {what} {'above' if above else 'below'} {end}, {_when(line)}. {reading}, so it is "
+                "shown at that limit."
+            )
+        elif len(band):
+            sentences.append(f"The 95% interval of {what} passes {end}, {_when(band)}, and is stopped there.")
+    return " ".join(sentences)
+
+
+def end_words(limits: ScoreRange, above: bool) -> str:
+    """One end of the range: "30, the highest possible score", or "30, the highest score seen"."""
+    end, is_given = (limits.high, limits.high_is_given) if above else (limits.low, limits.low_is_given)
+    return f"{as_given(end)}, the {'highest' if above else 'lowest'} {'possible score' if is_given else 'score seen'}"
+
+
+def _when(times: pd.Series) -> str:
+    first, last = as_given(times.min(), 4), as_given(times.max(), 4)
+    return f"at time {first}" if first == last else f"at times between {first} and {last}"

@@ -1,0 +1,61 @@
+"""The test's own range, which the user may give wherever scores are shown."""
+
+from functools import partial
+
+import streamlit as st
+
+from llt_core.analysis.ranges import range_of
+from llt_core.data.score_range import Ends, ScoreRange, range_name, score_range
+from llt_core.errors import InputError
+from llt_core.models.fit import Fit
+from llt_core.wording import quoted
+from pages.components.display import aside, guarded, literal
+from pages.components.pickers import bound
+from pages.components.state import workspace
+
+
+def given_ranges(fit: Fit) -> dict[str, Ends]:
+    """The user's ranges for this fit's outcomes, less any that its scores contradict: `choose_range` says so."""
+    ranges, usable = workspace().ranges, {}
+    for design in fit._process.design.by_outcome:
+        try:
+            score_range(design, ranges)
+        except InputError:
+            continue
+        if (name := range_name(design.formula.outcome)) in ranges:
+            usable[name] = ranges[name]
+    return usable
+
+
+def present_range(fit: Fit) -> ScoreRange:
+    """The range at which a page stops this fit's one outcome."""
+    return range_of(fit, given_ranges(fit))
+
+
+def choose_range(fit: Fit) -> ScoreRange:
+    """Lets the user give the range of this fit's one outcome, and returns `present_range`."""
+    ranges, name = workspace().ranges, range_name(fit._process.design.formula.outcome)
+
+    def store(side: int, value: float | None) -> None:
+        low, high = ranges.get(name, (None, None))
+        ranges[name] = (low, value) if side else (value, high)
+
+    with st.expander(literal(f"The range of {quoted(name)}"), key="range"):
+        with st.container(horizontal=True):
+            for side, label in enumerate(("Lowest possible score", "Highest possible score")):
+                value, key = ranges.get(name, (None, None))[side], f"range {side} of {name}"
+                options = {"step": 1.0, "format": "%g", "placeholder": "As seen in the data", "width": 220}
+                bound(
+                    partial(st.number_input, value=None),
+                    label,
+                    value=value,
+                    store=partial(store, side),
+                    key=key,
+                    **options,
+                )
+        aside(
+            "Lines and bands stop at the scores seen in the data, until you give the test's own limits. No fit changes."
+        )
+    with guarded():
+        range_of(fit, ranges)
+    return present_range(fit)

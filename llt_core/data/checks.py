@@ -1,19 +1,49 @@
 """Data that no model can be fitted to, each refused with its cause and remedy."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data.cohort import Cohort
-from llt_core.data.encoding import Encoder
-from llt_core.data.formula import Formula
+from llt_core.data.encoding import Encoder, level_name, values_of
+from llt_core.data.formula import Formula, in_formula
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
-from llt_core.wording import listed, number, quoted
+from llt_core.wording import counted, listed, number, quoted
 
 _EXACT = 1e-11  # what rounding leaves of an exact dependence, as a share of a column's length
 _UP_TO_ROUNDING = 1e-7  # eigenvalues of the covariates' correlation matrix
 _NEARLY = 2e-3
+
+
+def without_subject_terms(cohort: Cohort, formula: Formula) -> Formula:
+    """The formula less (1 | subject) and (time | subject), which the model supplies. Other random terms are refused."""
+    subject, time = in_formula(cohort.subject), in_formula(cohort.time)
+    for term in formula.random:
+        groups = [factor for group in term.groups for factor in group if factor.plain_column != cohort.subject]
+        if groups:
+            name = str(cohort.column(groups[0].columns[0]).name)
+            raise InputError(
+                f"Only subjects ({quoted(cohort.subject)}) can have random terms, and not {quoted(groups[0].label)}; "
+                f"write C({in_formula(name)}) in its place to give each its own level, or make it the subject column "
+                "if it identifies people."
+            )
+        for slope in term.slopes:
+            if len(slope) > 1 or slope[0].expression != cohort.time or slope[0].encoding:
+                raise InputError(
+                    f"A random slope can be on time ({quoted(cohort.time)}) alone, and not on "
+                    f"{quoted(':'.join(factor.label for factor in slope))}; keep that among the ordinary terms, and "
+                    f"write ({time} | {subject}) or (1 | {subject})."
+                )
+        if not term.intercept or (term.slopes and not term.correlated):
+            raise InputError(
+                f"{quoted(term.label)} cannot be fitted, as a random slope on {quoted(cohort.time)} always comes with "
+                f"a random level that it may be correlated with; write ({time} | {subject})."
+            )
+    return replace(formula, random=())
 
 
 def require_repeated_visits(cohort: Cohort, formula: Formula, codes: Ints, times: Floats) -> None:
@@ -36,6 +66,34 @@ def require_varying_outcome(formula: Formula, observed: Floats) -> None:
             f"The outcome {quoted(formula.outcome.label)} is constant (always {number(observed[0])}), "
             "so there is nothing to model; choose a score that varies."
         )
+
+
+def require_filled_cells(encoder: Encoder, frame: pd.DataFrame) -> None:
+    """Crossed groups have a coefficient for every combination, so each combination needs a row."""
+    crossings = dict.fromkeys(tuple(f for f in term if f in encoder.levels) for term in encoder.formula.terms)
+    for factors in (crossing for crossing in crossings if len(crossing) > 1):
+        filled = np.zeros([len(encoder.levels[factor]) for factor in factors], dtype=bool)
+        filled[tuple(encoder.levels[factor].get_indexer(values_of(factor, frame)) for factor in factors)] = True
+        if len(empty := np.argwhere(~filled)):
+            cell = listed(
+                f"{quoted(factor.plain_column or factor.label)} = {quoted(level_name(encoder.levels[factor][at]))}"
+                for factor, at in zip(factors, empty[0], strict=True)
+            )
+            others = f" (nor {counted(len(empty) - 1, 'other combination')})" if len(empty) > 1 else ""
+            raise InputError(
+                f"No usable row has {cell}{others}, so their interaction cannot be estimated; remove the "
+                "interaction, or merge or leave out groups until every combination has rows."
+            )
+
+
+def nested_in_numbers(encoder: Encoder) -> tuple[str, ...]:
+    """Someone who writes weight / height may well mean the ratio."""
+    return tuple(
+        f"The / after {quoted(outer[-1].label)} nests terms, as in R, where a / b means a + a:b; to divide, write "
+        "I(a / b)."
+        for outer in dict.fromkeys(encoder.formula.nests)
+        if outer and outer[-1] in encoder.formula.factors and outer[-1] not in encoder.levels
+    )
 
 
 def require_more_rows_than_terms(rows: int, terms: int) -> None:

@@ -14,9 +14,9 @@ import pandas as pd
 
 from llt_core.arrays import Floats
 from llt_core.data.expression import ENCODINGS, Factor, evaluate
-from llt_core.data.formula import Formula
+from llt_core.data.formula import Formula, in_formula
 from llt_core.errors import InputError
-from llt_core.wording import named_rows, quoted, written
+from llt_core.wording import listed, named_rows, quoted, written
 
 MOST_COLUMNS = 500
 MOST_CELLS = 250_000_000
@@ -86,6 +86,12 @@ class Encoder:
 
 def encode(formula: Formula, frame: pd.DataFrame) -> tuple[Encoder, Floats]:
     """`frame` has no missing values, and holds floats and categoricals."""
+    if formula.random:
+        raise InputError(
+            f"This model has no random terms, so it cannot fit {quoted(formula.random[0].label)}; remove that, or "
+            "use the LLT or the LMEM."
+        )
+    _check_labels(formula, frame)
     values = {factor: values_of(factor, frame) for factor in formula.factors}
     levels = {factor: _levels(factor, column) for factor, column in values.items() if _is_groups(factor, column)}
     _check_size(formula, levels, len(frame))
@@ -102,11 +108,14 @@ def encode(formula: Formula, frame: pd.DataFrame) -> tuple[Encoder, Floats]:
 
 
 def values_of(factor: Factor, frame: pd.DataFrame) -> pd.Series:
-    grouped = [name for name in factor.columns if isinstance(frame[name].dtype, pd.CategoricalDtype)]
-    if grouped and factor.plain_column is not None:
+    if factor.plain_column is not None and isinstance(frame[factor.plain_column].dtype, pd.CategoricalDtype):
         return frame[factor.plain_column]
-    if grouped:
-        raise InputError(f"{quoted(grouped[0])} holds groups, so {quoted(factor.label)} has no value; use it as it is.")
+    for name in factor.amounts:
+        if isinstance(frame[name].dtype, pd.CategoricalDtype):
+            raise InputError(
+                f"{quoted(name)} holds groups, so {quoted(factor.label)} has no value; use it as it is, or test it "
+                f'against a label in quotes, as in I({in_formula(name)} == "{level_name(frame[name].iloc[0])}").'
+            )
     values = evaluate(factor.expression, {name: frame[name].to_numpy() for name in factor.columns})
     if not np.isfinite(values).all():
         rows = named_rows(frame.index[~np.isfinite(values)].unique() + 1)
@@ -115,6 +124,28 @@ def values_of(factor: Factor, frame: pd.DataFrame) -> pd.Series:
             "correct or leave out those values, or shift them first, as in log(x + 1)."
         )
     return pd.Series(values, index=frame.index)
+
+
+def _check_labels(formula: Formula, frame: pd.DataFrame) -> None:
+    """A misspelt label would match no row, and quietly put its group with the others."""
+    for factor in (*formula.outcomes, *formula.factors):
+        for name, labels in factor.uses:
+            if labels and isinstance(frame[name].dtype, pd.CategoricalDtype):
+                known = [level_name(level) for level in frame[name].cat.categories]
+                if unknown := [label for label in labels if label not in known]:
+                    raise _no_such_group(factor, unknown[0], known)
+            elif words := [label for label in labels if label != written(float(pd.to_numeric(label, "coerce")))]:
+                raise InputError(
+                    f"{quoted(name)} is read as numbers, so it never equals the label {quoted(words[0])}; "
+                    "compare it with a number, without quotes."
+                )
+
+
+def _no_such_group(factor: Factor, label: str, known: list[str]) -> InputError:
+    return InputError(
+        f"{quoted(factor.label)} names the group {quoted(label)}, which no usable row has; "
+        f"use {listed(map(quoted, known), last='or')}."
+    )
 
 
 def _is_groups(factor: Factor, values: pd.Series) -> bool:
@@ -130,7 +161,33 @@ def _levels(factor: Factor, values: pd.Series) -> pd.Index:
             f"{quoted(factor.label)} has {len(levels):,} different values, too many for groups "
             f"(the limit is {_MOST_GROUPS}); remove it from the terms, or merge its values."
         )
-    return levels
+    return _in_order(factor, levels)
+
+
+def _in_order(factor: Factor, levels: pd.Index) -> pd.Index:
+    """The groups in the order that factor() and relevel() ask for, the reference first."""
+    names = [level_name(level) for level in levels]
+    if factor.order and (unlisted := [name for name in names if name not in factor.order]):
+        raise InputError(
+            f"The levels in {quoted(factor.label)} lack {listed(map(quoted, unlisted))}; list every group as the "
+            "data spell it, or leave out those rows."
+        )
+    order = [name for name in factor.order or names if name in names]
+    if factor.reference is not None:
+        reference = written(factor.reference)
+        # R reads an unquoted number as a position among the groups.
+        if isinstance(factor.reference, float) and factor.reference in range(1, len(factor.order or names) + 1):
+            by_position = (factor.order or names)[int(factor.reference) - 1]
+            if reference in names and reference != by_position:
+                raise InputError(
+                    f"{quoted(factor.label)} could mean the group {quoted(reference)} or, as in R, the group in that "
+                    f'position, {quoted(by_position)}; put the reference in quotes, as in ref = "{reference}".'
+                )
+            reference = by_position
+        if reference not in names:
+            raise _no_such_group(factor, reference, order)
+        order.sort(key=lambda name: name != reference)
+    return levels[np.argsort([order.index(name) for name in names], kind="stable")]
 
 
 def _check_size(formula: Formula, levels: dict[Factor, pd.Index], rows: int) -> None:

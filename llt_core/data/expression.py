@@ -1,11 +1,14 @@
 """The allow-list of what a formula may compute, and the evaluation of it. Nothing here reaches `eval`."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from llt_core.arrays import Floats
+from llt_core.wording import written
 
 FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "log": np.log,
@@ -16,6 +19,15 @@ FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "I": np.positive,
+    "pmax": lambda *values: functools.reduce(np.maximum, values),
+    "pmin": lambda *values: functools.reduce(np.minimum, values),
+    "ifelse": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
+}
+# How many arguments a function takes, with an example of them. The rest take one.
+ARGUMENTS = {
+    "pmax": (range(2, 100), "years - 2, 0"),
+    "pmin": (range(2, 100), "years, 2"),
+    "ifelse": (range(3, 4), "years > 2, 1, 0"),
 }
 OPERATORS: dict[str, Callable[..., Floats]] = {
     "+": np.add,
@@ -30,6 +42,9 @@ OPERATORS: dict[str, Callable[..., Floats]] = {
     ">=": np.greater_equal,
     "==": np.equal,
     "!=": np.not_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+    "not": np.logical_not,
 }
 # Transforms that learn from the data (knots, levels, a mean), with the name of their size argument.
 ENCODINGS: dict[str, str | None] = {
@@ -45,10 +60,11 @@ ENCODINGS: dict[str, str | None] = {
 
 @dataclass(frozen=True)
 class Call:
-    """A function or operator from the tables above."""
+    """A function or operator from the tables above, or `%in%`, which tests whether its argument is among `labels`."""
 
     name: str
     arguments: tuple["Expression", ...]
+    labels: tuple[str, ...] = ()
 
 
 Expression = Call | str | float  # a string is a column's name
@@ -62,10 +78,24 @@ class Factor:
     expression: Expression
     encoding: str | None = None
     size: int = 1
+    order: tuple[str, ...] = ()  # of the groups, from factor(x, levels = …)
+    reference: str | float | None = None  # from relevel(x, ref = …)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(_columns_in(self.expression)))
+        return tuple(dict.fromkeys(name for name, _ in self.uses))
+
+    @property
+    def uses(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
+        """Each mention of a column, with the labels that it is tested against there, if any."""
+        return tuple(_uses(self.expression))
+
+    @property
+    def amounts(self) -> tuple[str, ...]:
+        """The columns that are neither made into groups nor only tested against labels."""
+        if self.encoding == "C" and self.plain_column:
+            return ()
+        return tuple(name for name, labels in self.uses if not labels)
 
     @property
     def plain_column(self) -> str | None:
@@ -79,12 +109,18 @@ def evaluate(expression: Expression, columns: Mapping[str, Floats]) -> Floats:
         return columns[expression]
     if isinstance(expression, float):
         return np.asarray(expression)
+    arguments = [evaluate(part, columns) for part in expression.arguments]
+    if expression.labels:
+        codes, values = pd.factorize(np.ravel(arguments[0]), use_na_sentinel=False)
+        return np.array([written(value) in expression.labels for value in values], dtype=np.float64)[codes]
     function = FUNCTIONS.get(expression.name) or OPERATORS[expression.name]
     with np.errstate(all="ignore"):
-        return np.asarray(function(*(evaluate(part, columns) for part in expression.arguments)), dtype=np.float64)
+        return np.asarray(function(*arguments), dtype=np.float64)
 
 
-def _columns_in(expression: Expression) -> list[str]:
-    if isinstance(expression, Call):
-        return [name for part in expression.arguments for name in _columns_in(part)]
-    return [expression] if isinstance(expression, str) else []
+def _uses(expression: Expression, labels: tuple[str, ...] = ()) -> Iterator[tuple[str, tuple[str, ...]]]:
+    if isinstance(expression, str):
+        yield expression, labels
+    elif isinstance(expression, Call):
+        for part in expression.arguments:
+            yield from _uses(part, expression.labels)

@@ -2,42 +2,40 @@
 
 formulaic evaluates what it is given as Python, so it never sees a user's text: this grammar is the allow-list.
 
-    formula     = factor {"+" factor} "~" sum
-    sum         = product {("+" | "-") product}        0 and 1 remove and add the intercept
-    product     = interaction {"*" interaction}        a * b is a + b + a:b
+    formula     = factor {"+" factor} "~" sum          `factors` reads each factor
+    sum         = product {("+" | "-") product | "+" random}        0 and 1 remove and add the intercept
+    random      = "(" sum ("|" | "||") product ")"
+    product     = nesting {("*" | "/") nesting}        a * b is a + b + a:b, and a / b is a + a:b
+    nesting     = interaction {"%in%" interaction}     b %in% a is a:b
     interaction = power {":" power}
     power       = factor ["^" number] | "(" sum ")" ["^" whole number]
-    factor      = column | function "(" arithmetic ")" | encoding "(" arithmetic ["," size] ")"
 """
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from llt_core.data.expression import ENCODINGS, FUNCTIONS, Call, Expression, Factor
+from llt_core.data.expression import Call, Expression, Factor
+from llt_core.data.factors import FactorReader
+from llt_core.data.tokens import NAME, Reader
 from llt_core.errors import InputError
-from llt_core.wording import listed, quoted
+from llt_core.wording import quoted
 
 MOST_TERMS = 500
 _MOST_CHARACTERS = 20_000
-_MOST_OPERATIONS = 100
-_DEEPEST = 30
-_LARGEST_BASIS = 20
-
-_NAME = r"[^\W\d][\w.]*"
-_TOKEN = re.compile(
-    rf"\s*(?:`(?P<quoted>(?:[^`]|``)+)`|(?P<name>{_NAME})|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<symbol>\*\*|[<>=!]=|\S))"
-)
-_BINDING = {"<": 1, "<=": 1, ">": 1, ">=": 1, "==": 1, "!=": 1, "+": 2, "-": 2, "*": 3, "/": 3, "^": 5}
-_NEGATION_BINDING = 4
-_REMEDIES = {
-    "|": "leave out terms such as (1 | id), as the model supplies each subject's own level",
-    "/": "put arithmetic inside I(), as in I(days / 7)",
-    "`": "close each back-quoted name, as in `Trails B`",
-}
 
 Term = tuple[Factor, ...]  # the intercept is the empty term
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """lme4's `(1 + slopes | groups)`."""
+
+    label: str = field(compare=False)
+    intercept: bool
+    slopes: tuple[Term, ...]
+    groups: tuple[Term, ...]  # site/id gives two: site, and site:id
+    correlated: bool  # written with one bar
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,8 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool
     others: tuple[Factor, ...] = ()  # further outcomes, for the models that take several
+    random: tuple[RandomTerm, ...] = ()
+    nests: tuple[Term, ...] = field(default=(), compare=False)  # what stood before each /
 
     @property
     def outcomes(self) -> tuple[Factor, ...]:
@@ -53,7 +53,7 @@ class Formula:
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        return tuple(dict.fromkeys(factor for term in self.terms for factor in term))
+        return _joined(self.terms)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -61,9 +61,8 @@ class Formula:
 
     @property
     def grouped(self) -> frozenset[str]:
-        """The columns that appear only as C(column)."""
-        amounts = [f for f in (*self.outcomes, *self.factors) if not (f.encoding == "C" and f.plain_column)]
-        return frozenset(self.covariates).difference(*(factor.columns for factor in amounts))
+        """The columns that appear only as C(column), or tested against labels."""
+        return frozenset(self.covariates).difference(*(factor.amounts for factor in (*self.outcomes, *self.factors)))
 
 
 def parse_formula(text: str) -> Formula:
@@ -76,7 +75,7 @@ def parse_formula(text: str) -> Formula:
 
 def parse_arithmetic(text: str) -> Expression:
     """What a formula allows inside I()."""
-    parser = _Parser(text)
+    parser = FactorReader(text)
     expression = parser.arithmetic(0)
     if parser.next.kind != "end":
         parser.refuse()
@@ -97,31 +96,43 @@ def with_one_outcome(text: str, outcome: Factor | str) -> str:
     return text if (tilde := _tilde(text)) is None else f"{left} {text[tilde:]}"
 
 
+def without_random_slopes(text: str) -> str:
+    """The formula with each term such as (years | id) cut down to (1 | id)."""
+    for term in parse_formula(text).random:
+        if term.slopes:
+            bar = _bar(Reader(term.label))
+            text = text.replace(term.label, f"(1 |{term.label[bar:].lstrip('|')}")
+    return text
+
+
 def _tilde(text: str) -> int | None:
     """A back-quoted name may hold one too."""
-    return next((token.start for token in _Parser(text).tokens if token[:2] == ("symbol", "~")), None)
+    return next((token.start for token in Reader(text).tokens if token[:2] == ("symbol", "~")), None)
+
+
+def _bar(reader: Reader) -> int | None:
+    """Where the bar stands, if the reader is at the opening bracket of a random term."""
+    depth = 0
+    for token in reader.tokens[reader.position :]:
+        symbol = token.text if token.kind == "symbol" else ""
+        depth += (symbol == "(") - (symbol == ")")
+        if depth <= 0:
+            break
+        if depth == 1 and symbol in ("|", "||"):
+            return token.start
+    return None
 
 
 def in_formula(column: str) -> str:
     """A column's name as a formula must spell it."""
-    return column if re.fullmatch(_NAME, column) else f"`{column.replace('`', '``')}`"
+    return column if re.fullmatch(NAME, column) else f"`{column.replace('`', '``')}`"
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
-    end: int
-
-
-class _Parser:
+class _Parser(FactorReader):
     def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = [_token(match) for match in _TOKEN.finditer(text.rstrip())]
-        self.tokens.append(_Token("end", "", len(text), len(text)))
-        self.position = 0
-        self.operations = 0
-        self.intercept = True
+        super().__init__(text)
+        self.random: list[RandomTerm] = []
+        self.nests: list[Term] = []
 
     def formula(self) -> Formula:
         outcomes = [self.outcome([])]
@@ -129,10 +140,11 @@ class _Parser:
             outcomes.append(self.outcome(outcomes))
         if not self.take("~"):
             self.refuse("put one outcome before the ~, with back-quotes round a name that has spaces or signs")
-        terms = self.sum(0)
+        terms, intercept = self.sum(0, whole=True)
         if self.next.kind != "end":
             self.refuse()
-        return Formula(outcomes[0], tuple(sorted(filter(None, terms), key=len)), self.intercept, tuple(outcomes[1:]))
+        fixed = tuple(sorted(filter(None, terms), key=len))
+        return Formula(outcomes[0], fixed, intercept, tuple(outcomes[1:]), tuple(self.random), tuple(self.nests))
 
     def outcome(self, earlier: list[Factor]) -> Factor:
         outcome = self.factor(0)
@@ -142,25 +154,52 @@ class _Parser:
             raise InputError(f"{quoted(outcome.label)} is named twice before the ~; name each outcome once.")
         return outcome
 
-    def sum(self, depth: int) -> list[Term]:
-        terms: list[Term] = []
+    def sum(self, depth: int, whole: bool = False) -> tuple[list[Term], bool]:
+        """The terms, and whether there is an intercept, which only a `whole` side of a ~ or a bar can remove."""
+        terms, intercept = list[Term](), True
         sign = self.take("-") or "+"
         while sign:
-            if self.next.kind == "number" and self.next.text in ("0", "1") and depth == 0:
-                self.intercept = (self.advance().text == "1") == (sign == "+")
+            if self.next.kind == "number" and self.next.text in ("0", "1") and whole:
+                intercept = (self.advance().text == "1") == (sign == "+")
+            elif sign == "+" and depth == 0 and _bar(self):
+                self.random.append(self.random_term())
             elif sign == "+":
                 terms = _distinct(terms + self.product(depth))
             else:
                 removed = set(map(frozenset, self.product(depth)))
                 terms = [term for term in terms if frozenset(term) not in removed]
             sign = self.take("+", "-")
-        return terms
+        return terms, intercept
+
+    def random_term(self) -> RandomTerm:
+        start = self.advance().start
+        slopes, intercept = self.sum(1, whole=True)
+        if not (bar := self.take("|", "||")):
+            self.refuse()
+        if self.next.kind not in ("name", "quoted") or not (groups := self.product(1)):
+            self.refuse("name the subject column after the bar, as in (1 | id)")
+        self.close()
+        return RandomTerm(self.text_from(start), intercept, tuple(filter(None, slopes)), tuple(groups), bar == "|")
 
     def product(self, depth: int) -> list[Term]:
+        terms = self.nesting(depth)
+        while operator := self.take("*", "/"):
+            if operator == "*":
+                other = self.nesting(depth)
+                terms = _distinct(terms + other + _crossed(terms, other))
+            elif self.next.kind == "number":
+                self.refuse("put arithmetic inside I(), as in I(days / 7)")
+            else:
+                self.nests.append(outer := _joined(terms))
+                terms = _distinct(terms + _crossed([outer], self.nesting(depth)))
+        return terms
+
+    def nesting(self, depth: int) -> list[Term]:
         terms = self.interaction(depth)
-        while self.take("*"):
-            other = self.interaction(depth)
-            terms = _distinct(terms + other + _crossed(terms, other))
+        while self.take("%in%"):
+            if self.next.kind in ("label", "number") or (self.next.text == "c" and self.at_name_before("(")):
+                self.refuse('put a test of values inside I(), as in I(site %in% c("Avon", "Brent"))')
+            terms = _crossed([_joined(self.interaction(depth))], terms)
         return terms
 
     def interaction(self, depth: int) -> list[Term]:
@@ -176,7 +215,7 @@ class _Parser:
             self.advance()
             return [()]
         if self.take("("):
-            terms = self.sum(depth + 1)
+            terms, _ = self.sum(depth + 1)
             self.close()
         else:
             terms = [(self.factor(depth),)]
@@ -185,7 +224,7 @@ class _Parser:
         # R reads x^2 as x crossed with itself, which silently drops the square that the user meant.
         if len(terms) == 1 and len(terms[0]) == 1 and terms[0][0].encoding is None:
             raised = Call("^", (terms[0][0].expression, self.number()))
-            return [(Factor(self.label_from(start), raised),)]
+            return [(Factor(self.text_from(start), raised),)]
         if len(terms) < 2:
             self.refuse("write a power of a transformed column with poly(), as in poly(years, 2)")
         crossed = terms
@@ -193,122 +232,10 @@ class _Parser:
             crossed = _distinct(crossed + _crossed(crossed, terms))
         return crossed
 
-    def factor(self, depth: int) -> Factor:
-        start, self.operations = self.next.start, 0
-        if self.next.kind not in ("name", "quoted"):
-            self.refuse()
-        if self.next.text in ENCODINGS and self.at_call():
-            return self.encoded(depth)
-        expression = self.operand(depth)
-        if isinstance(expression, str):
-            return Factor(expression, expression)
-        return self.with_columns(Factor(self.label_from(start), expression))
 
-    def encoded(self, depth: int) -> Factor:
-        name = self.advance()
-        self.advance()
-        expression, size = self.arithmetic(depth + 1), 1
-        if keyword := ENCODINGS[name.text]:
-            usage = f"give its size, as in {name.text}(years, {keyword}=3)"
-            if not self.take(","):
-                self.refuse(usage)
-            if self.next.kind == "name" and (self.advance().text != keyword or not self.take("=")):
-                self.refuse(usage)
-            size = self.whole_number({"bs": 3, "poly": 1}.get(name.text, 2))
-        self.close()
-        return self.with_columns(Factor(self.label_from(name.start), expression, name.text, size))
-
-    def arithmetic(self, depth: int, weakest: int = 1) -> Expression:
-        self.check_depth(depth)
-        left = self.operand(depth)
-        while self.next.kind == "symbol" and _BINDING.get(self.next.text, 0) >= weakest:
-            operator = self.advance().text
-            left = Call(operator, (left, self.arithmetic(depth + 1, _BINDING[operator] + (operator != "^"))))
-        return left
-
-    def operand(self, depth: int) -> Expression:
-        self.operations += 1
-        if self.operations > _MOST_OPERATIONS:
-            raise InputError("One term of the formula has too much arithmetic; compute it as a column of the file.")
-        if self.take("-"):
-            return Call("negate", (self.arithmetic(depth + 1, _NEGATION_BINDING),))
-        if self.next.kind == "number":
-            return self.number()
-        function = self.function_name() if self.at_call() else None
-        if self.take("("):
-            inner = self.arithmetic(depth + 1)
-            self.close()
-            return Call(function, (inner,)) if function else inner
-        if self.next.kind not in ("name", "quoted"):
-            self.refuse()
-        return self.advance().text
-
-    def function_name(self) -> str:
-        name = self.advance().text.removeprefix("np.")
-        if name in ENCODINGS:
-            raise InputError(f"{name}() cannot stand inside another function; put it outermost, as in {name}(log(x)).")
-        if name not in FUNCTIONS:
-            known = listed([*FUNCTIONS, *ENCODINGS], most=20, last="or")
-            raise InputError(f"{quoted(name)} is not a function that formulas allow; use {known}.")
-        return name
-
-    def number(self) -> float:
-        sign = -1 if self.take("-") else 1
-        if self.next.kind != "number":
-            self.refuse("put a number there")
-        return sign * float(self.advance().text)
-
-    def whole_number(self, least: int) -> int:
-        value = self.number()
-        if not (least <= value <= _LARGEST_BASIS and value.is_integer()):
-            raise InputError(
-                f"The formula has a size of {value:g}; use a whole number from {least} to {_LARGEST_BASIS}."
-            )
-        return int(value)
-
-    def with_columns(self, factor: Factor) -> Factor:
-        if not factor.columns:
-            raise InputError(f"{quoted(factor.label)} uses no column; remove it from the formula.")
-        return factor
-
-    @property
-    def next(self) -> _Token:
-        return self.tokens[self.position]
-
-    def advance(self) -> _Token:
-        self.position += 1
-        return self.tokens[self.position - 1]
-
-    def take(self, *symbols: str) -> str:
-        return self.advance().text if self.next.kind == "symbol" and self.next.text in symbols else ""
-
-    def at_call(self) -> bool:
-        return self.next.kind == "name" and self.tokens[self.position + 1][:2] == ("symbol", "(")
-
-    def close(self) -> None:
-        if not self.take(")"):
-            self.refuse("close the bracket with )")
-
-    def label_from(self, start: int) -> str:
-        return self.text[start : self.tokens[self.position - 1].end]
-
-    def check_depth(self, depth: int) -> None:
-        if depth > _DEEPEST:
-            raise InputError("The formula's brackets are nested too deeply; simplify it.")
-
-    def refuse(self, remedy: str = "") -> NoReturn:
-        if self.next.kind == "end":
-            raise InputError(f"The formula ends too early; {remedy or 'add a term, or 1 for none'}.")
-        usual = "join column names with +, * or :, and put back-quotes round a name that has spaces or signs"
-        remedy = _REMEDIES.get(self.next.text) or remedy or usual
-        raise InputError(f"The formula cannot be read at {quoted(self.text[self.next.start :])}; {remedy}.")
-
-
-def _token(match: re.Match[str]) -> _Token:
-    kind = str(match.lastgroup)
-    if kind == "quoted":
-        return _Token(kind, match[kind].replace("``", "`"), match.start(kind) - 1, match.end())
-    return _Token(kind, "^" if match[kind] == "**" else match[kind], match.start(kind), match.end())
+def _joined(terms: Iterable[Term]) -> Term:
+    """The interaction of every factor in these terms."""
+    return tuple(dict.fromkeys(factor for term in terms for factor in term))
 
 
 def _crossed(left: list[Term], right: list[Term]) -> list[Term]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from llt_core.analysis.naming import span_words
+from llt_core.data.formula import parse_formula
 from llt_core.export.origin import version
 from llt_core.export.recipe import options_of, settings_of
 from llt_core.models.fit import Fit
@@ -73,8 +74,9 @@ def _model(fit: Fit) -> str:
         for name, value in options_of(fit.model, defaults=True).items()
         if name in changed or (name, value) in _OPTIONS
     ]
+    given = "the formula" if parse_formula(fit.model.formula).random else "the mean given by"
     return (
-        f"We fitted {about.full_name}, with the mean given by {fit.model.formula}"
+        f"We fitted {about.full_name}, with {given} {fit.model.formula}"
         f"{f', and with {listed(chosen, most=20)}' if chosen else ''}. "
         f"Its other parameters were {parts}. {' '.join(fit._process.notes[:1] if fit.step else ())}"
     ).strip()

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
-from llt_core.data.formula import parse_formula
+from llt_core.data.formula import Formula, parse_formula
 from llt_core.data.outcomes import design_for
 from llt_core.errors import InputError
 from llt_core.inference.chains import check_settings
@@ -34,6 +34,7 @@ class About:
     illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
     several_outcomes: bool = False
     full_name: str = ""  # for a methods paragraph
+    subject_levels: bool = False  # whether it always gives each subject a level, which a formula may write as (1 | id)
 
     def method(self, key: str | None) -> Method:
         for method in self.methods:
@@ -66,7 +67,8 @@ class Model(ABC):
     about: ClassVar[About]
 
     def __post_init__(self) -> None:
-        if parse_formula(self.formula).others and not self.about.several_outcomes:
+        formula = parse_formula(self.formula)
+        if formula.others and not self.about.several_outcomes:
             raise InputError(
                 f"The {self.about.name} takes one outcome; put only one before the ~, with back-quotes round a name "
                 "that has spaces or signs, or I(a + b) for a sum."
@@ -75,6 +77,27 @@ class Model(ABC):
             choices = (True, False) if isinstance(setting.default, bool) else setting.metadata["choices"]
             if choices and (value := getattr(self, setting.name)) not in tuple(choices):
                 raise InputError(f"{setting.name} cannot be {value!r}; use {listed(map(repr, choices), last='or')}.")
+        self._adopt_random_terms(formula)
+
+    def _adopt_random_terms(self, formula: Formula) -> None:
+        """(time | id) turns on `random_slope`, so that whatever describes the model need only read its options.
+
+        The names in a random term are checked later, against the cohort.
+        """
+        for term in formula.random:
+            columns = listed(quoted(factor.label) for slope in term.slopes for factor in slope)
+            if term.slopes and not hasattr(self, "random_slope"):
+                raise InputError(
+                    f"The {self.about.name} has no random slope on {columns}; remove {quoted(term.label)}, or use "
+                    "the LLT or the LMEM, which can have one on time."
+                )
+            if not getattr(self, "subject_intercepts", self.about.subject_levels):
+                raise InputError(
+                    f"This {self.about.name} has no random level for each {quoted(term.groups[0][0].label)}; remove "
+                    f"{quoted(term.label)}, or use the LLT or the LMEM, which give one to each subject."
+                )
+            if term.slopes:
+                object.__setattr__(self, "random_slope", True)
 
     @property
     def warnings(self) -> tuple[str, ...]:

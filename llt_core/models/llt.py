@@ -42,6 +42,7 @@ class LLT(Model):
             "precision": "Algorithm 2, with the precision sampler",
         },
         illustration={"intercept_var": 0.3, "walk_var": 0.25, "noise_var": 0.0},
+        subject_levels=True,
     )
 
     def _bind(self, design: Design) -> Process:

@@ -36,6 +36,7 @@ class LMEM(Model):
         methods=(REML, ML, GIBBS),
         samplers={"blocked": "Blocked"},
         illustration={"intercept_var": 3.0, "ar_var": 0.12, "rho": 0.4},
+        subject_levels=True,
     )
 
     def _bind(self, design: Design) -> Process:

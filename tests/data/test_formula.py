@@ -80,7 +80,8 @@ def test_any_column_name_can_be_used_and_is_shown_unchanged(name):
         "np.load(t)",
         "C(group, contr.sum)",
         "t; print(1)",
-        "(1 | id)",
+        "(1 | print(1))",
+        "factor(group, levels = dir())",
     ],
 )
 def test_code_is_refused(terms):
@@ -123,10 +124,13 @@ def test_what_would_exhaust_the_machine_is_refused_at_once(terms):
 
 PIECES = ["t", "y", "dose", "group", "id", "site", "`", "log(", "I(", "C(", "ns(", "poly(", "exp(", "(", ")", ", 2)"]
 PIECES += ["+", "-", "*", ":", "^", "**", "/", "~", "0", "1", "2", "9e999", " ", ">", ".", "'", "after_first_visit"]
+PIECES += ["|", "||", "| id)", "%in%", "&", "!", "==", '"a"', ",", "c(", "factor(", "relevel(", "ifelse(", "pmax("]
 SENSIBLE = st.recursive(
-    st.sampled_from(["t", "dose", "group", "site", "id", "y", "1", "0", "after_first_visit"]),
+    st.sampled_from(["t", "dose", "group", "site", "id", "y", "1", "0", "after_first_visit", '"a"']),
     lambda inner: (
-        st.builds("{} {} {}".format, inner, st.sampled_from("+-*:^/>"), inner)
+        st.builds("{} {} {}".format, inner, st.sampled_from([*"+-*:^/>|&", "==", "%in%"]), inner)
+        | st.builds(str.format, st.sampled_from(["({} | {})", "pmin({}, {})", "relevel({}, {})"]), inner, inner)
+        | st.builds(str.format, st.sampled_from(["factor({}, {})", "ifelse({}, {}, 0)"]), inner, inner)
         | st.builds(str.format, st.sampled_from(["({})", "log({})", "I({})", "C({})", "ns({}, 2)", "scale({})"]), inner)
     ),
     max_leaves=6,

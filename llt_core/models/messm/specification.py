@@ -103,6 +103,7 @@ class MESSM(Model):
         samplers={"collapsed": "Collapsed", "paper": "The paper's, with states drawn (mixes slowly)"},
         illustration={"theta": 0.87, "theta_var": 0.005, "state_var": 0.05, "noise_var": 0.0, "initial_var": 6.0},
         several_outcomes=True,
+        subject_levels=True,
     )
 
     def __post_init__(self) -> None:

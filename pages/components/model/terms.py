@@ -1,18 +1,23 @@
 """The terms of the formula, picked or typed."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from llt_core.data.formula import parse_formula
+from llt_core.errors import InputError
+from pages.components.display import aside
 from pages.components.pickers import bound, column_words, outcome_picker
 from pages.components.state import workspace
 
 _FORMULA_HELP = (
     "Write the outcome, `~`, and terms joined by `+`. `a * b` adds both and their interaction. You can use `log(x)`, "
-    "`sqrt(x)`, `x^2`, `ns(x, 3)` for a spline, `I(x - 65)` for arithmetic, and `C(x)` for numbers that stand for "
-    "groups. Put back-quotes round a name that has spaces or signs."
+    "`sqrt(x)`, `x^2`, `ns(x, 3)` for a spline, `pmax(x - 2, 0)` for a bend, `I(x - 65)` for arithmetic, `factor(x)` "
+    'for numbers that stand for groups, `relevel(x, ref = "a")` to choose the reference group, and `(time | id)` for a '
+    "random slope. Put back-quotes round a name that has spaces or signs."
 )
 _LISTS = {
     "level": ("Affects the level", "People who differ in these score higher or lower throughout."),
@@ -37,6 +42,9 @@ def choose_terms() -> None:
     else:
         store = partial(setattr, space, "typed")
         bound(others[0].text_input, "Formula", value=space.typed, store=store, key="formula", help=_FORMULA_HELP)
+        with suppress(InputError):  # the page gives the refusal beside its Fit button
+            if any(term.slopes for term in parse_formula(space.typed).random):
+                aside("This formula asks for a random slope, whether or not that is ticked under Advanced settings.")
     with st.container(horizontal=True, gap="medium"):
         bound(st.toggle, "Type a formula", value=space.typed is not None, store=_switch_typing, key="typing")
         for field in _SWITCHES if space.typed is None else ():

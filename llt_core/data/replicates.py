@@ -6,6 +6,7 @@ import numpy as np
 
 from llt_core.arrays import Ints
 from llt_core.data.design import Design
+from llt_core.data.usable import mixtures_among
 from llt_core.errors import CopiedRowsError, InputError
 from llt_core.wording import counted, named_rows, quoted
 
@@ -21,6 +22,11 @@ def _checked(design: Design, has_noise: bool) -> tuple[str, ...]:
     if not repeats.size:
         return ()
     copies = copied(design, repeats)
+    if copies.size == repeats.size or not has_noise:
+        # The remedies below would hide the real fault, where there is one.
+        rows = design.cohort.table.index.get_indexer(design.frame.index)
+        if mixtures := mixtures_among(design.cohort, design.formula, design.frame, visits.owner, rows):
+            raise InputError(mixtures[0].warning)
     if copies.size == repeats.size:
         raise CopiedRowsError(
             f"Some visits are exact copies ({pairs_of_rows(design, copies)}), which would make the scores look free "

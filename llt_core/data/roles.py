@@ -9,6 +9,8 @@ from pandas.api import types
 from llt_core.data.metadata.names import (
     date_triples,
     guess_unit,
+    names_counter,
+    names_membership,
     names_row_number,
     names_score,
     names_subject,
@@ -100,9 +102,13 @@ def _named_time(visits: pd.DataFrame, subject: str) -> str | None:
     ranks = {}
     for name, dtype in visits.dtypes.items():
         rank = 4 if dtype.kind in "mM" else time_rank(name)
-        if rank and name != subject and name not in date_parts and (varies := _variation(visits, subject, name)) > 0.3:
+        if not rank or name == subject or name in date_parts:
+            continue
+        varies = _variation(visits, subject, name)
+        # With a row for each of many tests, even the time differs in few of a subject's rows.
+        if varies > 0.3 or (rank > 2 and (visits[name].groupby(visits[subject]).nunique() > 1).mean() > 0.5):
             usable = dtype.kind in "mM" or _numbers(visits[name]) is not None
-            ranks[name] = (rank if usable else min(rank, 2.5), round(varies, 1))
+            ranks[name] = (varies > 0.3 and rank > 1, rank if usable else min(rank, 2.5), round(varies, 1))
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -111,30 +117,60 @@ def _unnamed_time(visits: pd.DataFrame, subject: str) -> str | None:
     distinct = {
         name: visits[name].nunique()
         for name in visits.columns[:_LEADING_COLUMNS]
-        if name != subject and not names_row_number(name) and not names_score(name)
+        if name != subject and not names_row_number(name) and not names_score(name) and not names_membership(name)
         if _variation(visits, subject, name) > 0.95
     }
     return min(distinct, key=distinct.__getitem__, default=None)
 
 
 def _outcome(visits: pd.DataFrame, subject: str | None, time: str | None) -> str | None:
-    """The first column of changing numbers, unless the file's name or a test's name points to another."""
+    """The first column of changing numbers, unless the file's name or a test's name points to another.
+
+    A count of days, a duration or a sequence number is taken only where there is nothing else.
+    """
     in_file_name = set(words_of(str(Facts.of(visits).detected.get("name") or "").rpartition(".")[0]))
     date_parts = {name for triple in date_triples(visits.columns) for name in triple}
     names = [name for name in visits.columns if name not in {subject, time, *date_parts}]
     names = [name for name in names if not (names_subject(name) or names_row_number(name) or time_rank(name) > 1)]
     names.sort(key=lambda name: (str(name).lower() not in in_file_name, not names_score(name)))
-    coarse = None
+    fallbacks: dict[int, str] = {}
     for name in names:
         numbers = _numbers(visits[name])
         if numbers is None or (distinct := numbers.nunique()) < 2:
             continue
         if subject is not None and time is not None and _variation(visits, subject, name) == 0:
             continue
-        if distinct >= 5 or names_score(name):
+        if names_counter(name) and (subject is None or time is not None or not names_score(name)):  # but `mmse_day0`
+            fallbacks.setdefault(4, name)
+        elif names_score(name):
             return name
-        coarse = coarse or name
-    return coarse
+        elif subject is not None and time is not None and _counts_on(numbers, visits[subject], visits[time]):
+            fallbacks.setdefault(2 if distinct >= 5 else 3, name)  # it may yet be a child's height
+        elif distinct >= 5:
+            return name
+        else:
+            fallbacks.setdefault(1 if distinct > 2 else 3, name)
+    return fallbacks[min(fallbacks)] if fallbacks else None
+
+
+def _counts_on(numbers: pd.Series, subjects: pd.Series, times: pd.Series) -> bool:
+    """Whether the numbers behave as a count of days, a duration or a sequence number does, and as no score would."""
+    filled = numbers.dropna()
+    whole = not (filled % 1).any()
+    if whole and len(filled) >= 20 and filled.is_unique and np.ptp(filled) < 1.5 * len(filled):
+        return True
+    clock = (times - times.min()) / pd.Timedelta(days=1) if times.dtype.kind in "mM" else _numbers(times)
+    if clock is None:  # visit labels, of which a count of days follows one order in every subject
+        clock = numbers.groupby(times, observed=True).transform("median")
+        if not (numbers - clock).var() < 0.02 * numbers.var():
+            return False
+    rows = pd.DataFrame({"subject": pd.factorize(subjects)[0], "time": clock, "value": numbers}).dropna()
+    steps = rows.sort_values(["subject", "time", "value"]).groupby("subject").diff().query("time > 0")
+    if len(steps) < 10:
+        return False
+    rates = steps["value"] / steps["time"]
+    # Whole numbers that never go back, or any that keep one pace, up or down.
+    return bool((whole and (rates >= 0).mean() > 0.99) or rates.std() < 0.2 * abs(rates.mean()))
 
 
 def _numbers(column: pd.Series) -> pd.Series | None:

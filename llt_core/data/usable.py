@@ -8,7 +8,9 @@ from llt_core.arrays import Flags, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import Formula
 from llt_core.data.metadata import notes_on
-from llt_core.data.retest import RETEST, is_derived, retest_column
+from llt_core.data.metadata.imputed import imputed_in
+from llt_core.data.metadata.mixed import Mixture, Scored, mixtures_in
+from llt_core.data.retest import derived_column, is_derived
 from llt_core.data.values import BLANKS, as_numbers, numbers_if_clear
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, named_rows, quoted
@@ -23,8 +25,8 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     frame = pd.DataFrame(
         {name: _typed(cohort.column(name), name in scores, name in groups) for name in stored}, copy=False
     )
-    if stored != names:
-        frame[RETEST] = retest_column(cohort, frame[list(scores)])
+    for name in (name for name in names if name not in stored):
+        frame[name] = derived_column(cohort, name, frame[list(scores)])
     frame.attrs = {}
     missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
     missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}
@@ -32,8 +34,19 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     frame, codes = (frame[kept], cohort.subject_codes[kept]) if dropped else (frame, cohort.subject_codes)
     order = _order(frame, codes, cohort.time)
     on_columns = notes_on(cohort.table, [*names, cohort.subject], cohort.subject, scores, groups)
-    notes = (*cohort.notes, *on_columns, *dropped)
-    return frame.iloc[order], codes[order], tuple(dict.fromkeys(notes))
+    frame, codes, rows = frame.iloc[order], codes[order], np.flatnonzero(kept)[order]
+    warnings = [mixture.warning for mixture in mixtures_among(cohort, formula, frame, codes, rows)]
+    warnings += [flag.warning for name in scores for flag in imputed_in(cohort.table, rows, codes, name)]
+    notes = (*warnings, *cohort.notes, *on_columns, *dropped)
+    return frame, codes, tuple(dict.fromkeys(notes))
+
+
+def mixtures_among(cohort: Cohort, formula: Formula, frame: pd.DataFrame, codes: Ints, rows: Ints) -> list[Mixture]:
+    """The people or tests that pass for one in the usable rows. `rows` are their positions in the cohort's table."""
+    if (outcome := next(iter(formula.outcome.columns), None)) is None:
+        return []
+    scored = Scored(rows, codes, frame[cohort.time].to_numpy(), frame[outcome].to_numpy())
+    return mixtures_in(cohort.table, scored, cohort.subject, cohort.time, outcome, formula.covariates)
 
 
 def _check_roles(cohort: Cohort, formula: Formula) -> None:
@@ -42,7 +55,7 @@ def _check_roles(cohort: Cohort, formula: Formula) -> None:
             role = "subject" if name == cohort.subject else "time"
             raise InputError(f"{quoted(name)} is the {role} column, so it cannot be the outcome; choose a score.")
         if is_derived(cohort, name):
-            raise InputError(f"{quoted(name)} only marks later visits, so it cannot be the outcome; choose a score.")
+            raise InputError(f"{quoted(name)} only tells of the visits, so it cannot be the outcome; choose a score.")
     if formula.outcome in formula.factors:
         raise InputError(f"{quoted(formula.outcome.label)} is both the outcome and a term; remove it from the terms.")
     if cohort.subject in formula.covariates:

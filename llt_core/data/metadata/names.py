@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 
 def _vocabulary(words: str) -> frozenset[str]:
@@ -32,18 +33,41 @@ _VISIT = _vocabulary(
 )
 _FILLER = _vocabulary("since from in of at baseline bl first study follow up rel redcap point entry") | _NUMBERED
 _TIMED_TASK = _vocabulary("reaction response rt trail trails tmt completion sec secs seconds ms sleep education educ")
+_INSTRUMENT = re.compile(r"(?<![a-z])(?:nacc)?(mmse|moca|adas|hamd|bdi|madrs|cdrs|rbans|ravlt|cvlt|sdmt)")
 _SCORE_NAME = re.compile(
-    r"(?:nacc)?(?:score|outcome|mmse|moca|adas|hamd|bdi|madrs|cdrs|rbans|ravlt|cvlt|sdmt|fluency|memory|recall|cognit)"
-    r"|y$|[pvf]?iq$"
+    rf"{_INSTRUMENT.pattern}|score|outcome|fluency|memory|recall|cognit|(?:y|[pvf]?iq|aval|[a-z]{{2}}stresn)$"
 )
 _GROUPS = _vocabulary("group grp gruppe arm site centre center race ethnicity diagnosis dx condition treatment trt")
+_SITE = re.compile(
+    r"(?:study)?(?:site|cent(?:re|er|ro)|clinic|hospital|school|country|cohort|study|zentrum|standort|klinik)"
+    r"(?:id|no|nr|num)?"
+)
+_ARM = re.compile(
+    r"(?:group|grp|gruppe|groupe|grupo|(?:act)?arm|trt|treat|treatment|therapy)(?:id|cd|[pa]?n?)"
+    r"|dx|diagnosis"
+)
+_BESIDE_KIND = _vocabulary("id no nr number code name label type p a pn an cognitive assigned randomised randomized")
+_TESTS = re.compile(
+    r"param(?:cd|n|eter)?|(?:[a-z]{2}|sub)?test(?:cd|name)?|measure|variable|instrument|(?:sub)?scale|task|domain"
+    r"|questionnaire|outcome"
+)
+_TRAITS = _vocabulary("sex gender ptgender male female geschlecht sexe educ education pteducat race ethnicity apoe")
+_COUNTER = re.compile(
+    r"(?!body|study)[a-z]{1,4}dy|[a-z]{0,4}seq(?:no|num)?|sequence|order|counter|index|serial|nth|(?:study|rel)day"
+    r"|[a-z]?dur|duration|dauer|elapsed|interval|gap|lag|since|visitn(?:o|r|um)|nvisits?|awtarget|awtdiff"
+)
 _BIRTH = re.compile(r"birth|dob|geburt|naissance", re.IGNORECASE)
 _DATE_PARTS = {"year": "year|yyyy|yr", "month": "month|mon|mm|mo", "day": "day|dd|dy"}
 
 
 def words_of(name: object) -> list[str]:
     """`visitDate_2` gives visit, date and 2."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    return list(_words(str(name)))
+
+
+@lru_cache(maxsize=20_000)  # every fit asks about every column
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 def guess_unit(column_name: str) -> str | None:
@@ -67,11 +91,52 @@ def names_subject(name: object) -> bool:
 
 
 def names_score(name: str) -> bool:
-    return any(_SCORE_NAME.match(word) for word in words_of(name))
+    return any(_SCORE_NAME.match(word) for word in words_of(name)) or instrument_in(name) is not None
+
+
+def instrument_in(name: object) -> str | None:
+    """The well-known test that the name mentions."""
+    return match[1] if (match := _INSTRUMENT.search(str(name).lower())) else None
 
 
 def names_groups(name: object) -> bool:
     return bool(_GROUPS.intersection(words_of(name)))
+
+
+def names_site(name: object) -> bool:
+    return _is_only(_SITE, name)
+
+
+def names_membership(name: object) -> bool:
+    """A site, arm or group: something in which the numbering of people may start again."""
+    return names_site(name) or _is_only(_ARM, name)
+
+
+def names_tests(name: object) -> bool:
+    """A column that says which test a row holds, such as `PARAMCD` or `test_name`, but not `test_date`."""
+    return _is_only(_TESTS, name) and not {"no", "nr", "number"}.intersection(words_of(name))  # those count sittings
+
+
+@lru_cache(maxsize=60_000)
+def _is_only(kind: re.Pattern[str], name: object) -> bool:
+    """Whether the name has a word of this kind, and no other that changes its sense: `site_id`, not `site_visits`."""
+    words = [word for word in words_of(name) if word not in _BESIDE_KIND and not word.isdigit()]
+    return bool(words) and bool(kind.fullmatch(words[-1])) and all(kind.fullmatch(w) or w == "study" for w in words)
+
+
+def names_trait(name: object) -> bool:
+    """Something that a person keeps for life."""
+    return bool(_TRAITS.intersection(words_of(name))) or names_birth(name)
+
+
+def names_period(name: object) -> bool:
+    """A column of the kind that a crossover trial has."""
+    return bool({"period", "aperiod", "periode", "trtseqp", "trtseqa"}.intersection(words_of(name)))
+
+
+def names_counter(name: object) -> bool:
+    """A count of days, a duration or a sequence number, such as `ADY`, `days_on_drug` or `QSSEQ`."""
+    return any(map(_COUNTER.fullmatch, words_of(name))) or guess_unit(str(name)) is not None
 
 
 def names_age(name: object) -> bool:

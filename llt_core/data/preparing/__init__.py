@@ -13,6 +13,7 @@ from llt_core.data.preparing.history import Account, Preparation
 from llt_core.data.preparing.history import LeftOut as LeftOut
 from llt_core.data.preparing.rows import COMPARISONS as COMPARISONS
 from llt_core.data.preparing.rows import KeepRows, KeepSubjects, MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.stacked import SpreadTests, UniqueIdentifiers
 from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.suggestions import Suggestion, suggest
 from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
@@ -32,10 +33,12 @@ __all__ = [
     "MergeRepeatingRows",
     "Preparation",
     "RemoveRows",
+    "SpreadTests",
     "Step",
     "Suggestion",
     "TimeFromLabels",
     "TimeSinceFirstVisit",
+    "UniqueIdentifiers",
     "UseAsNumbers",
     "WideToLong",
     "guess_roles",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from llt_core.data.preparing.stacked import SpreadTests
 from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.data.tables import numbered
@@ -40,7 +41,8 @@ class Account:
         if len(after) == len(before):
             return self
         entry = LeftOut(tuple((before.index.difference(after.index) + 1).tolist()), step.describe())
-        changes = (*self._changes, f"{counted(len(entry.rows), 'row')} left out by the step: {entry.reason}")
+        fate = "merged into others" if isinstance(step, SpreadTests) else "left out"
+        changes = (*self._changes, f"{counted(len(entry.rows), 'row')} {fate} by the step: {entry.reason}")
         return Account(self.rows_in, len(after), self.rows_added, (*self.left_out, entry), changes)
 
 

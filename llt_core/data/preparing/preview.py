@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from llt_core.data.metadata.store import Facts
+from llt_core.data.preparing.stacked import SpreadTests
 from llt_core.data.preparing.step import Step, labels_in
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.wording import counted, listed, written
@@ -16,14 +17,18 @@ _COLUMNS = 12
 def preview(step: Step, before: pd.DataFrame, beside: Sequence[str] = ()) -> tuple[str, pd.DataFrame]:
     """A sentence and a few telling rows. `beside` names columns that say whose rows they are."""
     after = step.apply(before)
-    if isinstance(step, WideToLong):
-        shown = [step.subject_in(before), step.time, *step.measures]
+    new = [name for name in after.columns if name not in before.columns]
+    if isinstance(step, WideToLong | SpreadTests):
+        if isinstance(step, WideToLong):
+            shown = [step.subject_in(before), step.time, *step.measures]
+        else:
+            shown = [step.subject, step.time, *new[:_COLUMNS]]
         return f"{counted(len(before), 'row')} become {len(after):,}, starting with these.", after[shown].head(_ROWS)
     if len(after) < len(before):
         gone = before.drop(index=after.index)
         return f"{counted(len(gone), 'row')} of {len(before):,} would go, starting with these.", gone.head(_ROWS)
     beside = [name for name in beside if name in before.columns]
-    if new := [name for name in after.columns if name not in before.columns]:
+    if new:
         filled = f"The new column has a value in {after[new[0]].count():,} of {counted(len(after), 'row')}."
         return filled, after[[*beside, *new]].head(_ROWS)
     return _changed_cells(before, after, beside)

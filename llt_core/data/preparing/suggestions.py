@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from llt_core.data.metadata.codes import codes_in_table, preset_for
+from llt_core.data.metadata.imputed import imputed_in
+from llt_core.data.metadata.mixed import Scored, mixtures_in
 from llt_core.data.metadata.names import (
     date_triples,
     guess_unit,
     names_birth,
     names_date,
     names_groups,
+    names_membership,
     names_subject,
     time_rank,
 )
@@ -19,7 +23,8 @@ from llt_core.data.metadata.notes import near_twins
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.columns import FillConstants, MarkAsGroups, MarkMissing, UseAsNumbers
 from llt_core.data.preparing.labels import Schedule, repeated_measures, schedule_of
-from llt_core.data.preparing.rows import MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.rows import KeepRows, MergeRepeatingRows, RemoveRows
+from llt_core.data.preparing.stacked import SpreadTests, UniqueIdentifiers
 from llt_core.data.preparing.step import Step, codes_behind, labels_in, times_in
 from llt_core.data.preparing.times import DAYS_COUNTED, DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
@@ -49,7 +54,7 @@ def suggest(table: pd.DataFrame, roles: Roles) -> tuple[Suggestion, ...]:
     known = {role: name for role in ("subject", "time", "outcome") if (name := getattr(roles, role)) in table.columns}
     roles = Roles(**known, unit=roles.unit)
     timing = (_date_parts, _dates_as_numbers, _visit_labels)
-    finders = (_copies, _codes, _wide, _repeating_forms, *timing, _constants, _groups, _rating)
+    finders = (_copies, _imputed, _mixtures, _codes, _wide, _repeating_forms, *timing, _constants, _groups, _rating)
     return tuple(suggestion for finder in finders for suggestion in finder(table, roles))
 
 
@@ -61,6 +66,56 @@ def _copies(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     if rows := tuple(suspects.index[suspects.duplicated()] + 1):
         why = f"The table has {counted(len(rows), 'row')} repeating an earlier row in every column."
         yield Suggestion(RemoveRows(rows, "the same as an earlier row"), why, roles)
+
+
+def _imputed(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.outcome is None or (scored := _scored(table, roles)) is None:
+        return
+    for flag in imputed_in(table, scored.rows, scored.subjects, roles.outcome):
+        why = f"{flag.finding}. They are no measurements, and the models need no gaps filled."
+        yield Suggestion(KeepRows(flag.column, "!=", flag.codes), why, roles)
+
+
+def _mixtures(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    # A wide table has no time, though an age that differs between namesakes may have been taken for one.
+    is_wide = (roles.time is None or time_rank(roles.time) == 2) and bool(repeated_measures(table.columns))
+    is_wide = is_wide and roles.subject is not None and _has_one_row_in_each_group(table, roles.subject)
+    time = None if is_wide else roles.time
+    scored = _scored(table, replace(roles, time=time)) if time or is_wide else None
+    if roles.subject is None or roles.outcome is None or scored is None:
+        return
+    mixtures = mixtures_in(table, scored, roles.subject, time, roles.outcome)
+    if people := [mixture for mixture in mixtures if mixture.of_people]:
+        within = tuple(mixture.column for mixture in people)
+        unique = UniqueIdentifiers(roles.subject, within, free_name("unique_id", table.columns))
+        why = f"{people[0].finding}, whom a model would take for one."
+        yield Suggestion(unique, why, replace(roles, subject=unique.name, time=time))
+    elif mixtures and time is not None:  # only once people are told apart, or their rows would be merged
+        spread = SpreadTests(roles.subject, time, mixtures[0].column, roles.outcome)
+        why = f"{mixtures[0].finding}, and a model would pool them."
+        yield Suggestion(spread, why, replace(roles, outcome=spread.main_test(table)))
+
+
+def _has_one_row_in_each_group(table: pd.DataFrame, subject: str) -> bool:
+    return not table.duplicated([subject, *filter(names_membership, table.columns)]).any()
+
+
+def _scored(table: pd.DataFrame, roles: Roles) -> Scored | None:
+    """The rows that have a score, as a fit would sort them. Labels of visits stand in for times."""
+    if roles.subject is None or roles.outcome is None or (parsed := numbers_if_clear(table[roles.outcome])) is None:
+        return None
+    times = pd.Series(0.0, table.index)
+    if roles.time is not None:
+        try:
+            times = times_in(table, roles.time)
+        except InputError:
+            times = labels_in(table[roles.time]).rank(method="dense")
+        if times.dtype.kind in "mM":
+            times = (times - times.min()) / pd.Timedelta(days=1)
+    subjects = pd.factorize(table[roles.subject], sort=table[roles.subject].dtype != object)[0]
+    scored = Scored(np.arange(len(table)), subjects, times.to_numpy(np.float64), parsed[0].to_numpy())
+    scored = scored[(subjects >= 0) & np.isfinite(scored.times) & np.isfinite(scored.scores)]
+    return scored[np.lexsort((scored.times, scored.subjects))]
 
 
 def _codes(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:

@@ -1,9 +1,19 @@
 """Editors for the steps that give a table its visits and times."""
 
+from dataclasses import replace
+
 import pandas as pd
 import streamlit as st
 
-from llt_core.data.preparing import DateFromParts, MergeRepeatingRows, TimeFromLabels, TimeSinceFirstVisit, WideToLong
+from llt_core.data.preparing import (
+    DateFromParts,
+    MergeRepeatingRows,
+    SpreadTests,
+    TimeFromLabels,
+    TimeSinceFirstVisit,
+    UniqueIdentifiers,
+    WideToLong,
+)
 from llt_core.data.preparing.labels import schedule_of
 from llt_core.data.preparing.step import free_name, labels_in
 from llt_core.data.preparing.times import DAYS_COUNTED
@@ -42,6 +52,23 @@ def wide_to_long(draft: Draft) -> Edited:
     outcome = draft.roles.outcome if draft.roles.outcome in tests else tests[0]
     dated = draft.proposed is not None and draft.roles.time in tests
     return step, Roles(step.subject_in(draft.table), draft.roles.time if dated else step.time, outcome, unit)
+
+
+def spread_tests(draft: Draft) -> Edited:
+    subject, time = draft.role("subject"), draft.role("time")
+    with st.container(horizontal=True):
+        column = draft.column("Column that names the test")
+        score = draft.column("Column of scores", "score", draft.roles.outcome)
+    step = SpreadTests(subject, time, column, score)
+    return step, replace(draft.roles, outcome=step.main_test(draft.table))
+
+
+def unique_identifiers(draft: Draft) -> Edited:
+    subject = draft.column("Column of identifiers", "subject", draft.roles.subject)
+    if not (within := draft.columns("Their numbering starts again in each", draft.given("within", ()))):
+        raise Incomplete("Choose at least one column, such as the site.")
+    step = UniqueIdentifiers(subject, tuple(within), draft.free("unique_id"))
+    return step, replace(draft.roles, subject=step.name)
 
 
 def time_from_labels(draft: Draft) -> Edited:

@@ -18,6 +18,8 @@ from pages.components.state import workspace
 
 EDITORS: dict[type[Step], tuple[str, Callable[[Draft], Edited]]] = {
     preparing.WideToLong: ("Reshape to one row per visit", shape.wide_to_long),
+    preparing.SpreadTests: ("Give each test a column", shape.spread_tests),
+    preparing.UniqueIdentifiers: ("Make identifiers unique within a group", shape.unique_identifiers),
     preparing.MarkMissing: ("Mark missing codes", values.mark_missing),
     preparing.TimeSinceFirstVisit: ("Count time from the first visit", shape.time_since_first_visit),
     preparing.TimeFromLabels: ("Give each visit label a time", shape.time_from_labels),
@@ -101,7 +103,8 @@ def _edited(kind: type[Step], draft: Draft) -> Edited | None:
             aside(str(lack))
             return None
         beside = [getattr(step, setting, None) for setting in ("column", "year", "month", "day")]
-        sentence, rows = preview(step, draft.table, list(dict.fromkeys(filter(None, [roles.subject, *beside]))))
+        beside = [getattr(step, "subject", roles.subject), *getattr(step, "within", ()), *beside]
+        sentence, rows = preview(step, draft.table, list(dict.fromkeys(filter(None, beside))))
         say(f"{step.describe()} {sentence}")
         if not rows.empty:
             table(rows, width="content", column_config=date_formats(rows))

@@ -94,14 +94,16 @@ def remove_rows(draft: Draft) -> Edited:
 def _condition(draft: Draft, opening: str) -> tuple[str, str, str | tuple[str, ...] | None]:
     with st.container(horizontal=True):
         column = draft.column(opening)
-        comparison = draft.choose("Condition", list(preparing.COMPARISONS), "==", format_func=preparing.COMPARISONS.get)
+        words = preparing.COMPARISONS
+        comparison = draft.choose("Condition", list(words), draft.given("comparison", "=="), format_func=words.get)
         if comparison == "filled":
             return column, comparison, None
         distinct, key = draft.table[column].dropna().drop_duplicates(), f"{draft.key} {column}"
         value: str | tuple[str, ...]
         if comparison in ("==", "!=") and len(distinct) <= _MOST_GROUPS:
             labels = list(labels_in(distinct if distinct.dtype == object else distinct.sort_values()))
-            value = tuple(st.multiselect("Any of", labels, key=f"{key} values"))
+            start = draft.given("value") if column == draft.given("column") else None
+            value = tuple(st.multiselect("Any of", labels, start, key=f"{key} values"))
         else:
             value = st.text_input("Value", key=f"{key} value").strip()
     if not value:

@@ -96,7 +96,7 @@ def test_a_slope_in_the_formula_is_the_option_everywhere(tmp_path):
 def test_the_chosen_reference_leads_the_rates():
     chosen = fitted("t * relevel(site, ref = 'Brent')")
     marked = fitted("t * site", TABLE.assign(site=pd.Categorical(TABLE["site"], ["Brent", "Avon", "St Bart's"])))
-    pd.testing.assert_frame_equal(llt.slopes(chosen), llt.slopes(marked))
+    pd.testing.assert_frame_equal(llt.slopes(chosen, by="site"), llt.slopes(marked, by="site"))
 
 
 def test_a_new_person_need_not_have_the_groups_that_the_formula_names():

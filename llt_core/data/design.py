@@ -101,6 +101,7 @@ def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Des
     require_cohort(cohort)
     if formula.others:
         raise InputError("This takes one outcome at a time; put only one before the ~.")
+    formula = checks.without_subject_terms(cohort, formula)
     frame, codes, notes = usable_rows(cohort, formula)
     starts = np.append(np.flatnonzero(np.diff(codes, prepend=-1)), len(codes))
     times, observed = frame[cohort.time].to_numpy(), values_of(formula.outcome, frame).to_numpy()
@@ -108,11 +109,12 @@ def build_design(cohort: Cohort, formula: Formula, repeated: bool = True) -> Des
         checks.require_repeated_visits(cohort, formula, codes, times)
     checks.require_varying_outcome(formula, observed)
     encoder, matrix = encode(formula, frame)
+    checks.require_filled_cells(encoder, frame)
     columns, least_squares, to_terms = orthogonalised(matrix, observed, encoder.names)
     visits = Visits(starts, times, observed - columns[:, -1], columns)
     if repeated:
         checks.require_unexplained_change(formula, visits, observed)
-    notes += checks.overlapping_covariates(encoder, to_terms)
+    notes += checks.overlapping_covariates(encoder, to_terms) + checks.nested_in_numbers(encoder)
     subjects = cohort.subjects[codes[visits.first]]
     return Design(cohort, encoder, frame, subjects, observed, visits, least_squares, to_terms, notes)
 

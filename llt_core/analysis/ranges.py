@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from llt_core.arrays import Flags
 from llt_core.data.score_range import Ranges, ScoreRange, score_range
 from llt_core.models.fit import Fit
 from llt_core.wording import as_given
@@ -28,14 +29,19 @@ def where_it_leaves(table: pd.DataFrame, limits: ScoreRange, what: str, centre: 
         end = end_words(limits, above)
         if len(line):
             is_given = limits.high_is_given if above else limits.low_is_given
-            reading = "The model is wrong there" if is_given else "The data cannot vouch for the model there"
+            reading = "do not rely on the model there" if is_given else "the data say nothing of scores beyond it"
             sentences.append(
-                f"The model puts {what} {'above' if above else 'below'} {end}, {_when(line)}. {reading}, so it is "
-                "shown at that limit."
+                f"The model puts {what} {'above' if above else 'below'} {end}, {_when(line)}. It is shown at that "
+                f"limit; {reading}."
             )
         elif len(band):
             sentences.append(f"The 95% interval of {what} passes {end}, {_when(band)}, and is stopped there.")
     return " ".join(sentences)
+
+
+def wholly_outside(table: pd.DataFrame, limits: ScoreRange) -> Flags:
+    """The rows whose whole interval lies outside the range. Stopped, it would look like a certainty."""
+    return limits.below(table["upper"].to_numpy()) | limits.above(table["lower"].to_numpy())
 
 
 def end_words(limits: ScoreRange, above: bool) -> str:

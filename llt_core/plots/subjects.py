@@ -1,6 +1,6 @@
 """Figures of single subjects."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -34,20 +34,24 @@ def subject_path(
     expected: pd.DataFrame | None,
     time_title: str,
     outcome_title: str,
+    expected_name: str,
 ) -> go.Figure:
-    """`paths` holds one subject's trajectories by kind, and perhaps the "forecast"; `expected` is the cohort's mean."""
+    """`paths` holds one subject's trajectories by kind, and perhaps the "forecast"; `expected` is the mean curve."""
     plot = figure(time_title, outcome_title, height=430)
     if expected is not None:
-        plot.add_trace(line(expected["time"], expected["estimate"], "Cohort's mean", GREY, "longdash", 1.5))
+        plot.add_trace(line(expected["time"], expected["estimate"], expected_name, GREY, "longdash", 1.5))
     for kind, path in paths.items():
-        plot.add_traces(with_band(path, "mean", kind.capitalize(), *_STYLES[kind]))
-    return _within_bands(plot.add_trace(_scores(scores)), paths.values())
+        plot.add_traces(with_band(path, _centre(path), kind.capitalize(), *_STYLES[kind]))
+    return plot.add_trace(_scores(scores))
 
 
 def subject_grid(paths: pd.DataFrame, time_title: str, outcome_title: str) -> go.Figure:
-    """From `trajectories`, one panel for each subject."""
+    """From `paths_to_show`, one panel for each subject."""
     return subject_panels(
-        paths, lambda path: [*with_band(path, "mean", "Smoothed", BLUE), _scores(path, 6)], time_title, outcome_title
+        paths,
+        lambda path: [*with_band(path, _centre(path), "Smoothed", BLUE), _scores(path, 6)],
+        time_title,
+        outcome_title,
     )
 
 
@@ -71,18 +75,13 @@ def subject_under_models(paths: Mapping[str, pd.DataFrame], time_title: str, out
     """One subject's trajectory under each model."""
     plot = figure(time_title, outcome_title, height=420)
     for index, (name, path) in enumerate(paths.items()):
-        plot.add_trace(line(path["time"], path["mean"], name, colour(index), dash(index)))
-    return _within_bands(plot.add_trace(_scores(next(iter(paths.values())))), paths.values())
+        plot.add_trace(line(path["time"], path[_centre(path)], name, colour(index), dash(index)))
+    return plot.add_trace(_scores(next(iter(paths.values()))))
 
 
-def _within_bands(plot: go.Figure, paths: Collection[pd.DataFrame]) -> go.Figure:
-    """A mixture's mean can run far outside its band, and must not flatten the rest of the figure."""
-    if not paths:
-        return plot
-    every = pd.concat(paths)
-    ends = every[["lower", "upper", "observed"]].stack()
-    low, high = ends.min() - 0.1 * (ends.max() - ends.min()), ends.max() + 0.1 * (ends.max() - ends.min())
-    return plot if every["mean"].dropna().between(low, high).all() else plot.update_yaxes(range=[low, high])
+def _centre(path: pd.DataFrame) -> str:
+    """The median where the table has one, since a mixture's mean can run far outside its band."""
+    return "median" if "median" in path else "mean"
 
 
 def _scores(path: pd.DataFrame, size: int = 9) -> go.Scatter:

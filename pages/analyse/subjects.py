@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.components import needs
+from pages.components.display import aside
 from pages.components.outcomes import one_outcome
 from pages.components.pickers import choose_view
 from pages.components.subjects.views import VIEWS
@@ -10,4 +11,6 @@ from pages.components.subjects.views import VIEWS
 st.title("Subjects")
 fit = one_outcome(needs.fit())
 st.caption("This is research software. Nothing on this page is a diagnosis, or a basis for one.")
+if not (outcome := fit._process.design.formula.outcome).plain_column:
+    aside(f"Every score, change and cut-off on this page is on the scale of {outcome.label}.")
 VIEWS[choose_view("View", list(VIEWS))](fit)

@@ -53,9 +53,7 @@ def choose_range(fit: Fit) -> ScoreRange:
                     key=key,
                     **options,
                 )
-        aside(
-            "Lines and bands stop at the scores seen in the data, until you give the test's own limits. No fit changes."
-        )
+        aside("Lines and bands stop at these limits or, where one is empty, at the scores seen. No fit changes.")
     with guarded():
         range_of(fit, ranges)
     return present_range(fit)

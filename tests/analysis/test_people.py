@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 import llt_core as llt
 from llt_core.analysis.people.change import chance_past_cut_off, change_in_level, changed_most
 from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_newcomer, outside_the_cohort
-from llt_core.analysis.people.reliable import reliable_change
+from llt_core.analysis.people.reliable import model_index, reliable_change
 from llt_core.analysis.predictions import one_step
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_table, with_scores
 
@@ -112,20 +114,77 @@ def test_flags_and_forecasts_hit_their_nominal_rates():
 
 
 def test_classical_indices_follow_their_definitions(fit):
-    wide = TABLE.assign(visit=TABLE.groupby("id").cumcount()).pivot(index=["id", "group"], columns="visit", values="y")
-    (before, after), others = wide.loc[WHO, [0, 2]].iloc[0], wide.drop(WHO).xs("b", level="group")[[0, 2]].dropna()
-    error = others[0].std() * np.sqrt(2 * (1 - others[0].corr(others[2])))
-    line = sm.OLS(others[2].to_numpy(), sm.add_constant(others[0].to_numpy())).fit()
-    result = reliable_change(fit, WHO, (0, 2), ("group", "b"))
+    (before, after), gap = OWN["y"].iloc[[1, 3]], OWN["t"].iloc[3] - OWN["t"].iloc[1]
+    matched = []
+    for _, rows in TABLE.query("id != @WHO and group == 'b'").groupby("id"):
+        t, y = rows["t"].to_numpy(), rows["y"].to_numpy()
+        pairs = [
+            (abs(i - 1), abs(t[j] - t[i] - gap), i, y[i], y[j]) for i, j in itertools.combinations(range(len(t)), 2)
+        ]
+        matched += sorted(pair for pair in pairs if pair[1] <= 0.2 * gap)[:1]
+    off, _, _, first, second = np.transpose(matched)
+    error = first.std(ddof=1) * np.sqrt(2 * (1 - np.corrcoef(first, second)[0, 1]))
+    line = sm.OLS(second, sm.add_constant(first)).fit()
+    result = reliable_change(fit, WHO, (1, 3), ("group", "b"))
     assert result.indices["z"].tolist() == pytest.approx(
         [
             (after - before) / error,
-            (after - before - (others[2] - others[0]).mean()) / error,
+            (after - before - (second - first).mean()) / error,
             (after - line.params @ [1, before]) / np.sqrt(line.scale),
-            one_step(fit, [WHO])["z"][2],
+            model_index(fit, WHO, (1, 3)).z,
         ]
     )
-    assert f"{len(others)} other subjects" in result.note
+    assert f"{len(matched)} other subjects" in result.note
+    assert f"For {(off == 0).sum()} of them the earlier is visit 2" in result.note
+
+
+def scheduled(*schedules):
+    """Forty people on each schedule of visits, who fall by 2 a unit of time and gain 3 after their first visit."""
+    rng = np.random.default_rng(3)
+    rows = [(40 * at + one, t) for at, times in enumerate(schedules) for one in range(40) for t in times]
+    table = pd.DataFrame(rows, columns=["id", "t"])
+    level = rng.normal(50, 4, table["id"].nunique())[table["id"]] - 2 * table["t"] + 3 * (table["t"] > 0)
+    return table.assign(y=level + rng.standard_normal(len(table)))
+
+
+@pytest.mark.parametrize("unit", [1, 365.25, 0.1])
+def test_the_reference_has_the_same_gap_and_where_it_can_the_same_practice(unit):
+    table = scheduled([0, 1], [0, 5, 6], [0, 1, 2, 5], [0, 9])
+    fit = llt.LLT("y ~ t").fit(cohort_of(table.assign(t=table["t"] * unit)))
+    short, long = (reliable_change(fit, subject, (0, 1)).note for subject in (0, 40))
+    wide = table.pivot(index="id", columns="t", values="y")
+    for note, change in ((short, (wide[1] - wide[0]).drop(0).mean()), (long, (wide[5] - wide[0]).drop(40).mean())):
+        assert "79 other subjects" in note and "For all of them" in note
+        assert float(note.rpartition(" ")[2][:-1].replace("−", "-")) == pytest.approx(change, abs=0.05)
+    with pytest.raises(llt.InputError, match="give or take 20%, and this reference group has 0"):
+        reliable_change(fit._applied_to(cohort_of(table.head(2).assign(t=[0, 15 * unit]))), 0, (0, 1))
+
+
+@pytest.mark.parametrize("model", MODELS[:3], ids=repr)
+@pytest.mark.parametrize("visits", [(0, 4), (2, 5), (3, 4)])
+def test_the_models_index_matches_the_dense_gaussian(model, visits):
+    fit, dense = model.fit(cohort_of(TABLE)), dense_of(TABLE)
+    values, rows = fit.parameters["estimate"].to_dict(), np.flatnonzero(dense.subject == WHO)
+    V, trained, seen, later = dense.covariance(values), dense.fit(values), rows[: visits[0] + 1], rows[visits[1]]
+    weights = np.eye(len(V))[later]
+    weights[seen] = -np.linalg.solve(V[np.ix_(seen, seen)], V[seen, later])
+    slope = weights @ dense.X
+    sd = np.sqrt(weights @ V @ weights + slope @ trained.covariance @ slope)
+    assert model_index(fit, WHO, visits).z == pytest.approx((weights @ dense.y - slope @ trained.beta) / sd)
+
+
+def test_correlation_by_visit_gives_an_index_only_for_the_next_visit():
+    fit = llt.LMEM(FORMULA, "ar1_visit").fit(cohort_of(TABLE))
+    assert model_index(fit, WHO, (2, 3)).z == pytest.approx(one_step(fit, [WHO])["z"][3])
+    assert np.isnan((skipping := model_index(fit, WHO, (1, 3))).z) and "two in a row" in skipping.note
+
+
+def test_the_models_index_ignores_the_scores_between_and_after(any_fit):
+    altered = cohort_of(OWN.assign(y=OWN["y"] - 9 * np.isin(np.arange(len(OWN)), [2, 3, 5])))
+    assert model_index(any_fit._applied_to(altered), WHO, (1, 4)).z == pytest.approx(
+        model_index(any_fit, WHO, (1, 4)).z
+    )
+    assert model_index(any_fit, WHO, (3, 4)).z == pytest.approx(one_step(any_fit, [WHO])["z"][4], abs=1e-4)
 
 
 def test_the_reading_turns_round_where_higher_is_worse(fit):
@@ -136,7 +195,7 @@ def test_the_reading_turns_round_where_higher_is_worse(fit):
 
 def test_too_small_a_reference_group_is_refused(fit):
     with pytest.raises(llt.InputError, match="larger group"):
-        reliable_change(fit, WHO, (0, len(OWN) - 1), ("group", "a"))
+        reliable_change(fit, WHO, (0, 2), ("id", "s00002"))
 
 
 def test_a_typed_person_is_checked(fit):

@@ -1,20 +1,24 @@
 """Has this person changed, who changed most, and where are they heading?"""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from llt_core.analysis.predictions import for_whole_cohort, one_step, standing
+from llt_core.analysis.naming import interval_words
+from llt_core.analysis.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step, standing
+from llt_core.analysis.ranges import end_words, range_of, stopped_at, where_it_leaves, wholly_outside
+from llt_core.data.score_range import ScoreRange
+from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.mixture import Components, summarise
 from llt_core.models.fit import Fit
+from llt_core.wording import as_given, number
 
-FLAG_RATE = 0.05  # one-sided, as is usual for reliable change
-FLAG_LIMIT = float(special.ndtri(1 - FLAG_RATE))
+_NEARLY_CERTAIN = 1 - 1e-12  # a tail that rounds to nothing is still no certainty
 
 
 class Chance(NamedTuple):
@@ -26,14 +30,19 @@ class Chance(NamedTuple):
     probability: float
 
 
+def own_visits(fit: Fit, subject: Hashable, visits: tuple[int, int]) -> Visits:
+    """The subject's rows, once it is known that `visits` are an earlier and a later one of them."""
+    own, (earlier, later) = fit._design.visits.take(fit._positions([subject])), visits
+    if not (0 <= earlier < later < own.n_rows and own.times[earlier] < own.times[later]):
+        raise InputError("A change needs two visits at different times; choose an earlier and a later one.")
+    return own
+
+
 def change_in_level(
     fit: Fit, subject: Hashable, visits: tuple[int, int], amount: float, higher_is_worse: bool = False
 ) -> Chance:
     """The true change between two of the subject's rows, given all their scores; worse by more than `amount`?"""
-    own = fit._design.visits.take(fit._positions([subject]))
-    earlier, later = visits
-    if not (0 <= earlier < later < own.n_rows and own.times[earlier] < own.times[later]):
-        raise InputError("A change needs two visits at different times; choose an earlier and a later one.")
+    own, (earlier, later) = own_visits(fit, subject, visits), visits
     parts = [fit._process.changes(member, own, np.array([earlier]), np.array([later])) for member in fit._members]
     return _chance(parts, amount if higher_is_worse else -amount, higher_is_worse)
 
@@ -46,29 +55,67 @@ def chance_past_cut_off(
         raise InputError("The date must come after this person's last visit; choose a later one.")
     design, chosen = fit._design, fit._positions([subject])
     visits = design.visits.take(chosen).followed_by(design.future(chosen, np.array([ahead])))
-    parts = []
-    for part in fit._components(visits, "filtered", target):
-        future = part.target == visits.n_rows - 1
-        parts.append(Components(*(values[future] for values in part))._replace(target=np.zeros(future.sum(), int)))
-    return _chance(parts, cut_off, higher_is_worse)
+    return _chance(at_row(fit._components(visits, "filtered", target), visits.n_rows - 1), cut_off, higher_is_worse)
 
 
-def changed_most(fit: Fit, higher_is_worse: bool = False) -> pd.DataFrame:
+def require_possible(cut_off: float, limits: ScoreRange, higher_is_worse: bool) -> None:
+    """Refuses a cut-off that no score, or every score, must pass: the model would still give it a chance."""
+    too_low = limits.low_is_given and (cut_off < limits.low if higher_is_worse else cut_off <= limits.low)
+    too_high = limits.high_is_given and (cut_off >= limits.high if higher_is_worse else cut_off > limits.high)
+    if too_low or too_high:
+        raise InputError(
+            f"{'No' if too_high == higher_is_worse else 'Every'} score lies {'above' if higher_is_worse else 'below'} "
+            f"{as_given(cut_off)}, given {end_words(limits, too_high)}; choose a cut-off inside the range."
+        )
+
+
+def describe_forecast(score: Mapping[str, float], limits: ScoreRange) -> str:
+    """A sentence on one forecast of a score, which has `time`, `median`, `lower` and `upper`."""
+    row = pd.DataFrame([score])
+    if wholly_outside(row, limits)[0]:
+        above = score["lower"] > limits.high
+        return (
+            f"The model's forecast of the score lies {'above' if above else 'below'} {end_words(limits, above)}, with "
+            "all of its 95% interval, so it shows a direction and no more."
+        )
+    shown, leaves = stopped_at(row, limits).iloc[0], where_it_leaves(row, limits, "the forecast")
+    return f"The model's forecast of the score is {number(shown['median'])} ({interval_words(shown)}). {leaves}".strip()
+
+
+def describe_change(fit: Fit, subject: Hashable, visits: tuple[int, int], change: Chance, limits: ScoreRange) -> str:
+    """A sentence on `change_in_level`, which keeps to the range as the subject's smoothed path does."""
+    if fit._process.noise_var(fit._centre.x) == 0:
+        return f"This fit has no measurement noise, so the true change is the score's: {as_given(change.estimate)}."
+    levels = fit._paths("smoothed", "level", [subject]).iloc[list(visits)]
+    if not (shown := stopped_at(levels, limits)["median"]).equals(levels["median"]):
+        return (
+            f"Within the range of scores, the true change is about {number(shown.iloc[1] - shown.iloc[0])}. The "
+            "model's level leaves that range at one of these visits or both, so there is no interval and the "
+            "probability is rough."
+        )
+    lower, upper = np.clip([change.lower, change.upper], limits.low - limits.high, limits.high - limits.low)
+    return f"The true change is about {number(change.estimate)} (95% interval {number(lower)} to {number(upper)})."
+
+
+def changed_most(fit: Fit, higher_is_worse: bool = False, limits: ScoreRange | None = None) -> pd.DataFrame:
     """Each subject who came back, worst first.
 
     `z` pools the one-step errors of their return visits as Σz/√n. That is standard normal under the model, so a share
-    `FLAG_RATE` of people is flagged by chance however many visits each has.
+    `FLAG_RATE` of people is flagged by chance however many visits each has. `true_change` is that of the smoothed
+    path as it is drawn: its median, stopped at `limits`, by default the observed range.
     """
-    brief = for_whole_cohort(fit)
-    errors = one_step(brief).drop_duplicates(["subject", "visit"]).query("visit > 0").groupby("subject")["z"]
-    paths = brief.trajectories().groupby("subject")
+    brief, limits = for_whole_cohort(fit), limits or range_of(fit)
+    errors = (
+        one_step(brief, None, limits).drop_duplicates(["subject", "visit"]).query("visit > 0").groupby("subject")["z"]
+    )
+    paths = stopped_at(brief._paths("smoothed", "level", None), limits).groupby("subject")
     first, last = paths.first(), paths.last()
-    table = pd.DataFrame({"visits": errors.size() + 1, "z": errors.sum() / np.sqrt(errors.size())})
+    table = pd.DataFrame({"visits": errors.size() + 1, "z": errors.sum() / np.sqrt(errors.count())})
     table = table.assign(
         follow_up=last["time"] - first["time"],
         first_score=first["observed"],
         last_score=last["observed"],
-        true_change=last["mean"] - first["mean"],
+        true_change=last["median"] - first["median"],
         flagged=(table["z"] if higher_is_worse else -table["z"]) > FLAG_LIMIT,
     )
     return table.sort_values("z", ascending=not higher_is_worse).reset_index()
@@ -76,9 +123,9 @@ def changed_most(fit: Fit, higher_is_worse: bool = False) -> pd.DataFrame:
 
 def describe_flags(table: pd.DataFrame) -> str:
     return (
-        f"Of {len(table):,} people who came back, {table['flagged'].sum():,} did clearly worse than the model "
-        f"expected. About {FLAG_RATE * len(table):,.0f} would be flagged by chance alone, so a flag is a reason to "
-        "look and not a finding."
+        f"Of {len(table):,} people who came back, {table['flagged'].sum():,} are flagged for doing worse than the "
+        f"model expected. If the model is right, about {FLAG_RATE * len(table):,.0f} would be flagged by chance alone, "
+        "so a flag is a reason to look and not a finding."
     )
 
 
@@ -88,4 +135,6 @@ def _chance(parts: list[Components], threshold: float, above: bool) -> Chance:
     if summary["sd"][0] <= 1e-7 * abs(centre):  # without noise the change is known, and may equal the threshold
         margin = (centre - threshold if above else threshold - centre) - 1e-7 * abs(centre)
         return Chance(centre, lower, upper, float(margin > 0))
-    return Chance(centre, lower, upper, float(special.ndtr(-z if above else z)))
+    return Chance(
+        centre, lower, upper, float(special.ndtr(-z if above else z).clip(1 - _NEARLY_CERTAIN, _NEARLY_CERTAIN))
+    )

@@ -1,26 +1,39 @@
-"""The classical reliable change indices, for two visits of one subject against a reference group."""
+"""Reliable change between two visits of one subject: the classical indices, and the model's own."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from llt_core.analysis.people.change import FLAG_LIMIT
-from llt_core.analysis.predictions import one_step
-from llt_core.arrays import Floats, Ints
+from llt_core.analysis.naming import span_words
+from llt_core.analysis.people.change import describe_forecast, own_visits
+from llt_core.analysis.predictions import FLAG_LIMIT, at_row, out_of_reach, standing
+from llt_core.analysis.ranges import range_of
+from llt_core.arrays import Flags, Floats
 from llt_core.data.metadata.notes import written
+from llt_core.data.score_range import ScoreRange
+from llt_core.data.visits import Visits
 from llt_core.errors import InputError
+from llt_core.inference.mixture import summarise
 from llt_core.models.fit import Fit
-from llt_core.wording import counted, number
+from llt_core.wording import as_given, counted, number
 
 _FEWEST = 10
+_PLENTY = 30  # with this many who had the same practice, those who had not are left out
+_TOLERANCE = 0.2  # of the subject's own gap
 _MOST_GROUPS = 12
 
 
 class Reliable(NamedTuple):
     indices: pd.DataFrame  # by method: z, and its reading in words
+    note: str
+
+
+class ModelIndex(NamedTuple):
+    z: float  # NaN where the model cannot judge
     note: str
 
 
@@ -39,30 +52,60 @@ def reliable_change(
     visits: tuple[int, int],
     reference: tuple[str, str] | None = None,
     higher_is_worse: bool = False,
+    limits: ScoreRange | None = None,
 ) -> Reliable:
-    """`reference` is a column and a label. Its members are taken at the same visit numbers, without the subject."""
-    history = one_step(fit, [subject])
-    before, after = history.iloc[visits[0]], history.iloc[visits[1]]
-    rows = _reference_rows(fit, subject, int(before["visit"]), int(after["visit"]), reference)
-    design = fit._process.design
-    first, second = design.observed[rows]
-    if len(first) < _FEWEST or not (np.ptp(first) and np.ptp(second)) or np.corrcoef(first, second)[0, 1] > 1 - 1e-9:
+    """Each index for two of the subject's rows. `reference` is a column and a label; by default, everyone else."""
+    own, design = own_visits(fit, subject, visits), fit._process.design
+    before, after = (own.baseline + own.residual)[list(visits)]
+    gap, practice = own.times[visits[1]] - own.times[visits[0]], np.count_nonzero(own.gaps[: visits[0] + 1])
+    pairs = _matched_pairs(design.visits, _members(fit, subject, reference), gap, practice)
+    alike = f"{span_words(fit.cohort, gap)} apart, give or take {_TOLERANCE:.0%}"
+    if len(pairs) < _FEWEST:
         raise InputError(
-            f"The classical indices need at least {_FEWEST} other people with varied scores at both visits, and this "
-            f"reference group has {len(first)}; choose a larger group or earlier visits."
+            f"The classical indices need at least {_FEWEST} other people with two visits {alike}, and this reference "
+            f"group has {len(pairs)}; choose a larger group or other visits."
         )
-    z = classical_indices(before["observed"], after["observed"], first, second)
-    z["This model (later score, given all earlier ones)"] = after["z"]
+    first, second = design.observed[pairs["earlier"]], design.observed[pairs["later"]]
+    if not (np.ptp(first) and np.ptp(second)) or np.corrcoef(first, second)[0, 1] > 1 - 1e-9:
+        raise InputError(
+            "The reference group's scores, or their changes, do not vary, so the classical indices have no value; "
+            "choose a larger group or other visits."
+        )
+    z = classical_indices(before, after, first, second)
+    z["This model (given the scores up to the earlier visit)"] = model_index(fit, subject, visits, limits).z
     table = pd.DataFrame({"z": z})
     table["reading"] = [reading(value, higher_is_worse) for value in table["z"]]
-    gap = np.median(np.diff(design.visits.times[rows], axis=0))
+    same, visit = int((pairs["practice"] == practice).sum()), f"visit {practice + 1}, as for this person"
+    practised = f"For all of them the earlier is {visit}."
+    if same < len(pairs):
+        practised = f"For {same:,} of them the earlier is {visit}; the rest had more or less practice."
     return Reliable(
         table,
-        f"The reference is {counted(len(first), 'other subject')} at their visits {before['visit'] + 1:.0f} and "
-        f"{after['visit'] + 1:.0f}, typically {number(gap, 2)} apart against this person's "
-        f"{number(after['time'] - before['time'], 2)}. Their retest correlation is "
+        f"This person's score went from {as_given(before)} to {as_given(after)}. The reference is "
+        f"{counted(len(pairs), 'other subject')}, each at two visits {alike} (median "
+        f"{as_given(pairs['gap'].median(), 3)}). {practised} Their retest correlation is "
         f"{number(np.corrcoef(first, second)[0, 1], 2)} and their mean change {number(np.mean(second - first), 2)}.",
     )
+
+
+def model_index(fit: Fit, subject: Hashable, visits: tuple[int, int], limits: ScoreRange | None = None) -> ModelIndex:
+    """The z of the later score, in the distribution forecast from the subject's scores up to the earlier visit.
+
+    It is standard normal under the model. Scores in between are hidden, since they would absorb part of the change.
+    """
+    own, (earlier, later) = own_visits(fit, subject, visits), visits
+    limits, between = limits or range_of(fit), (own.times[earlier] < own.times) & (own.times < own.times[later])
+    if between.any() and getattr(fit.model, "correlation", None) == "ar1_visit":
+        return ModelIndex(
+            np.nan, "With correlation by visit, the model forecasts only the next visit; choose two in a row."
+        )
+    columns = own.columns.copy()
+    columns[own.times > own.times[earlier], -1] = np.nan
+    parts = at_row(fit._components(replace(own, columns=columns), "filtered", "score"), later)
+    z = np.nan if out_of_reach(parts, 1, limits)[0] else standing(parts, (own.baseline + own.residual)[[later]]).z[0]
+    forecast = {name: values[0] for name, values in summarise(parts, median=True).items()} | {"time": own.times[later]}
+    note = f"The model's z sets the later score against a forecast made at the earlier visit."
+    return ModelIndex(float(z), f"{note} {describe_forecast(forecast, limits)}")
 
 
 def classical_indices(before: float, after: float, first: Floats, second: Floats) -> dict[str, float]:
@@ -83,16 +126,32 @@ def reading(z: float, higher_is_worse: bool) -> str:
     return "Worse than expected" if (z > 0) == higher_is_worse else "Better than expected"
 
 
-def _reference_rows(fit: Fit, subject: Hashable, earlier: int, later: int, reference: tuple[str, str] | None) -> Ints:
-    """(2, members)."""
+def _members(fit: Fit, subject: Hashable, reference: tuple[str, str] | None) -> Flags:
+    """Which of the fitted subjects belong to the reference group. The subject never does."""
     design = fit._process.design
-    visits = design.visits
-    opens = np.flatnonzero((visits.gaps > 0) | (np.diff(visits.owner, prepend=-1) > 0))  # one row for each visit
-    starts = np.searchsorted(opens, visits.starts)
-    members = np.diff(starts) > later
-    if fit._design is design:
-        members &= design.subjects != subject
+    members = design.subjects != subject if fit._design is design else np.ones(len(design.subjects), bool)
     if reference is not None:
-        labels = fit.cohort.column(reference[0]).loc[design.frame.index[visits.first]].astype(object).map(written)
-        members &= labels.to_numpy() == reference[1]
-    return opens[starts[:-1][members] + np.array([[earlier], [later]])]
+        labels = fit.cohort.column(reference[0]).loc[design.frame.index[design.visits.first]]
+        members &= labels.astype(object).map(written).to_numpy() == reference[1]
+    return members
+
+
+def _matched_pairs(visits: Visits, members: Flags, gap: float, practice: int) -> pd.DataFrame:
+    """For each member who has one, a pair of rows about `gap` apart, with its `gap` and `practice`.
+
+    Practice is the number of visits before the earlier one. Of a member's pairs, the nearest in practice is taken,
+    and of those the nearest in gap.
+    """
+    rows = np.unique(visits.same_time()[0])  # the first score of each visit
+    rows = rows[members[visits.owner[rows]]]
+    starts = pd.DataFrame({"member": visits.owner[rows], "earlier": rows, "time": visits.times[rows]})
+    ends = starts.rename(columns={"earlier": "later"}).sort_values("time")
+    starts = starts.assign(practice=starts.groupby("member").cumcount(), time=starts["time"] + gap).sort_values("time")
+    reach = _TOLERANCE * gap * (1 + 1e-9)  # so that rounding cannot decide a gap that lies on the limit
+    pairs = pd.merge_asof(starts, ends, on="time", by="member", tolerance=reach, direction="nearest")
+    pairs = pairs.dropna().astype({"later": int})
+    pairs["gap"] = visits.times[pairs["later"]] - visits.times[pairs["earlier"]]
+    pairs = pairs.assign(off_practice=abs(pairs["practice"] - practice), off_gap=abs(pairs["gap"] - gap))
+    pairs = pairs.sort_values(["off_practice", "off_gap", "earlier"]).drop_duplicates("member")
+    alike = pairs[pairs["practice"] == practice]
+    return alike if len(alike) >= _PLENTY else pairs

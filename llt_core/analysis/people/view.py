@@ -1,15 +1,18 @@
 """Everything that is drawn and said about one subject's path."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from llt_core.analysis.naming import interval_words
+from llt_core.analysis.ranges import range_of, stopped_at, where_it_leaves
+from llt_core.data.score_range import ScoreRange
 from llt_core.errors import InputError
 from llt_core.kernels.smoother import KINDS
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import label
+from llt_core.models.messm.specification import MESSM
 from llt_core.wording import number
 
 _FORECAST_POINTS = 12
@@ -17,7 +20,7 @@ _FORECAST_POINTS = 12
 
 @dataclass(frozen=True)
 class SubjectView:
-    paths: dict[str, pd.DataFrame]  # by kind, and "forecast" where the formula allows one
+    paths: dict[str, pd.DataFrame]  # by kind, and "forecast" where the formula allows one; not yet stopped
     notes: tuple[str, ...]
 
 
@@ -27,15 +30,34 @@ def usual_horizon(fit: Fit) -> float:
 
 
 def round_amounts(fit: Fit, higher_is_worse: bool) -> tuple[float, float]:
-    """Where questions start: a change of half the first scores' SD, and a cut-off 1.5 SD from their mean."""
-    design = fit._process.design
+    """Where questions start: a change of half the first scores' SD, and a cut-off 1.5 SD from their mean.
+
+    Where that cut-off lies outside the observed range, it is halfway from their mean to the range's end.
+    """
+    design, seen = fit._process.design, range_of(fit)
     firsts = design.observed[design.visits.first]
-    sd = firsts.std() or design.observed.std()
-    return float(f"{sd / 2:.1g}"), float(f"{firsts.mean() + (1.5 if higher_is_worse else -1.5) * sd:.2g}")
+    sd, end = firsts.std() or design.observed.std(), seen.high if higher_is_worse else seen.low
+    cut_off = float(f"{firsts.mean() + (1.5 if higher_is_worse else -1.5) * sd:.2g}")
+    return float(f"{sd / 2:.1g}"), cut_off if seen.low < cut_off < seen.high else float(
+        f"{(firsts.mean() + end) / 2:.3g}"
+    )
+
+
+def cohort_line_name(fit: Fit) -> str:
+    """What the fit's mean curve is. A MESSM's follows the typical θ, and can lie far from the cohort's mean."""
+    return "Typical subject" if isinstance(fit.model, MESSM) else "Cohort's mean"
+
+
+def paths_to_show(
+    fit: Fit, subjects: Iterable[Hashable], limits: ScoreRange, kind: str = "smoothed", what: str = "a path"
+) -> tuple[pd.DataFrame, str]:
+    """Trajectories with their `median`, stopped at the range, and the sentences on where `what` leaves it."""
+    paths = fit._paths(kind, "level", subjects)
+    return stopped_at(paths, limits), where_it_leaves(paths, limits, what)
 
 
 def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> SubjectView:
-    paths = {kind: fit.trajectories(kind, target=target, subjects=[subject]) for kind in KINDS}
+    paths = {kind: fit._paths(kind, target, [subject]) for kind in KINDS}
     notes = [
         f"This person's own value of {label(row['parameter'])} is {number(row['estimate'])} ({interval_words(row)})."
         for _, row in fit.subject_parameters([subject]).iterrows()
@@ -45,13 +67,10 @@ def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> Subject
         paths["forecast"] = pd.concat([paths["filtered"].tail(1), ahead], ignore_index=True)
     except InputError as refusal:
         notes.append(f"There is no forecast. {refusal}")
-    if any(
-        ((path["mean"] < path["lower"]) | (path["mean"] > path["upper"]))[path["sd"] > 1e-6].any()
-        for path in paths.values()
-    ):
+    if "forecast" in paths and fit._process.space.values(fit._centre.x).get("ar_var", 0) > 0:
         notes.append(
-            "Over a long gap this person's mean path leaves its own band, pulled by a small chance of runaway "
-            "change; go by the band."
+            "This model takes a person's rises and falls as passing, so its forecast drifts back after one. That is "
+            "its assumption, and no evidence that a fall will be recovered."
         )
     if fit._process.noise_var(fit._centre.x) == 0:
         notes.append(

@@ -6,17 +6,28 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.naming import outcome_name, span_unit
-from llt_core.analysis.people.change import Chance, chance_past_cut_off, change_in_level
-from llt_core.analysis.people.reliable import reading, reference_groups, reliable_change
+from llt_core.analysis.people.change import (
+    chance_past_cut_off,
+    change_in_level,
+    describe_change,
+    describe_forecast,
+    require_possible,
+)
+from llt_core.analysis.people.reliable import model_index, reading, reference_groups, reliable_change
 from llt_core.analysis.people.view import round_amounts, usual_horizon
 from llt_core.analysis.predictions import one_step
+from llt_core.analysis.ranges import stopped_at, where_it_leaves, wholly_outside
 from llt_core.analysis.tables import fixed, percent, readable
+from llt_core.data.score_range import ScoreRange
 from llt_core.models.fit import Fit
 from llt_core.models.outcome import whole
-from llt_core.wording import as_given, number
-from pages.components.display import aside, guarded, literal, table
+from llt_core.wording import as_given
+from pages.components.display import aside, guarded, literal, say, table, warn
 from pages.components.pickers import kept
+from pages.components.ranges import present_range
 from pages.components.waiting import computed
+
+_UNEXPLAINED = 4  # by chance, one score in 16,000
 
 
 def higher_is_worse(fit: Fit) -> bool:
@@ -25,10 +36,10 @@ def higher_is_worse(fit: Fit) -> bool:
 
 
 def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
-    if (history := computed(one_step, fit, [subject])) is None:
+    if (history := computed(one_step, fit, [subject], present_range(fit))) is None:
         return
     st.subheader("How surprising was each score?", anchor=False)
-    _surprises(history, worse)
+    _surprises(history, present_range(fit), worse)
     if whole(fit) is not fit:
         aside("This table and the figures below use this test's scores alone; the path above uses every outcome.")
     past, future = st.columns(2, border=True)
@@ -45,18 +56,26 @@ def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
         _reliable(fit, subject, visits, worse)
 
 
-def _surprises(history: pd.DataFrame, worse: bool) -> None:
-    shown = readable(history.rename(columns={"median": "estimate"})).set_axis(["Predicted", "95% range"], axis=1)
+def _surprises(history: pd.DataFrame, limits: ScoreRange, worse: bool) -> None:
+    stopped = stopped_at(history, limits).rename(columns={"median": "estimate"})
+    stopped.loc[wholly_outside(history, limits), ["lower", "upper"]] = float("nan")
+    shown = readable(stopped).set_axis(["Predicted", "95% range"], axis=1)
     shown.insert(0, "Score", history["observed"].map(as_given))
     shown.insert(0, "Time", history["time"].map(as_given))
     shown.insert(0, "Visit", (history["visit"] + 1).map(str))
-    table(
-        shown.assign(z=history["z"].map(lambda z: fixed(z, 2)), Reading=history["z"].map(lambda z: reading(z, worse)))
-    )
+    readings = history["z"].map(lambda z: reading(z, worse))
+    readings[history["z"].isna() & history["median"].notna()] = "None: the model is out of range"
+    table(shown.assign(z=history["z"].map(lambda z: fixed(z, 2)), Reading=readings))
     aside(
-        "Each score against what this person's earlier scores predicted; the first is against people like them. "
-        "By chance 5% of scores read as worse than expected, and 5% as better."
+        "Each score against what the model predicted from this person's earlier scores, if there were any. A z beyond "
+        "±1.645 reads as worse or better than expected, which can happen inside the 95% range: if the model is right, "
+        f"5% of scores read each way by chance. {where_it_leaves(history, limits, 'the prediction')}"
     )
+    if (history["z"].abs() > _UNEXPLAINED).any():
+        warn(
+            f"A z beyond ±{_UNEXPLAINED} means that the model does not describe that score. Check it for an entry "
+            "error or a sudden illness, and do not rely on this person's path or probabilities."
+        )
 
 
 def _choose_visits(history: pd.DataFrame) -> tuple[int, int] | None:
@@ -76,8 +95,10 @@ def _true_change(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bo
     usual, verb = round_amounts(fit, worse)[0], "risen" if worse else "fallen"
     options = {"step": usual / 2, "format": "%g", **kept(f"amount {outcome_name(fit)}")}
     amount = st.number_input(f"Has {verb} by more than", 0.0, None, usual, **options)
-    if (change := computed(change_in_level, fit, subject, visits, amount, worse)) is not None:
-        _answer(f"Probability that it has {verb} by more than {amount:g}", "The true change is about", change)
+    if (change := computed(change_in_level, fit, subject, visits, amount, worse)) is None:
+        return
+    if (sentence := computed(describe_change, fit, subject, visits, change, present_range(fit))) is not None:
+        _answer(f"Probability that it has {verb} by more than {amount:g}", change.probability, sentence)
 
 
 def _cut_off(fit: Fit, subject: Hashable, last: float, worse: bool) -> None:
@@ -89,14 +110,16 @@ def _cut_off(fit: Fit, subject: Hashable, last: float, worse: bool) -> None:
     cut_off = right.number_input(
         "Cut-off", value=usual, step=step, format="%g", **kept(f"cut {outcome_name(fit)} {worse}")
     )
+    require_possible(cut_off, limits := present_range(fit), worse)
     if (score := computed(chance_past_cut_off, fit, subject, ahead, cut_off, higher_is_worse=worse)) is not None:
-        question = f"Chance of a score {'above' if worse else 'below'} {cut_off:g} at {as_given(last + ahead, 3)}"
-        _answer(question, "The score is forecast to be about", score)
+        question = f"Chance of a score {'above' if worse else 'below'} {cut_off:g} at {as_given(last + ahead)}"
+        forecast = {"time": last + ahead, "median": score.estimate, "lower": score.lower, "upper": score.upper}
+        _answer(question, score.probability, describe_forecast(forecast, limits))
 
 
-def _answer(question: str, opening: str, chance: Chance) -> None:
-    st.metric(literal(question), percent(chance.probability))
-    aside(f"{opening} {number(chance.estimate)} (95% interval {number(chance.lower)} to {number(chance.upper)}).")
+def _answer(question: str, probability: float, sentence: str) -> None:
+    st.metric(literal(question), percent(probability))
+    aside(sentence)
 
 
 def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool) -> None:
@@ -106,7 +129,12 @@ def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool)
     choices |= {f"{name} = {label}": (name, label) for name, labels in groups.items() for label in labels}
     help = "Usually the healthy controls. Groups are taken as they were at each subject's first visit."
     chosen = st.selectbox("Reference group", list(choices), help=help, width=360, **kept("reference group"))
-    if (result := computed(reliable_change, fit, subject, visits, choices[chosen], worse)) is not None:
+    if (own := computed(model_index, fit, subject, visits, limits := present_range(fit))) is None:
+        return
+    if (result := computed(reliable_change, fit, subject, visits, choices[chosen], worse, limits)) is not None:
         shown = result.indices.assign(z=result.indices["z"].map(lambda z: fixed(z, 2)))
         table(shown.rename(columns={"reading": "Reading"}).reset_index(names="Method"))
-        aside(f"{result.note} The limit is ±1.645. The model's z is not a validated clinical index.")
+        aside(f"{result.note} Jacobson and Truax expect no change; the other methods allow for the usual change.")
+    elif not pd.isna(own.z):
+        say(f"This model's z is {fixed(own.z, 2)}: {reading(own.z, worse).lower()}.")
+    aside(f"{own.note} This z is not a validated clinical index. For every method the limit is ±1.645.")

@@ -3,15 +3,18 @@
 from collections.abc import Hashable
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.effects import mean_curves
 from llt_core.analysis.naming import outcome_title, span_unit, time_title
-from llt_core.analysis.people.view import SubjectView, usual_horizon, view_of
+from llt_core.analysis.people.view import cohort_line_name, usual_horizon, view_of
+from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.models.fit import Fit
 from llt_core.plots.subjects import subject_path
 from pages.components.display import aside, bullets, chart, literal
 from pages.components.pickers import kept
+from pages.components.ranges import choose_range
 from pages.components.waiting import computed
 
 _MEANINGS = {
@@ -30,20 +33,30 @@ def choose_horizon(fit: Fit, **layout: Any) -> float:
     return st.number_input(title, usual / 100, usual * 100, usual, **options)
 
 
-def show_path(fit: Fit, subject: Hashable) -> SubjectView | None:
+def show_path(fit: Fit, subject: Hashable) -> None:
     paths, bands, ahead = st.columns([5, 2, 2])
     default = ["Smoothed", "Forecast", "Cohort's mean"]
-    shown = paths.pills("Show", list(_MEANINGS), selection_mode="multi", default=default, wrap=True, **kept("paths"))
+    names = {name: name for name in _MEANINGS} | {"Cohort's mean": (line_name := cohort_line_name(fit))}
+    options = {"default": default, "format_func": names.__getitem__, "wrap": True, **kept("paths")}
+    shown = paths.pills("Show", list(names), selection_mode="multi", **options)
     help = "A score is the true level plus the noise of the day, so its band is wider."
     target = _TARGETS[bands.selectbox("95% bands for", list(_TARGETS), help=help, **kept("target"))]
     with ahead:
         horizon = choose_horizon(fit)
     if (view := computed(view_of, fit, subject, target, horizon)) is None:
-        return None
-    expected = computed(mean_curves, fit) if "Cohort's mean" in shown else None
+        return
+    drawing = st.container()
+    limits = choose_range(fit)
     chosen = {kind: path for kind, path in view.paths.items() if kind.capitalize() in shown}
-    figure = subject_path(chosen, view.paths["smoothed"], expected, time_title(fit.cohort), outcome_title(fit))
-    chart(figure, "subject path", "This subject's scores and estimated path")
-    aside(" ".join(_MEANINGS[name] for name in _MEANINGS if name in shown))
-    bullets(view.notes)
-    return view
+    leaving = [where_it_leaves(pd.concat(chosen.values()), limits, "this person's path")] if chosen else []
+    chosen = {kind: stopped_at(path, limits) for kind, path in chosen.items()}
+    with drawing:
+        if (expected := computed(mean_curves, fit) if "Cohort's mean" in shown else None) is not None:
+            line = expected.assign(lower=expected["estimate"], upper=expected["estimate"])  # it is drawn with no band
+            leaving.append(where_it_leaves(line, limits, "the grey line", "estimate"))
+            expected = stopped_at(line, limits, "estimate")
+        titles = time_title(fit.cohort), outcome_title(fit), line_name
+        figure = subject_path(chosen, view.paths["smoothed"], expected, *titles)
+        chart(figure, "subject path", "This subject's scores and estimated path")
+        aside(" ".join(_MEANINGS[name] for name in _MEANINGS if name in shown))
+        bullets(filter(None, [*leaving, *view.notes]))

@@ -9,11 +9,14 @@ from llt_core.analysis.effects import groupings
 from llt_core.analysis.naming import outcome_title, time_title
 from llt_core.analysis.people.change import changed_most, describe_flags
 from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_newcomer, outside_the_cohort
+from llt_core.analysis.people.view import paths_to_show
+from llt_core.analysis.ranges import range_of
 from llt_core.data.metadata.notes import written
 from llt_core.models.fit import Fit
 from llt_core.plots.subjects import subject_grid
 from pages.components.display import aside, chart, say, table, warn
 from pages.components.pickers import kept_table
+from pages.components.ranges import choose_range, given_ranges, present_range
 from pages.components.state import workspace
 from pages.components.subjects.change import higher_is_worse, show_change
 from pages.components.subjects.finder import choose_subject
@@ -43,13 +46,15 @@ def _one_subject(fit: Fit) -> None:
 def _several(fit: Fit) -> None:
     first = fit.subjects.get_loc(choose_subject(fit.subjects, _IN_A_GRID))
     subjects = list(fit.subjects[first : first + _IN_A_GRID])
-    if (paths := computed(type(fit).trajectories, fit, subjects=subjects)) is not None:
+    if (shown := computed(paths_to_show, fit, subjects, present_range(fit))) is not None:
+        paths, leaving = shown
         chart(subject_grid(paths, time_title(fit.cohort), outcome_title(fit)), "grid", "Several subjects' paths")
-        aside("Dots are scores. The line is the smoothed true level, with its 95% band.")
+        aside(f"Dots are scores. The line is the smoothed true level, with its 95% band. {leaving}")
+    choose_range(fit)
 
 
 def _changed_most(fit: Fit) -> None:
-    if (people := computed(changed_most, fit, higher_is_worse(fit))) is None:
+    if (people := computed(changed_most, fit, higher_is_worse(fit), present_range(fit))) is None:
         return
     say(describe_flags(people))
     listed = people.head(_MOST_LISTED)
@@ -60,9 +65,12 @@ def _changed_most(fit: Fit) -> None:
     options = {"on_select": "rerun", "selection_mode": "single-row", "column_config": formats, "height": 280}
     rows = table(shown, **options).selection.rows
     more = f" The first {_MOST_LISTED:,} are listed." if len(people) > _MOST_LISTED else ""
-    aside(f"Click a heading to sort, and tick a row to draw that person. z pools all of their return visits.{more}")
+    aside(
+        "The order is by z, which pools how each return visit stood against its prediction, and not by the size of the "
+        f"change. Click a heading to sort, and tick a row to draw that person.{more}"
+    )
     workspace().subject = subject = listed["subject"].iloc[rows[0] if rows else 0]
-    st.subheader("The ticked person" if rows else "The first person in the list", anchor=False)
+    st.subheader("The ticked person" if rows else "The person with the worst z", anchor=False)
     st.text(f"Subject {written(subject)}")
     show_path(fit, subject)
 
@@ -77,6 +85,7 @@ def _new_person(fit: Fit) -> None:
         return
     columns = {name: [None if pd.isna(value) else value for value in column] for name, column in typed.items()}
     if (followed := computed(follow_newcomer, fit, columns)) is not None:
+        range_of(followed, given_ranges(fit))  # refuses a score that the test cannot give
         for sentence in outside_the_cohort(followed):
             warn(sentence)
         show_path(followed, NEWCOMER)

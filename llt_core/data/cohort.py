@@ -1,6 +1,7 @@
 """A table of visits that knows which column says who, and which says when."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,10 +11,14 @@ import pandas as pd
 from pandas.api import types
 
 from llt_core.arrays import Floats, Ints
+from llt_core.data.date_numbers import date_form, looks_like_dates
 from llt_core.data.tables import numbered
-from llt_core.data.values import DAYS_IN, as_dates, as_numbers, suitable_unit
+from llt_core.data.values import DAYS_IN, MONTHS, as_numbers, parse_dates, suitable_unit
 from llt_core.errors import InputError
 from llt_core.wording import listed, named_rows, quoted
+
+_MONTH = rf"(?:0?[1-9]|1[0-2]|{'|'.join(MONTHS)})"
+_MONTH_AND_TWO_DIGITS = re.compile(rf"(?i){_MONTH}[-/ ]\d\d|\d\d?[-/ ]{_MONTH}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,22 +99,40 @@ class Cohort:
             self._set_time_from(column, "durations")
         elif (parsed := as_numbers(column)) is not None:
             self.table[self.time] = parsed[0]
-            object.__setattr__(self, "notes", text_among_numbers(self.time, parsed[1]))
-        elif (dates := as_dates(column)) is not None:
-            self._set_time_from(dates - dates.groupby(self.subject_codes).transform("min"), "dates")
+            notes = (*text_among_numbers(self.time, parsed[1]), *_on_dates_as_numbers(parsed[0]))
+            object.__setattr__(self, "notes", notes)
+        elif column.dtype.kind == "M":
+            self._set_time_from(column, "dates")
+        elif (dates := parse_dates(column)) is not None and dates.other.empty:
+            self._set_time_from(dates.values, "dates", dates.notes)
         else:
-            raise InputError(
-                f"{quoted(self.time)} holds text such as {quoted(column.dropna().iloc[0])}, not times; "
-                "choose a column of numbers or dates, or give each label a time."
-            )
+            raise _not_times(column)
 
-    def _set_time_from(self, elapsed: pd.Series, source: str) -> None:
+    def _set_time_from(self, times: pd.Series, source: str, notes: tuple[str, ...] = ()) -> None:
+        elapsed = times - times.groupby(self.subject_codes).transform("min") if source == "dates" else times
         days = elapsed / pd.Timedelta(days=1)
         unit = self.unit or suitable_unit(days.groupby(self.subject_codes).max())
         self.table[self.time] = days / DAYS_IN[unit]
         since = " since each subject's first visit" if source == "dates" else ""
         object.__setattr__(self, "unit", unit)
-        object.__setattr__(self, "notes", (f"The {source} in {quoted(self.time)} are used as {unit}{since}.",))
+        object.__setattr__(self, "notes", (*notes, f"The {source} in {quoted(self.time)} are used as {unit}{since}."))
+
+
+def _on_dates_as_numbers(times: pd.Series) -> tuple[str, ...]:
+    if (form := date_form(times)) is None:
+        return ()
+    return (
+        f"{looks_like_dates(times, form)}, but is used as a plain number; if these are dates, "
+        "take the step that counts time from the first visit, and fit again.",
+    )
+
+
+def _not_times(column: pd.Series) -> InputError:
+    labels = column.dropna().astype("str")
+    remedy = "choose a column of numbers or dates, or give each label a time"
+    if labels.str.fullmatch(_MONTH_AND_TWO_DIGITS).all():
+        remedy = "if these are months and years, write each year with four digits, or else give each label a time"
+    return InputError(f"{quoted(column.name)} holds text such as {quoted(labels.iloc[0])}, not times; {remedy}.")
 
 
 def column_of(table: pd.DataFrame, name: str) -> pd.Series:

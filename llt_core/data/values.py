@@ -6,7 +6,7 @@ one read from a file. Text is parsed once per distinct value, which keeps long c
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
+from llt_core.data.zones import in_utc, split_zones
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording import listed, quoted
 
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -43,6 +44,17 @@ _THREE_PARTS = (
     r"(?P<a>[0-9]{1,4}|[A-Za-zäéû]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. 年]+|\B)"
     r"(?P<b>[0-9]{1,2}|[A-Za-zäéû]{3,9})(?:st|nd|rd|th)?(?P<second_mark>[-/., 月]+|\B)(?P<c>[0-9]{1,4})日?"
 )
+# 03/2019, Mar 2019, Mar-19, 2019/03, 2019m3, Q1 2019 and 2019-Q1. 03/19 and Mar 19 could as well be days.
+_PERIODS = (
+    r"(?P<period>[0-9]{1,2})[-/ ](?P<year>[0-9]{4})",
+    r"(?P<period>[A-Za-zäéû]{3,9}|[Qq][1-4])[-/., ]*(?P<year>[0-9]{4})",
+    r"(?P<period>[A-Za-zäéû]{3,9})\.?(?:[-/]| ?['’])(?P<year>[0-9]{2})",
+    r"(?P<year>[0-9]{4})[-/mM年](?P<period>[0-9]{1,2})月?",
+    r"(?P<year>[0-9]{4})[-/ ]?(?P<period>[A-Za-zäéû]{3,9}|[Qq][1-4])",
+)
+_QUARTERS = {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
+_SERIAL = r"[1-6][0-9]{4}(?:[.,][0-9]+)?"
+_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 _MONTH_NAMES = (
     "january januar janvier janv|february februar février févr|march märz mär mrz mars|april avril avr|may mai"
     "|june juni juin|july juli juillet juil|august août|september sept septembre|october oktober okt octobre"
@@ -69,6 +81,7 @@ class Parsed:
     values: pd.Series
     other: pd.Series  # the cells of other text, which became missing
     style: str | None = None  # the decimal mark or date order that the column itself shows
+    notes: tuple[str, ...] = ()  # on what had to be assumed
 
 
 def as_numbers(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
@@ -130,21 +143,73 @@ def parse_numbers(column: pd.Series, unclear: Mapping[str, str]) -> Parsed | Non
     return cells.spread(pd.Series(numbers), style)
 
 
-def parse_dates(column: pd.Series, order: str | None = None) -> Parsed | None:
-    """Text as dates, or None if most of it is something else. `order` settles what the column leaves open."""
+def parse_dates(column: pd.Series, order: str | None = None, periods: bool = True) -> Parsed | None:
+    """Text as dates, or None if most of it is something else.
+
+    `order` settles what the column leaves open. With `periods`, a column of months or quarters counts as dates too.
+    """
     cells = _Distinct(column)
+    return _days(cells, column.name, order) or (_periods(cells, column.name) if periods else None)
+
+
+def _days(cells: "_Distinct", name: object, order: str | None) -> Parsed | None:
+    """Dates that name a day, with or without a time of day and a zone."""
     iso = cells.text.str.fullmatch(_ISO_DATE)
-    spelled = ~iso & cells.text.str.fullmatch(_THREE_PARTS + _CLOCK) & ~cells.text.str.fullmatch(NUMBER)
-    if not cells.mostly(iso | spelled):
+    text, zones = split_zones(cells.text[~iso])
+    text = text.reindex(iso.index).fillna(cells.text)
+    iso[zones.index] = text[zones.index].str.fullmatch(_ISO_DATE)
+    spelled = ~iso & text.str.fullmatch(_THREE_PARTS + _CLOCK) & ~text.str.fullmatch(NUMBER)
+    serial = text.str.fullmatch(_SERIAL)
+    if not (iso | spelled).any() or not cells.mostly(iso | spelled | serial):
         return None
-    dates = pd.to_datetime(cells.text.where(iso), format="ISO8601", errors="coerce", utc=True)
-    dates, style = plausible_dates(dates).dt.tz_localize(None).dt.as_unit("us"), "ymd"
+    dates = pd.to_datetime(text.where(iso), format="ISO8601", errors="coerce", utc=True)
+    dates, style, notes = plausible_dates(dates).dt.tz_localize(None).dt.as_unit("us"), "ymd", []
     if spelled.any():
-        parts = cells.text[spelled].str.extract(f"^{_THREE_PARTS}{_CLOCK}$").fillna("")
+        parts = text[spelled].str.extract(f"^{_THREE_PARTS}{_CLOCK}$").fillna("")
         readings = {key: _dates_from(parts, key) for key in DATE_ORDERS}
-        style = _order_of(column.name, cells.text[spelled], readings, order, _may_start_with_year(parts))
+        style = _order_of(name, text[spelled], readings, order, _may_start_with_year(parts))
         dates = dates.fillna(readings[style])
-    return cells.spread(dates, style) if cells.mostly(dates.notna()) else None
+    dates, unknown = in_utc(dates, zones)
+    if unknown:
+        shown = listed(map(quoted, unknown))
+        notes.append(f"{quoted(name)} has times in a zone that is not known ({shown}); they are taken as written.")
+    if serial.any() and not (restored := _serial_dates(text[serial], dates)).empty:
+        dates, row = dates.fillna(restored), restored.index[0]
+        notes.append(
+            f"{quoted(name)} has spreadsheet serial numbers among its dates; "
+            f"{text[row]} is read as {_spelled(dates[row])}."
+        )
+    return replace(cells.spread(dates, style), notes=tuple(notes)) if cells.mostly(dates.notna()) else None
+
+
+def _serial_dates(text: pd.Series, dates: pd.Series) -> pd.Series:
+    """Cells that lost their date format in a spreadsheet. A number that falls far from the other `dates` is not one."""
+    days = pd.to_numeric(text.str.replace(",", "."))
+    restored = (_SERIAL_ORIGIN + pd.to_timedelta(days, unit="D").dt.round("s")).dt.as_unit("us")
+    margin = pd.Timedelta(days=15 * DAYS_IN["years"]).as_unit("s")
+    return restored[restored.between(dates.min() - margin, dates.max() + margin)]
+
+
+def _periods(cells: "_Distinct", name: object) -> Parsed | None:
+    """Months or quarters, each as its first day."""
+    fitting = [cells.text.str.fullmatch(pattern) for pattern in _PERIODS]
+    if not cells.mostly(pd.concat(fitting, axis=1).any(axis=1)):
+        return None
+    found = [cells.text[fits].str.extract(f"^{pattern}$") for pattern, fits in zip(_PERIODS, fitting, strict=True)]
+    parts = pd.concat(found).reindex(cells.text.index)
+    named = parts["period"].str.lower().map(MONTHS | _QUARTERS).astype(np.float64)
+    month = pd.to_numeric(parts["period"], errors="coerce").fillna(named)
+    year = full_years(pd.to_numeric(parts["year"]))
+    dates = dates_from_parts(year, month, pd.Series(1, parts.index))
+    if not cells.mostly(dates.notna()):
+        return None
+    row = dates.first_valid_index()
+    return replace(cells.spread(dates, "ymd"), notes=(on_first_days(name, cells.text[row], dates[row]),))
+
+
+def on_first_days(name: object, example: str, date: pd.Timestamp) -> str:
+    """The note on a column of months or quarters."""
+    return f"The dates in {quoted(name)} give no day of the month; {quoted(example)} is read as {_spelled(date)}."
 
 
 class _Distinct:
@@ -213,7 +278,7 @@ def _dates_from(parts: pd.DataFrame, order: str) -> pd.Series:
     year, month, day = a.where(year_first, c), a.where(month_first, b), c.where(year_first, b.where(month_first, a))
     apart = named_second | ((parts["mark"] != "") & (parts["second_mark"] != ""))
     numbers = {
-        "year": _full_years(pd.to_numeric(year.where(year.str.len().isin([2, 4]) & apart), errors="coerce")),
+        "year": full_years(pd.to_numeric(year.where(year.str.len().isin([2, 4]) & apart), errors="coerce")),
         "month": pd.to_numeric(month, errors="coerce").fillna(month.str.lower().map(MONTHS).astype(np.float64)),
         "day": pd.to_numeric(day, errors="coerce"),
     }
@@ -232,10 +297,10 @@ def plausible_dates(dates: pd.Series) -> pd.Series:
     return dates.where(dates.dt.year.between(*YEARS))
 
 
-def _full_years(years: pd.Series) -> pd.Series:
+def full_years(years: Any) -> Any:
     """Two digits mean the latest such year that is at most five years ahead, so that 45 is a birth in 1945."""
     latest = datetime.date.today().year + 5
-    return years.where(years >= 100, latest - (latest - years) % 100)
+    return years + (years < 100) * ((latest - years) // 100 * 100)
 
 
 def _time_of_day(clock: pd.Series, half: pd.Series) -> pd.Series:

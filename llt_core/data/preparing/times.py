@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.data.cohort import column_of
+from llt_core.data.date_numbers import LAYOUTS, dates_in
 from llt_core.data.metadata.notes import codes_left_in
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, labels_in, numbers_in, times_in, with_column
@@ -15,7 +16,8 @@ from llt_core.errors import InputError
 from llt_core.wording import listed, named_rows, quoted, written
 
 # What a column of numbers may count, in days. Timestamps use units that no study is reported in.
-DAYS_COUNTED = {"milliseconds": 1 / 86_400_000, "seconds": 1 / 86_400, **DAYS_IN}
+# Digits that spell a date, such as 201903, are first turned into that day.
+DAYS_COUNTED = {"milliseconds": 1 / 86_400_000, "seconds": 1 / 86_400, **DAYS_IN, **dict.fromkeys(LAYOUTS, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ class TimeFromLabels(Step):
 class TimeSinceFirstVisit(Step):
     """Add the time since each subject's first visit, in `unit`, from dates or from numbers such as ages.
 
-    Numbers are in `column_unit`, by default `unit` itself. `date_order` is for dates that are still text.
+    Numbers are in `column_unit`, by default `unit` itself; or that names how their digits spell a date, such as
+    "yyyymm". `date_order` is for dates that are still text.
     """
 
     subject: str
@@ -90,6 +93,7 @@ class TimeSinceFirstVisit(Step):
 
     def describe(self) -> str:
         order = f", read as {DATE_ORDERS[self.date_order].lower()}" if self.date_order in DATE_ORDERS else ""
+        order = f", read as {self.column_unit}" if self.column_unit in LAYOUTS else order
         return f"Add {quoted(self._name)}: {self.unit} since each subject's first {quoted(self.column)}{order}."
 
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
@@ -100,6 +104,8 @@ class TimeSinceFirstVisit(Step):
         column = column_of(table, self.column)
         dates = parse_dates(column, self.date_order) if self.date_order and column.dtype == "str" else None
         times = times_in(table, self.column) if dates is None else dates.values
+        if self.column_unit in LAYOUTS and times.dtype.kind == "f":
+            times = dates_in(times, self.column_unit)
         if dates is None:
             facts.note(self._name, *facts.notes.get(self.column, []))
         if (lost := times.isna() & column.notna()).any():

@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from llt_core.data.cohort import text_among_numbers
+from llt_core.data.date_numbers import NO_DATE, date_form, dates_in
 from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit, time_rank
 from llt_core.data.metadata.store import Facts
+from llt_core.data.reading.cells import spreadsheet_errors, visible_text
 from llt_core.data.reading.options import Options
 from llt_core.data.values import (
     BLANKS,
@@ -19,7 +21,7 @@ from llt_core.data.values import (
     NOT_MEASURED,
     AmbiguousError,
     Parsed,
-    dates_from_parts,
+    on_first_days,
     parse_dates,
     parse_numbers,
     plausible_dates,
@@ -28,7 +30,7 @@ from llt_core.wording import listed, named_rows, quoted, written
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000
-_NO_DATE = (88_888_888, 99_999_999)
+_SURELY_MONTHS = ("yyyymm", "mm.yyyy")
 _POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
 
@@ -41,8 +43,9 @@ def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataF
         plain = {name: beside.submit(_plain_numbers, column) for name, column in texts.items()}
         typer = _Typer(options, facts, table.columns[0], plain)
         for name, column in columns.items():
+            columns[name] = typer.cleaned(column)
             try:
-                columns[name] = typer.typed(column, unclear={})
+                columns[name] = typer.typed(columns[name], unclear={})
             except AmbiguousError:
                 waiting.append(name)
     unclear = typer.assumed_marks()
@@ -50,6 +53,7 @@ def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataF
         columns[name] = typer.typed(columns[name], unclear)
         typer.record_assumption(table[name], unclear)
     typer.record_styles()
+    typer.record_errors(columns)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -59,10 +63,34 @@ class _Typer:
         self._decimals: dict[str, str] = {}
         self._orders: dict[str, str] = {}
         self._unclear_dates: list[str] = []
+        self._errors: dict[str, pd.Series] = {}
+
+    def cleaned(self, column: pd.Series) -> pd.Series:
+        """The column without invisible characters and spreadsheet errors."""
+        name = str(column.name)
+        if column.dtype == "category" and column.cat.categories.dtype == "str":
+            labels = self.cleaned(pd.Series(column.cat.categories, name=name))
+            text = column.astype("str").map(dict(zip(column.cat.categories, labels, strict=True)))
+            self._errors[name] = spreadsheet_errors(column.astype("str"))
+            return text.astype(pd.CategoricalDtype(labels.dropna().unique(), column.cat.ordered))
+        if column.dtype != "str" or (name in self._plain and self._plain[name].result()):
+            return column
+        column = visible_text(column, self._facts)
+        errors = self._errors[name] = spreadsheet_errors(column)
+        return column if errors.empty else column.mask(column.index.isin(errors.index))
+
+    def record_errors(self, columns: dict[str, pd.Series]) -> None:
+        for name, errors in self._errors.items():
+            if columns[name].dtype.kind in "fM":  # there #N/A is one of the usual ways to write a blank
+                errors = errors[errors != "#N/A"]
+            if not errors.empty:
+                found = f"{listed(map(quoted, errors.unique()), most=4)}; {named_rows(errors.index + 1)}"
+                self._facts.note(name, f"{quoted(name)} holds spreadsheet errors ({found}), taken as missing.")
 
     def typed(self, column: pd.Series, unclear: dict[str, str]) -> pd.Series:
         if column.dtype.kind == "M":
-            return self._noting_lost(column, plausible_dates(column))
+            dates = self._noting_lost(column, plausible_dates(column))
+            return dates if dates.dt.unit == "ns" else dates.dt.as_unit("us")
         if column.dtype.kind in "fiu" and (dates := self._compact_dates(column, column)) is not None:
             return dates
         if column.dtype == np.float64 and _is_whole(column):
@@ -77,6 +105,12 @@ class _Typer:
         if (dates := self._compact_dates(column, parsed.values)) is not None:
             self._facts.note(str(column.name), *_on_other_text(str(column.name), parsed.other))
             return dates
+        if (
+            not parsed.other.empty
+            and date_form(parsed.values) == "days"
+            and (dates := self._dates(column)) is not column
+        ):
+            return dates  # most of its cells lost their date format in a spreadsheet
         # Text would be parsed again without knowing that this file's decimal mark is a comma.
         return self._numbers(column, parsed, may_stay_text=unclear in ({}, {".": "."}))
 
@@ -111,15 +145,21 @@ class _Typer:
         return _as_integers(numbers) if whole else numbers
 
     def _compact_dates(self, column: pd.Series, numbers: pd.Series) -> pd.Series | None:
-        """20260213 used as a number would make New Year's Eve last for decades."""
-        if not (names_date(column.name) and (numbers > 18_000_000).any()):
+        """20260213 or 202602 used as a number would make New Year's Eve last for years."""
+        if not names_date(column.name):
             return None
         numbers = numbers.astype(np.float64).rename(column.name)
-        dates = dates_from_parts(numbers // 10_000, numbers // 100 % 100, numbers % 100)
-        against = dates.isna() & (numbers > 0) & ~numbers.isin(_NO_DATE)
+        layout = "yyyymmdd" if numbers.between(18e6, 8e7).any() else date_form(numbers)
+        if layout != "yyyymmdd" and layout not in _SURELY_MONTHS:
+            return None
+        dates = dates_in(numbers, layout)
+        against = dates.isna() & (numbers > 0) & ~numbers.isin(NO_DATE)
         if dates.count() < max(1, against.sum()):
             return None
         self._orders[str(column.name)] = "ymd"
+        if layout in _SURELY_MONTHS:
+            row = dates.first_valid_index()
+            self._facts.note(str(column.name), on_first_days(column.name, written(column[row]), dates[row]))
         return self._noting_lost(numbers, dates)
 
     def _noting_lost(self, cells: pd.Series, dates: pd.Series) -> pd.Series:
@@ -149,7 +189,8 @@ class _Typer:
     def _dates(self, column: pd.Series) -> pd.Series:
         name, given = str(column.name), self._options.date_order
         try:
-            parsed = parse_dates(column, given)
+            # 03/2019 may be a case number, and 2019Q1 a group; any such column can still be used as time.
+            parsed = parse_dates(column, given, periods=bool(time_rank(name)) or names_date(name))
         except AmbiguousError as question:  # asked again if the column is ever used as time
             self._unclear_dates.append(name)
             self._facts.note(name, str(question))
@@ -159,7 +200,8 @@ class _Typer:
         order = self._orders[name] = str(parsed.style)
         if given and order not in (given, "ymd"):
             self._facts.note(name, f"The dates in {quoted(name)} fit only the order {DATE_ORDERS[order].lower()}.")
-        self._facts.note(name, *_on_short_years(column, parsed.values), *_on_other_text(name, parsed.other))
+        assumed = [*parsed.notes, *_on_short_years(column, parsed.values)]
+        self._facts.note(name, *assumed, *_on_other_text(name, parsed.other))
         return parsed.values
 
 
@@ -226,7 +268,7 @@ def _as_integers(numbers: pd.Series) -> pd.Series:
 
 def _on_short_years(column: pd.Series, dates: pd.Series) -> list[str]:
     row = dates.first_valid_index()
-    if str(dates[row].year) in column[row]:
+    if re.search(r"\d{4}", column[row]):
         return []
     return [f"{quoted(column.name)} has years of two digits; {quoted(column[row])} is read as {dates[row]:%Y-%m-%d}."]
 

@@ -21,7 +21,7 @@ from llt_core.data.metadata.store import Facts
 from llt_core.data.reading import limits
 from llt_core.data.reading.encodings import as_utf8
 from llt_core.data.reading.formats import SAVE_AS
-from llt_core.data.reading.layout import LEADING_ROWS, find_header, is_footnote, is_value, tidy_table
+from llt_core.data.reading.layout import LEADING_ROWS, find_header, is_footnote, is_value, opens_note, tidy_table
 from llt_core.data.reading.options import SEPARATORS, Options
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, quoted
@@ -47,9 +47,9 @@ def read_delimited(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     if separator != " " and len(data) > limits.LIMITS["cells"]:
         limits.check("cells", data.count(separator.encode()))
     leading = list(itertools.islice(_records(data, separator), LEADING_ROWS))
-    header_row = find_header([cells for _, cells in leading], options.header_row, facts)
-    skipped, header = leading[header_row - 1] if header_row else (0, [])
-    body = [cells for _, cells in leading[header_row:] if any(cells)]
+    above, header = find_header([cells for _, cells in leading], options.header_row, facts)
+    skipped = leading[above - 1][0] if above else 0
+    body = [cells for _, cells in leading[above:] if any(cells)]
     # R quotes all text, so there a bare NA is a blank even among groups.
     from_r = _quotes_all_text(data, separator, len(header) or max(map(len, body), default=1))
     if _lacks_name_for_row_names(header, body, separator):
@@ -102,7 +102,15 @@ def _guessed_separator(data: bytes) -> str:
     fits = {separator: _fit(head, separator) for separator in SEPARATORS if separator.encode() in head}
     if any(fits.get(separator, 0) > 0.8 for separator in "\t;|"):
         fits.pop(" ", None)
+    if any(fit > 0.8 for separator, fit in fits.items() if separator != ",") and _has_only_decimal_commas(head):
+        fits.pop(",", None)
     return max(fits, key=fits.__getitem__, default=",")
+
+
+def _has_only_decimal_commas(head: bytes) -> bool:
+    """Outside quotation marks, the first line has no comma and every later one stands between digits."""
+    first, *rest = re.sub(rb'"[^"]*"', b'""', head[:20_000]).splitlines()[:-1] or [b","]
+    return b"," not in first and not re.search(rb"\D,|,\D", b"\n".join(rest))
 
 
 def _fit(head: bytes, separator: str) -> float:
@@ -182,13 +190,18 @@ def _irregular_cells(data: bytes, separator: str, skipped: int, width: int, fact
 
 def _even_rows(data: bytes, separator: str, skipped: int, width: int, short: list[int]) -> Iterator[list[str]]:
     """Rows of `width` cells. The lines that had to be padded are added to `short`."""
-    line = 0
+    line, in_notes = 0, False
     for line, cells in _records(data, separator):
         if line <= skipped or not any(cells):
             continue
         # A row may open with #N/A, or with a subject called #12.
         if separator == " " and cells[0].startswith("#") and (cells[0] == "#" or not any(map(is_value, cells))):
             cells = [" ".join(cells), *[""] * (width - 1)]
+        # A footnote is prose, so its commas or spaces separate nothing.
+        worded = not any(map(is_value, cells[1:])) if in_notes else False
+        in_notes = worded or (not cells[0].isdigit() and opens_note(cells))
+        if in_notes and len(cells) != width:
+            cells = [f"{separator.strip()} ".join(filter(None, cells)), *[""] * (width - 1)]
         if any(cells[width:]) or (separator == " " and len(cells) < width):
             raise InputError(
                 f"Line {line:,} has {counted(len(cells), 'cell')} where the header has {width} "

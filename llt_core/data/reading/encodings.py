@@ -53,7 +53,9 @@ def as_utf8(data: bytes, encoding: str | None, facts: Facts) -> bytes:
     if b"\0" in text:
         raise InputError(f"The file is damaged, or is not {encoding} text; save it again or choose another encoding.")
     facts.detected["encoding"] = encoding
-    return text.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if codecs.BOM_UTF8[:1] in text:  # files that were joined end to end have a mark each
+        text = text.replace(codecs.BOM_UTF8, b"")
+    return text.removesuffix(b"\x1a")
 
 
 def _marked(data: bytes) -> str | None:

@@ -17,6 +17,7 @@ FORMATS = {
     "xls": "Excel 97–2003 workbook",
     "ods": "OpenDocument spreadsheet",
     "sav": "SPSS file",
+    "por": "SPSS portable file",
     "dta": "Stata file",
     "sas7bdat": "SAS file",
     "xpt": "SAS transport file",
@@ -25,6 +26,7 @@ FORMATS = {
 
 _SIGNATURES = {
     rb"\$FL[23]": "sav",
+    rb"(?s).{0,160}ASCII SPSS PORT FILE": "por",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]": "dta",
     rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB": "xpt",

@@ -8,7 +8,9 @@ import pandas as pd
 
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.store import Facts
-from llt_core.data.values import BLANKS, NUMBER, AmbiguousError
+from llt_core.data.reading.cells import as_seen
+from llt_core.data.reading.headings import joined_names
+from llt_core.data.values import BLANKS, NOT_MEASURED, NUMBER, AmbiguousError
 from llt_core.errors import InputError
 from llt_core.wording import counted, listed, quoted
 
@@ -20,26 +22,74 @@ _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|median|std\.? ?de
 # These could be a subject's initials, so they are a summary only below one of the words above.
 _FURTHER_SUMMARY = re.compile(r"(?i)(s\.?d\.?|sem?|n|count|min(imum)?|max(imum)?|range|variance):?")
 _FOOTNOTE = re.compile(r"(?s)[#*(`].*|\S+:.*|\S+(\s+\S+){2,}")
-_LONGEST_FOOTER = 10
+# These open a note so surely that it may hold separators, and that the lines of words below it belong to it.
+_NOTE_HEADING = re.compile(
+    r"(?is)((foot)?notes?|sources?|legend|key|abbreviations?|anmerkung(en)?|hinweise?|quelle|remarques?|notas?)"
+    r"( ?:.*|\.( .*)?)?"
+)
+_NOTE_MARK = re.compile(r"(?s)([*†‡§¹²³ᵃᵇᶜ]+ ?|(\(?(\d\d?|[a-z])[.)]|\S+:|\S+ =) )[^\W\d]\S* .*")
+_LONGEST_FOOTER = 30
+_NO_WORD = re.compile(NOT_MEASURED)
 
 
 def is_value(cell: str) -> bool:
     return bool(_VALUE.fullmatch(cell))
 
 
-def find_header(rows: Rows, given: int | None, facts: Facts) -> int:
-    """The number of the row that names the columns, counted from 1; 0 if none does."""
+def find_header(rows: Rows, given: int | None, facts: Facts) -> tuple[int, list[str]]:
+    """How many rows stand above the data, and the names of the columns; 0 and no names if the file has none."""
     if not any(map(any, rows)):
         raise InputError("The file is empty; choose one with a row of column names and a row for each visit.")
     if given and (given > len(rows) or not any(rows[given - 1])):
         raise InputError(f"Row {given} is empty or too far down to be the header; choose the row of column names.")
     header = _guessed_header(rows) if given is None else given
-    if skipped := [" ".join(filter(None, row)) for row in rows[: max(0, header - 1)] if any(row)]:
+    first, names = header, list(rows[header - 1]) if header else []
+    if header and given is None and (found := _two_rows(rows, header)):
+        header, names = found
+        first = header - 1
+        joined = [name for name in names if name not in (*rows[first - 1], *rows[first])]
+        facts.file_notes.append(f"Rows {first} and {header} together name the columns, as in {_shown(joined)}.")
+    if skipped := [" ".join(filter(None, row)) for row in rows[: max(0, first - 1)] if any(row)]:
         facts.file_notes.append(f"Left out {counted(len(skipped), 'row')} above the header: {_shown(skipped)}.")
+    facts.detected["header_row"] = header
     if header == 0:
         facts.file_notes.append("No row names the columns, so they are numbered.")
-    facts.detected["header_row"] = header
-    return header
+        return 0, []
+    if described := rows[header : header + _describing_rows(rows[header:])]:
+        texts = _shown([" ".join(filter(None, row)) for row in described])
+        facts.file_notes.append(f"Left out {counted(len(described), 'row')} describing the columns: {texts}.")
+        names = [name or below for name, below in zip(names, [*described[0], *[""] * len(names)], strict=False)]
+    return header + len(described), names
+
+
+def _two_rows(rows: Rows, header: int) -> tuple[int, list[str]] | None:
+    """Where the guessed `header` is one of two rows of headings: the number of the lower, and the joined names."""
+    if header > 1 and (names := joined_names(rows[header - 2], rows[header - 1])):
+        return header, names
+    if header + 1 >= len(rows) or not any(rows[header]):
+        return None
+    upper, lower, below = rows[header - 1 : header + 2]
+    # Numbers can be headings too (0, 6, 12), but then no subject stands beside them.
+    is_data = any(map(is_value, lower)) and lower[0] not in ("", upper[0])
+    names = None if is_data or not any(map(is_value, below)) else joined_names(upper, lower)
+    return (header + 1, names) if names else None
+
+
+def _describing_rows(rows: Rows) -> int:
+    """How many of the first rows below the names hold a survey's questions, or units, in place of data."""
+    for at, row in enumerate(rows[:3]):
+        if any(cell.startswith('{"ImportId"') for cell in row):  # Qualtrics' last row of headings
+            return at + 1
+    if len(rows) < 3 or any(map(is_value, rows[0])):
+        return 0
+    above_numbers = []
+    for at, cell in enumerate(rows[0]):
+        below = [row[at] for row in rows[1:] if at < len(row) and row[at].lower() not in BLANKS]
+        if cell in below:
+            return 0
+        if cell and sum(map(is_value, below)) > 0.9 * len(below):
+            above_numbers.append(cell)
+    return int(sum(cell.lower() not in BLANKS and not _NO_WORD.fullmatch(cell) for cell in above_numbers) > 1)
 
 
 def _guessed_header(rows: Rows) -> int:
@@ -82,7 +132,7 @@ def tidy_table(header: Sequence[str], columns: Sequence[pd.Series], facts: Facts
 
 
 def distinct_names(header: Sequence[str], facts: Facts) -> list[str]:
-    cleaned = [re.sub(r"\s*[\r\n]\s*", " ", name) for name in header]
+    cleaned = [re.sub(r"\s*[\r\n]\s*", " ", as_seen(name)) for name in header]
     taken, names, copies, renamed = set(cleaned), [], dict.fromkeys(cleaned, 0), []
     for position, given in enumerate(cleaned, start=1):
         name = stem = given or f"Column {position}"
@@ -120,15 +170,30 @@ def _without_footer(table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
         # “Total” is data where the column uses it higher up, as the name of a subscale for one.
         summary = _SUMMARY.fullmatch(text) or _FURTHER_SUMMARY.fullmatch(text)
         summary = summary if summary and (table.iloc[:, pd.notna(row).argmax()] == text).sum() == 1 else None
-        if summary and summary.re is _FURTHER_SUMMARY:
-            undecided.insert(0, text)
-        elif summary or (not undecided and len(cells) == 1 and pd.notna(row[0]) and is_footnote(text)):
+        texts = [cell if isinstance(cell, str) else "0" for cell in cells]
+        lone_note = not undecided and len(cells) == 1 and pd.notna(row[0]) and is_footnote(text)
+        if (summary and summary.re is _SUMMARY) or lone_note or _opens_note_in(table, row, texts):
             footer, undecided = [text, *undecided, *footer], []
+        elif summary or (text and not any(map(is_value, texts[1:]))):
+            undecided.insert(0, text)
         else:
             break
     if footer:
         facts.file_notes.append(f"Left out {counted(len(footer), 'row')} below the data: {_shown(footer)}.")
     return table.iloc[: len(table) - len(footer)]
+
+
+def _opens_note_in(table: pd.DataFrame, row: np.ndarray, texts: list[str]) -> bool:
+    """Not if the column has the same text higher up, as it would a group called “Key” or “a. mild form”."""
+    return opens_note(texts) and (table.iloc[:, pd.notna(row).argmax()] == texts[0]).sum() == 1
+
+
+def opens_note(cells: Sequence[str]) -> bool:
+    """Whether these cells are the first line of a footnote, which its commas or spaces may have split."""
+    first, *others = cells
+    if _NOTE_HEADING.fullmatch(first) and not first.isalpha():
+        return True
+    return not any(map(is_value, others)) and bool(_NOTE_HEADING.fullmatch(first) or _NOTE_MARK.fullmatch(first))
 
 
 def is_footnote(text: str) -> bool:

@@ -10,6 +10,7 @@ from llt_core.errors import InputError
 from llt_core.wording import listed, quoted
 
 SEPARATORS = {"\t": "Tab", ";": "Semicolon", "|": "Vertical bar", ",": "Comma", " ": "Spaces"}
+LABEL_ORDERS = ("alphabetical", "codes")
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,19 @@ class Options:
     decimal: str | None
     header_row: int | None
     date_order: str | None
+    label_order: str | None
+    keep_missing_codes: bool
 
     def __post_init__(self) -> None:
         for option, value, known in (
             ("decimal mark", self.decimal, DECIMAL_MARKS),
             ("date order", self.date_order, DATE_ORDERS),
+            ("label order", self.label_order, LABEL_ORDERS),
         ):
             if value is not None and value not in known:
                 raise InputError(f"{quoted(value)} is not a {option}; use {listed(map(quoted, known), last='or')}.")
+        if self.keep_missing_codes not in (True, False):
+            raise InputError("The option keep_missing_codes is a switch; give True or False.")
         mark = self.separator
         if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
             raise InputError(f"{quoted(mark)} cannot separate columns; give one character, such as a comma or a tab.")

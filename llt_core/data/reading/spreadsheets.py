@@ -23,6 +23,7 @@ from llt_core.wording import listed, quoted, written
 
 _TYPED_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_DAYS_TO_1904 = 1462
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # the row and column of a merged cell's first and last corner
 
@@ -34,6 +35,7 @@ def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
             _check_xlsx_extent(data)
         elif facts.detected["format"] == "ods":
             merged = _scan_ods(data)
+        from_1904 = _counts_from_1904(data, facts.detected["format"])
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheet = book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts))
         rows = _rows_of(sheet, merged.get(sheet.name) or sheet.merged_cell_ranges or [])
@@ -46,10 +48,10 @@ def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
             raise damaged("spreadsheet") from error
         raise
     leading = [[_text(cell) for cell in row] for row in rows[:LEADING_ROWS]]
-    header_row = find_header(leading, options.header_row, facts)
-    columns = [_column(cells) for cells in zip(*rows[header_row:], strict=True)]
-    header = leading[header_row - 1] if header_row else []
-    for at, cells in enumerate(zip(*rows[header_row:], strict=True)):
+    above, header = find_header(leading, options.header_row, facts)
+    columns = []
+    for at, cells in enumerate(zip(*rows[above:], strict=True)):
+        columns.append(_column(cells, from_1904))
         if _half_converted(cells):
             name = header[at] if header else f"Column {at + 1}"
             facts.file_notes.append(
@@ -57,6 +59,13 @@ def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
                 "and month in the true ones; check them against your records."
             )
     return tidy_table(header, columns, facts)
+
+
+def _counts_from_1904(data: bytes, kind: str) -> bool:
+    """Workbooks begun on an old Mac count their dates from 1904, not from 1900."""
+    if kind == "xlsx":
+        return bool(re.search(rb'date1904="(1|true)"', zipfile.ZipFile(io.BytesIO(data)).read("xl/workbook.xml")))
+    return kind == "xls" and b"\x22\x00\x02\x00\x01\x00\x0e\x00" in data  # the record Date1904, and the next one's type
 
 
 def _check_xlsx_extent(data: bytes) -> None:
@@ -173,12 +182,14 @@ def _rows_of(sheet: calamine.CalamineSheet, merged: Sequence[Span]) -> list[list
     return rows
 
 
-def _column(cells: Sequence[Any]) -> pd.Series:
+def _column(cells: Sequence[Any], from_1904: bool) -> pd.Series:
     kinds = {type(cell) for cell in cells if cell != ""}
     if kinds <= {int, float}:
         return pd.Series([np.nan if cell == "" else cell for cell in cells], dtype=np.float64)
     if kinds == {datetime.timedelta}:
         return pd.Series(pd.to_timedelta([None if cell == "" else cell for cell in cells]))
+    if from_1904 and kinds & {datetime.date, datetime.datetime}:  # serial numbers among dates are read as from 1900
+        cells = [cell + _DAYS_TO_1904 if isinstance(cell, int | float) and cell > 9999 else cell for cell in cells]
     texts = [_text(cell) or None for cell in cells]
     if float in kinds and sum(1 if is_value(text) else -1 for text in texts if text) >= 0:
         texts = [_unmistakable(cell, text) for cell, text in zip(cells, texts, strict=True)]

@@ -1,6 +1,5 @@
 """Files whose columns have types already: SPSS, Stata, SAS and Parquet."""
 
-import datetime
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,6 +13,8 @@ from pyarrow import parquet
 
 from llt_core.data.metadata.store import Facts
 from llt_core.data.reading import limits
+from llt_core.data.reading.cells import as_seen
+from llt_core.data.reading.declared_dates import declared_times
 from llt_core.data.reading.formats import damaged
 from llt_core.data.reading.layout import distinct_names
 from llt_core.data.reading.options import Options
@@ -22,6 +23,7 @@ from llt_core.wording import counted, listed, quoted, written
 
 _READERS: dict[str, tuple[str, Any]] = {
     "sav": ("SPSS", pyreadstat.read_sav),
+    "por": ("SPSS portable", pyreadstat.read_por),
     "dta": ("Stata", pyreadstat.read_dta),
     "sas7bdat": ("SAS", pyreadstat.read_sas7bdat),
     "xpt": ("SAS transport", pyreadstat.read_xport),
@@ -31,22 +33,30 @@ _XPT_RECORD = 80
 
 def read_labelled(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     kind = facts.detected["format"]
-    table, meta, durations = _read(data, kind, options.encoding)
-    facts.detected["encoding"] = options.encoding or meta.file_encoding
-    facts.labels = {name: label for name, label in meta.column_names_to_labels.items() if label}
+    program = _READERS[kind][0].split()[0]
+    table, meta = _read(data, kind, options.encoding)
+    facts.detected["encoding"] = None if kind == "por" else options.encoding or meta.file_encoding
     columns = {}
-    for name, column in table.items():
-        missing = _declared_missing(column, meta.missing_ranges.get(name, []), meta.missing_user_values.get(name, []))
+    for name, (stored, column) in zip(distinct_names(table.columns, facts), table.items(), strict=True):
+        if label := meta.column_names_to_labels.get(stored):
+            facts.labels[name] = label
+        labels, letters = meta.variable_value_labels.get(stored, {}), meta.missing_user_values.get(stored, [])
+        column = column.rename(name)
+        missing = _declared_missing(column, meta.missing_ranges.get(stored, []), letters)
+        # Stata's .a has no number to keep, but among groups its label can be one more group.
+        keep = options.keep_missing_codes and (not letters or _all_labelled(column, labels))
         if missing.any():
             codes = listed(sorted(map(written, column[missing].unique())))
-            count = counted(int(missing.sum()), "value")
-            facts.note(name, f"{quoted(name)} has {count} that the file declares missing (coded {codes}).")
-        column = _plain(column.mask(missing))
-        if name in durations:
-            column = _as_durations(column, per_second=1000 if kind == "dta" else 1)
-        elif meta.readstat_variable_types[name] == "float" and column.dtype.kind == "f":
+            count, kept = counted(int(missing.sum()), "value"), ", kept as real on request" if keep else ""
+            facts.note(name, f"{quoted(name)} has {count} that the file declares missing (coded {codes}){kept}.")
+        if not (keep and letters):
+            column = _plain(column if keep else column.mask(missing))
+        if (times := declared_times(column, program, meta.original_variable_types.get(stored))) is not None:
+            columns[name] = times
+            continue
+        if meta.readstat_variable_types[stored] == "float" and column.dtype.kind == "f":
             column = _as_typed(column)
-        columns[name] = _with_labels(column, meta.variable_value_labels.get(name, {}), facts)
+        columns[name] = _with_labels(column, labels, options.label_order, facts)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -77,7 +87,7 @@ def _from_arrow(name: str, column: pa.ChunkedArray) -> pd.Series:
     try:
         if _is_binary(column.type.value_type if pa.types.is_dictionary(column.type) else column.type):
             column = column.cast(pa.large_binary()).cast(pa.large_string())  # some programs store text as bytes
-        values = _plain(column.to_pandas())
+        values = _plain(column.to_pandas(date_as_object=False))
     except (pa.ArrowInvalid, UnicodeError) as error:
         raise InputError(
             f"{quoted(name)} holds binary data, not text, numbers or dates; save the table without it."
@@ -95,29 +105,21 @@ def _as_typed(column: pd.Series) -> pd.Series:
     return column.astype(np.float64).where(column % 1 == 0, shortest)
 
 
-def _as_durations(counts: pd.Series, per_second: int) -> pd.Series:
-    microseconds = (counts.to_numpy(np.float64) * (1e6 / per_second)).round()
-    return pd.Series(microseconds.astype("timedelta64[us]"), counts.index, name=counts.name)
-
-
-def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any, list[str]]:
-    """The cells, pyreadstat's metadata, and the names of the durations, which are left as plain counts."""
+def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    """The cells, with dates and durations left as plain counts, and pyreadstat's metadata."""
     program, reader = _READERS[kind]
     if kind == "xpt" and len(data) % _XPT_RECORD:
         raise damaged(program)
-    settings: dict[str, Any] = {"encoding": encoding} | ({} if kind == "xpt" else {"user_missing": True})
+    # pyreadstat knows few date formats, stops at one wild date, and makes midnight of 24 hours.
+    settings: dict[str, Any] = {"disable_datetime_conversion": True}
+    if kind != "por":
+        settings |= {"encoding": encoding} | ({} if kind == "xpt" else {"user_missing": True})
     try:
         _, meta = reader(io.BytesIO(data), metadataonly=True, **settings)
         limits.check_shape(meta.number_rows or 0, meta.number_columns)
         # Some files do not state how many rows they have; one more than is allowed shows that they have too many.
         most = min(limits.LIMITS["rows"], limits.LIMITS["cells"] // max(1, meta.number_columns)) + 1
         table, meta = reader(io.BytesIO(data), row_limit=0 if meta.number_rows else most, **settings)
-        if durations := [name for name in table.columns if _holds_clock_times(table[name])]:
-            settings |= {"usecols": durations, "disable_datetime_conversion": True, "row_limit": len(table)}
-            counts, counts_meta = reader(io.BytesIO(data), **settings)
-            table[durations] = counts[durations]
-            meta.missing_ranges |= counts_meta.missing_ranges
-            meta.variable_value_labels |= counts_meta.variable_value_labels
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
             raise InputError(
@@ -127,14 +129,7 @@ def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, A
     limits.check_shape(*table.shape)
     if kind == "xpt" and _ends_inside_a_row(data, len(table) * sum(meta.variable_storage_width.values())):
         raise damaged(program)
-    return table, meta, durations
-
-
-def _holds_clock_times(column: pd.Series) -> bool:
-    """pyreadstat makes a time of day of each duration, so that 0, 24 and 48 hours all become midnight."""
-    if column.dtype != object:
-        return False
-    return isinstance(next((cell for cell in column.dropna() if not isinstance(cell, str)), None), datetime.time)
+    return table, meta
 
 
 def _ends_inside_a_row(data: bytes, size_of_rows: int) -> bool:
@@ -157,19 +152,24 @@ def _plain(column: pd.Series) -> pd.Series:
     kind = types.infer_dtype(column, skipna=True)
     if kind in ("integer", "floating", "mixed-integer-float", "boolean", "empty"):
         return column.astype(np.float64)
-    if kind in ("date", "datetime"):
-        return pd.to_datetime(column).dt.as_unit("us")
     text = column.astype("str").str.strip()
     return text.mask(text == "")
 
 
-def _with_labels(column: pd.Series, labels: Mapping[Any, str], facts: Facts) -> pd.Series:
+def _all_labelled(column: pd.Series, labels: Mapping[Any, str]) -> bool:
+    return bool(labels and column.count() and column.dropna().isin(list(labels)).all())
+
+
+def _with_labels(column: pd.Series, labels: Mapping[Any, str], order: str | None, facts: Facts) -> pd.Series:
     """Groups if every value has a label. A score with a label on one value stays a score."""
     if not labels:
         return column
+    labels = {code: as_seen(label) or written(code) for code, label in labels.items()}
     shared = pd.Series(list(labels.values())).value_counts()
     labels = {code: label if shared[label] == 1 else f"{label} ({written(code)})" for code, label in labels.items()}
     facts.value_labels[str(column.name)] = {label: code for code, label in labels.items() if not isinstance(code, str)}
-    if column.count() and column.dropna().isin(list(labels)).all():
-        return column.map(labels).astype("str").astype("category")
-    return column
+    if not _all_labelled(column, labels):
+        return column
+    codes = sorted(column.dropna().unique(), key=lambda code: (isinstance(code, str), code))
+    groups = [labels[code] for code in codes]
+    return column.map(labels).astype(pd.CategoricalDtype(groups if order == "codes" else sorted(groups)))

@@ -23,7 +23,7 @@ _READERS = {
     "text": read_delimited,
     "parquet": read_parquet,
     **dict.fromkeys(("xlsx", "xls", "ods"), read_workbook),
-    **dict.fromkeys(("sav", "dta", "sas7bdat", "xpt"), read_labelled),
+    **dict.fromkeys(("sav", "por", "dta", "sas7bdat", "xpt"), read_labelled),
 }
 
 
@@ -37,6 +37,8 @@ def read_table(
     decimal: str | None = None,
     header_row: int | None = None,
     date_order: str | None = None,
+    label_order: str | None = None,
+    keep_missing_codes: bool = False,
 ) -> pd.DataFrame:
     """Read delimited text, a workbook, or an SPSS, Stata, SAS or Parquet file. Nothing is written to disk.
 
@@ -45,9 +47,12 @@ def read_table(
     `separator=" "` means any run of spaces. `header_row` counts from 1, and 0 means that there is none.
     `decimal` ("." or ",") and `date_order` ("dmy", "mdy" or "ymd") settle the columns that can be read both ways.
 
+    Groups made from value labels are in alphabetical order, or with `label_order="codes"` in the order of their codes;
+    the first is a model's reference. `keep_missing_codes` keeps as values the codes that the file declares missing.
+
     Raises `AmbiguousError` where only the user can tell, and `InputError` for a file that cannot be used.
     """
-    options = Options(sheet, encoding, separator, decimal, header_row, date_order)
+    options = Options(sheet, encoding, separator, decimal, header_row, date_order, label_order, keep_missing_codes)
     if name is None and isinstance(source, str | os.PathLike):
         name = Path(source).name
     try:

@@ -38,7 +38,7 @@ def show_choices() -> None:
     st.caption(_FORMATS)
     if upload is not None:
         st.session_state[_UPLOADS] += 1
-        read(Source(upload.name, "", content=upload.getvalue()))
+        read(Source(upload.name, "", content=upload.getvalue()), label_order="codes")
     for column, (name, example) in zip(st.columns(len(EXAMPLES), border=True), EXAMPLES.items(), strict=True):
         if column.button(example.title, width="stretch", disabled=not example.available, wrap=True):
             outcome = parse_formula(example.formula).outcome.columns[0]

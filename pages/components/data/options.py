@@ -38,6 +38,15 @@ def reading_options(source: Source, found: Detected | None) -> dict[str, Any]:
                     key=f"{key} header",
                     width=250,
                 )
+        if found is not None and found.format in ("sav", "dta"):
+            keep = st.checkbox(
+                "Keep the codes that the file declares missing as values",
+                bool(source.options.get("keep_missing_codes")),
+                help="For a code such as 9 = refused that should be a group, or one declared missing by mistake. "
+                "It applies to every column; Mark missing codes then takes them out of those you choose.",
+                key=f"{key} missing codes",
+            )
+            chosen["keep_missing_codes"] = keep or None
         if not st.form_submit_button("Read again"):
             return {}
     return {option: value for option, value in chosen.items() if value != source.options.get(option)}

@@ -25,10 +25,16 @@ _FEWEST = 10
 _PLENTY = 30  # with this many who had the same practice, those who had not are left out
 _TOLERANCE = 0.2  # of the subject's own gap
 _MOST_GROUPS = 12
+_METHODS = (
+    "Jacobson and Truax",
+    "Chelune (allows for practice)",
+    "McSweeny (regression-based)",
+    "This model (given the scores up to the earlier visit)",
+)
 
 
 class Reliable(NamedTuple):
-    indices: pd.DataFrame  # by method: z, and its reading in words
+    indices: pd.DataFrame  # from `index_table`
     note: str
 
 
@@ -57,7 +63,7 @@ def reliable_change(
     """Each index for two of the subject's rows. `reference` is a column and a label; by default, everyone else."""
     own, design = own_visits(fit, subject, visits), fit._process.design
     before, after = (own.baseline + own.residual)[list(visits)]
-    gap, practice = own.times[visits[1]] - own.times[visits[0]], np.count_nonzero(own.gaps[: visits[0] + 1])
+    gap, practice = own.times[visits[1]] - own.times[visits[0]], int(np.count_nonzero(own.gaps[: visits[0] + 1]))
     pairs = _matched_pairs(design.visits, _members(fit, subject, reference), gap, practice)
     alike = f"{span_words(fit.cohort, gap)} apart, give or take {_TOLERANCE:.0%}"
     if len(pairs) < _FEWEST:
@@ -71,10 +77,8 @@ def reliable_change(
             "The reference group's scores, or their changes, do not vary, so the classical indices have no value; "
             "choose a larger group or other visits."
         )
-    z = classical_indices(before, after, first, second)
-    z["This model (given the scores up to the earlier visit)"] = model_index(fit, subject, visits, limits).z
-    table = pd.DataFrame({"z": z})
-    table["reading"] = [reading(value, higher_is_worse) for value in table["z"]]
+    classical = classical_indices(before, after, first, second)
+    table = index_table(model_index(fit, subject, visits, limits).z, higher_is_worse, classical)
     same, visit = int((pairs["practice"] == practice).sum()), f"visit {practice + 1}, as for this person"
     practised = f"For all of them the earlier is {visit}."
     if same < len(pairs):
@@ -104,20 +108,26 @@ def model_index(fit: Fit, subject: Hashable, visits: tuple[int, int], limits: Sc
     parts = at_row(fit._components(replace(own, columns=columns), "filtered", "score"), later)
     z = np.nan if out_of_reach(parts, 1, limits)[0] else standing(parts, (own.baseline + own.residual)[[later]]).z[0]
     forecast = {name: values[0] for name, values in summarise(parts, median=True).items()} | {"time": own.times[later]}
-    note = f"The model's z sets the later score against a forecast made at the earlier visit."
+    note = "The model's z sets the later score against a forecast made at the earlier visit."
     return ModelIndex(float(z), f"{note} {describe_forecast(forecast, limits)}")
 
 
-def classical_indices(before: float, after: float, first: Floats, second: Floats) -> dict[str, float]:
-    """`first` and `second` are the reference group's scores."""
+def classical_indices(before: float, after: float, first: Floats, second: Floats) -> tuple[float, ...]:
+    """In the order of `_METHODS`. `first` and `second` are the reference group's scores."""
     line = stats.linregress(first, second)
     of_difference = first.std(ddof=1) * np.sqrt(2 * (1 - line.rvalue))
     of_estimate = np.sqrt(np.sum((second - line.intercept - line.slope * first) ** 2) / (len(first) - 2))
-    return {
-        "Jacobson and Truax": (after - before) / of_difference,
-        "Chelune (allows for practice)": (after - before - np.mean(second - first)) / of_difference,
-        "McSweeny (regression-based)": (after - line.intercept - line.slope * before) / of_estimate,
-    }
+    return (
+        (after - before) / of_difference,
+        (after - before - np.mean(second - first)) / of_difference,
+        (after - line.intercept - line.slope * before) / of_estimate,
+    )
+
+
+def index_table(model: float, higher_is_worse: bool, classical: tuple[float, ...] = (np.nan,) * 3) -> pd.DataFrame:
+    """By method: z, and its reading in words. Without a reference group only the model has one."""
+    z = [*classical, model]
+    return pd.DataFrame({"z": z, "reading": [reading(value, higher_is_worse) for value in z]}, list(_METHODS))
 
 
 def reading(z: float, higher_is_worse: bool) -> str:

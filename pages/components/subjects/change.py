@@ -13,7 +13,7 @@ from llt_core.analysis.people.change import (
     describe_forecast,
     require_possible,
 )
-from llt_core.analysis.people.reliable import model_index, reading, reference_groups, reliable_change
+from llt_core.analysis.people.reliable import index_table, model_index, reading, reference_groups, reliable_change
 from llt_core.analysis.people.view import round_amounts, usual_horizon
 from llt_core.analysis.predictions import one_step
 from llt_core.analysis.ranges import stopped_at, where_it_leaves, wholly_outside
@@ -22,7 +22,7 @@ from llt_core.data.score_range import ScoreRange
 from llt_core.models.fit import Fit
 from llt_core.models.outcome import whole
 from llt_core.wording import as_given
-from pages.components.display import aside, guarded, literal, say, table, warn
+from pages.components.display import aside, guarded, literal, table, warn
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
 from pages.components.waiting import computed
@@ -131,10 +131,10 @@ def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool)
     chosen = st.selectbox("Reference group", list(choices), help=help, width=360, **kept("reference group"))
     if (own := computed(model_index, fit, subject, visits, limits := present_range(fit))) is None:
         return
-    if (result := computed(reliable_change, fit, subject, visits, choices[chosen], worse, limits)) is not None:
-        shown = result.indices.assign(z=result.indices["z"].map(lambda z: fixed(z, 2)))
-        table(shown.rename(columns={"reading": "Reading"}).reset_index(names="Method"))
+    result = computed(reliable_change, fit, subject, visits, choices[chosen], worse, limits)
+    indices = index_table(own.z, worse) if result is None else result.indices
+    shown = indices.assign(z=indices["z"].map(lambda z: fixed(z, 2)))
+    table(shown.rename(columns={"reading": "Reading"}).reset_index(names="Method"))
+    if result is not None:
         aside(f"{result.note} Jacobson and Truax expect no change; the other methods allow for the usual change.")
-    elif not pd.isna(own.z):
-        say(f"This model's z is {fixed(own.z, 2)}: {reading(own.z, worse).lower()}.")
     aside(f"{own.note} This z is not a validated clinical index. For every method the limit is ±1.645.")

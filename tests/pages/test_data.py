@@ -2,8 +2,12 @@
 
 import pandas as pd
 
+import llt_core as llt
 from llt_core.data import preparing
+from llt_core.export.origin import Origin
+from llt_core.export.script import script_for
 from pages.components.data.steps import EDITORS
+from tests.preparing.test_stacked import restarted
 from tests.support.files import saved, workbook
 
 CLEAN = b"id,years,mmse,age,arm\n1,0,28,70,1\n1,1,27,71,1\n2,0,25,80,2\n2,1,22,81,2\n3,0,29,60,2\n3,1,,61,2\n"
@@ -94,3 +98,29 @@ def test_steps_chosen_by_hand(session):
     table = session.set("multiselect", "In these columns", ["mmse"]).click("Take this step").workspace.cohort.table
     assert list(table["arm"].cat.categories) == ["2", "1"]
     assert (table["age_centred"].tolist(), table["mmse"].count()) == ([9.5, 10.5, -10.5, -9.5], 2)
+
+
+def test_stacked_sites_tests_and_imputed_scores_are_mended_saved_and_scripted(session, tmp_path, monkeypatch):
+    clean, awkward = restarted("site", ["Leeds", "York"])
+    filled = awkward.query("t == 4").assign(t=5.0, DTYPE="LOCF")
+    stacked = pd.concat([awkward, filled]).assign(PARAMCD="MMSE")
+    stacked = pd.concat([stacked, awkward.assign(PARAMCD="TMTB", y=awkward["y"] * 4)])
+    stacked.to_csv(tmp_path / "trial.csv", index=False)
+    session.upload("trial.csv", (tmp_path / "trial.csv").read_bytes())
+    for said in ("30 rows of 330 would go", "a value in 300 of 300 rows", "300 rows become 150"):
+        assert said in session.set("toggle", "Edit and preview", True).text
+        session.click("Apply")
+    space = session.workspace
+    assert "Suggested" not in session.text
+    assert (space.roles.outcome, space.cohort.n_subjects) == ("MMSE", 30)
+    assert space.cohort.table["MMSE"].tolist() == clean["y"].tolist()
+
+    fit = llt.LLT("MMSE ~ t").fit(space.cohort)
+    llt.save(tmp_path / "trial.llt", {"LLT": fit}, preparation=space.preparation)
+    assert llt.load(tmp_path / "trial.llt").preparation.table.equals(space.preparation.table)
+    monkeypatch.chdir(tmp_path)
+    exec(script_for(fit, Origin("trial.csv", space.preparation)), made := {})
+    assert made["fit"].loglik == fit.loglik
+
+    roles = session.click("Undo").click("Undo").workspace.roles
+    assert (roles.subject, roles.outcome) == ("id", "y")

@@ -10,6 +10,8 @@ number of a replicate, and those are no fault. Names, times and scores tell them
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,29 +19,45 @@ from scipy import special
 
 from llt_core.arrays import Flags, Floats, Ints
 from llt_core.data.metadata import names
+from llt_core.data.metadata.cells import coded
 from llt_core.wording import listed, quoted, written
 
 _SAMPLED_SUBJECTS = 80  # of each of three kinds
 _SAMPLED_ROWS = 4000  # of each kind, where series are long
 _LEADING_COLUMNS = 16  # where a column with an unknown name is looked for
 _FEWEST_PAIRS = 5  # of series, for their scores to count as evidence
-_LEVEL = 1e-3
+_MOST_LABELS = 200
+_LEVEL = 1e-3  # of the tests of significance
+
+Kind = Literal["people", "tests", "either"]
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """A column whose values part different people who share an identifier, or else different tests."""
+    """A column whose `values` part different people who share an identifier, or several tests, or one of the two."""
 
+    kind: Kind
     column: str
-    of_people: bool
-    finding: str
+    values: tuple[str, ...]
+    subject: str
+    outcome: str
+
+    @property
+    def finding(self) -> str:
+        column = quoted(self.column)
+        if len(self.values) <= 10:  # more might be people's names, which no report should quote
+            column += f" ({listed(map(quoted, self.values), most=3)})"
+        people = f"different people who share one {quoted(self.subject)}"
+        tests = f"several tests that share the column {quoted(self.outcome)}"
+        parted = {"people": people, "tests": tests, "either": f"{people}, or else {tests}"}
+        return f"{column} seems to tell apart {parted[self.kind]}"
 
     @property
     def warning(self) -> str:
         """The finding, what it does to a fit, and the remedy."""
-        if self.of_people:
-            return f"{self.finding}, who count as one; if so, make the identifiers unique within {quoted(self.column)}."
-        return f"{self.finding}, which count as one; keep the rows of one, or give each test a column of its own."
+        people, tests = f"make the identifiers unique within {quoted(self.column)}", "give each test a column"
+        remedy = {"people": people, "tests": f"{tests}, or keep the rows of one", "either": f"{people}, or {tests}"}
+        return f"{self.finding}, but a model takes them for one; if so, {remedy[self.kind]}."
 
 
 @dataclass(frozen=True)
@@ -54,7 +72,7 @@ class Scored:
     def __getitem__(self, chosen: Ints | Flags) -> "Scored":
         return Scored(self.rows[chosen], self.subjects[chosen], self.times[chosen], self.scores[chosen])
 
-    @property
+    @cached_property
     def repeats(self) -> Flags:
         """Which rows have the subject and the time of the row before."""
         return np.append(False, (self.subjects[1:] == self.subjects[:-1]) & (self.times[1:] == self.times[:-1]))
@@ -85,25 +103,22 @@ def mixtures_in(
     while len(found) < 3:  # identifiers may restart in each arm of each site, in a file of several tests
         suspects = []
         for column in candidates:
-            if (coded := _labels(column, scored)) is None:
+            if (labelling := _labels(column, scored)) is None:
                 continue
-            labels, values = coded
-            labelled = scored[labels >= 0]
-            if (of_people := _parts_people(table, column, labelled, labels[labels >= 0], values)) is not None:
-                series = labelled.split_by(labels[labels >= 0])[0]
+            name, (codes, values) = str(column.name), labelling
+            labelled, labels = scored[codes >= 0], codes[codes >= 0]
+            if kind := _kind_parted(table, column, labelled, labels, values):
+                series = labelled.split_by(labels)[0]
                 # Sex and age differ between namesakes too, and PARAM and PARAMN say what PARAMCD does.
-                doubt = (not _is_named(column.name), series.repeats.sum(), len(values), column.dtype.kind != "O")
-                suspects.append(((*doubt, max(map(len, values))), str(column.name), of_people, values, series))
+                doubt = (not _is_named(name), series.repeats.sum(), len(values), column.dtype.kind != "O")
+                mixture = Mixture(kind, name, tuple(values), subject, outcome)
+                suspects.append(((*doubt, max(map(len, values))), mixture, series))
         if not suspects:
             break
-        _, name, of_people, values, scored = min(suspects, key=lambda suspect: suspect[0])
-        shown = f"{quoted(name)} ({listed(map(quoted, values), most=3)})"
-        if of_people:
-            finding = f"The same {quoted(subject)} stands under several values of {shown}, and seems to name different"
-            found.append(Mixture(name, True, f"{finding} people"))
-        elif name not in terms or names.names_tests(name):  # a condition that the formula models is no fault
-            found.append(Mixture(name, False, f"{quoted(outcome)} seems to hold several tests, told apart by {shown}"))
-    return found
+        _, mixture, scored = min(suspects, key=lambda suspect: suspect[0])
+        found.append(mixture)
+    # Conditions that the formula itself tells apart are no fault.
+    return [one for one in found if one.kind != "tests" or one.column not in terms or names.names_tests(one.column)]
 
 
 def _is_named(name: object) -> bool:
@@ -123,26 +138,30 @@ def _sample(scored: Scored) -> Scored:
 
 
 def _labels(column: pd.Series, scored: Scored) -> tuple[Ints, list[str]] | None:
-    """The column as codes and their labels; None if it holds amounts, or never changes within a subject."""
-    cells = column.array.take(scored.rows)
-    if column.dtype.kind == "f" and (cells.to_numpy(np.float64, na_value=0.0).round() != cells)[~pd.isna(cells)].any():
+    """The column as codes and their labels, or None where a quick look shows that it parts nothing."""
+    codes, values = coded(column, scored.rows)
+    follows = (np.diff(scored.subjects) == 0) & (codes[1:] >= 0) & (codes[:-1] >= 0)
+    changes = follows & (np.diff(codes) != 0)
+    if not changes.any() or len(values) > _MOST_LABELS:
         return None
-    codes, values = cells.factorize()
-    known = codes >= 0
-    if not ((np.diff(codes[known]) != 0) & (np.diff(scored.subjects[known]) == 0)).any():
+    if not _is_named(column.name) and not scored.repeats.any():
+        # Scores jump where one series gives way to another. A column of many numbers is most likely another score.
+        steps, stays = np.diff(scored.scores) ** 2, follows & ~changes
+        if len(values) > 8 or (stays.sum() > changes.sum() / 4 and steps[changes].mean() < 1.5 * steps[stays].mean()):
+            return None
+    if column.dtype.kind == "f" and not all(map(float.is_integer, values)):
         return None
-    # Without two rows at one time to part, a column of many numbers is most likely another score.
-    if len(values) > (200 if _is_named(column.name) or scored.repeats.any() else 8):
-        return None
-    labels, ranks = np.unique([written(value) for value in values.tolist()], return_inverse=True)
-    return np.where(known, ranks[codes], -1), labels.tolist()
+    labels, ranks = np.unique([written(value) for value in values], return_inverse=True)
+    return np.where(codes >= 0, ranks[codes], -1), labels.tolist()
 
 
-def _parts_people(
+def _kind_parted(
     table: pd.DataFrame, column: pd.Series, scored: Scored, labels: Ints, values: list[str]
-) -> bool | None:
-    """True if the labels part different people, False if they part tests, and None if neither."""
+) -> Kind | None:
+    """What the labels tell apart within subjects; None for replicates, or for states of one person."""
     name = column.name
+    if len({names.instrument_in(value) for value in values} - {None}) >= max(2, len(values) / 3):
+        return "tests"  # even if one took over from another
     changes = (np.diff(labels) != 0) & (np.diff(scored.subjects) == 0)
     shared = np.isin(scored.subjects, scored.subjects[1:][changes])
     scored, labels = scored[shared], labels[shared]
@@ -151,43 +170,45 @@ def _parts_people(
     start, end = series.times[first], series.times[np.append(first[1:], len(order)) - 1]
     pair = np.flatnonzero(np.diff(scored.subjects[order][first]) == 0)  # series `pair` and `pair + 1` share a subject
 
+    # Times: does the column part the rows that share one, and do its series run side by side?
     repeats = scored.repeats
     parted = 1 - series.repeats.sum() / repeats.sum() if repeats.any() else 0.0
-    instruments = {names.instrument_in(value) for value in values} - {None}
-    if len(instruments) >= max(2, len(values) / 3):  # even if one test took over from another
-        return False
     if not _is_named(name):
-        needed = 0.45 if column.dtype.kind == "O" else 0.98
+        needed = 0.45 if column.dtype.kind == "O" else 0.98  # another score parts most replicates by chance
         if len(order) < 1.6 * len(first) or (repeats.mean() > 0.1 and parted < needed):
             return None
-
     gaps = np.diff(series.times)[np.diff(series.subjects) == 0]
     start_together = np.abs(start[pair] - start[pair + 1]) <= (np.median(gaps) / 4 if gaps.size else 0)
     side_by_side = start_together.mean() > 0.7 or (parted > 0.45 and repeats.mean() > 0.3)
     overlapping = np.mean(np.maximum(start[pair], start[pair + 1]) < np.minimum(end[pair], end[pair + 1])) > 0.3
-    if names.names_tests(name) and (side_by_side or (parted > 0.45 and repeats.mean() > 0.1)):
-        return False
-    is_group, is_site = names.names_membership(name), names.names_site(name)
-    if (is_site and side_by_side) or (is_group and _traits_differ(table, series, first, pair)):
-        return True
+
+    # Names, where the times bear them out.
+    is_tests, is_group, is_site = names.names_tests(name), names.names_membership(name), names.names_site(name)
+    if is_tests and (side_by_side or (parted > 0.45 and repeats.mean() > 0.1)):
+        return "tests"
+    if (is_site and side_by_side) or ((is_group or side_by_side) and _traits_differ(table, series, first, pair)):
+        return "people"
+
+    # Scores, where names do not settle it.
     correlation, related, distinct = _levels(series, labels[order], pair)
     if is_group and side_by_side:
-        return None if related or any(map(names.names_period, table.columns)) else True
+        return None if related or any(map(names.names_period, table.columns)) else "people"
     if side_by_side and len(pair) >= _FEWEST_PAIRS:
         at_once = repeats | np.roll(repeats, -1) if parted > 0.45 else np.ones(len(labels), dtype=bool)
         shift, spread = _scales(scored.scores[at_once], labels[at_once])
-        if shift > 2.5 or spread > 2 or (related and (distinct or shift > 0.8 or spread > 1.5)):
-            return False
-        return True if distinct else False if shift > 0.8 else None
+        if not (distinct or shift > 0.8 or spread > 1.5):
+            return None
+        opposed = correlation < -0.8  # higher is worse in one of them
+        return "tests" if related or opposed or shift > 4 or spread > 3 else "either"
     if distinct and not related and correlation < 0.5 and (overlapping or is_site):
-        return not names.names_tests(name)
+        return "tests" if is_tests else "people"
     return None
 
 
 def _traits_differ(table: pd.DataFrame, series: Scored, first: Ints, pair: Ints) -> bool:
     """Whether something that a person keeps for life, such as sex, holds within series and differs between them."""
     for name in filter(names.names_trait, table.columns.tolist()):
-        codes = table[name].array.take(series.rows).factorize()[0]
+        codes = coded(table[name], series.rows)[0]
         own = np.maximum.reduceat(codes, first)
         differ = (own[pair] != own[pair + 1]) & (own[pair] >= 0) & (own[pair + 1] >= 0)
         steady = np.mean((codes == own[series.subjects]) | (codes < 0)) > 0.98
@@ -221,7 +242,8 @@ def _scales(scores: Floats, labels: Ints) -> tuple[float, float]:
     """The range of the labels' means in SDs, and the ratio of their SDs; 0 and 1 where chance could explain them."""
     counts, means = np.bincount(labels), _means(scores, labels)
     variances = _means((scores - means[labels]) ** 2, labels)
-    counts, means, variances = (values[counts >= 2 * _FEWEST_PAIRS] for values in (counts, means, variances))
+    common = counts >= 2 * _FEWEST_PAIRS
+    counts, means, variances = counts[common], means[common], variances[common]
     if len(counts) < 2 or not variances.min() > 0:
         return 0.0, 1.0
     shift, ratio, df = np.ptp(means) / np.sqrt(variances.mean()), variances.max() / variances.min(), counts.min() - 1

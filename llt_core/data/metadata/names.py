@@ -53,7 +53,7 @@ _TESTS = re.compile(
 )
 _TRAITS = _vocabulary("sex gender ptgender male female geschlecht sexe educ education pteducat race ethnicity apoe")
 _COUNTER = re.compile(
-    r"(?!body|study)[a-z]{1,4}dy|[a-z]{0,4}seq(?:no|num)?|sequence|order|counter|index|serial|nth|(?:study|rel)day"
+    r"(?!body|study)[a-z]{1,4}dy|[a-z]{0,4}seq(?:no|num)?|counter|nth|(?:study|rel)day"
     r"|[a-z]?dur|duration|dauer|elapsed|interval|gap|lag|since|visitn(?:o|r|um)|nvisits?|awtarget|awtdiff"
 )
 _BIRTH = re.compile(r"birth|dob|geburt|naissance", re.IGNORECASE)
@@ -136,7 +136,10 @@ def names_period(name: object) -> bool:
 
 def names_counter(name: object) -> bool:
     """A count of days, a duration or a sequence number, such as `ADY`, `days_on_drug` or `QSSEQ`."""
-    return any(map(_COUNTER.fullmatch, words_of(name))) or guess_unit(str(name)) is not None
+    words, unit = words_of(name), guess_unit(str(name))
+    if any(map(_COUNTER.fullmatch, words)) or ({"sequence", "order"}.intersection(words) and len(words) < 3):
+        return True
+    return unit == "days" or (unit is not None and not names_score(str(name)))  # `recall_30_minutes` is a score
 
 
 def names_age(name: object) -> bool:

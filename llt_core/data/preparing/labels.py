@@ -21,33 +21,24 @@ _NUMBER = r"\d+(?:,\d+)?"  # in a column's name a point may also part the test f
 _MARKED = rf"(?:{_UNIT}|{_VISIT}|time ?point|follow[ _-]?up)[ _.]?{_NUMBER}|{_NUMBER}[ _-]?(?:{_UNIT})"
 _COUNTED = rf"{_MARKED}|{_NUMBER}"
 _LABEL = "|".join((_COUNTED, *_IN_ORDER))
-_NAME_PATTERNS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(?P<stem>.+?)[ _.-]+\(?(?P<label>{_LABEL})\)?",
-        rf"(?P<label>(?=[a-z])(?:{_LABEL}))[ _.-]+(?P<stem>.+)",
-        rf"(?P<stem>.*[^\d_. -])(?<!\d,)(?P<label>{_NUMBER})",
-        rf"(?P<stem>)(?P<label>{_LABEL})",
-    )
-]
+_NAME_PATTERNS = (
+    rf"(?P<stem>.+?)[ _.-]+\(?(?P<label>{_LABEL})\)?",
+    rf"(?P<label>(?=[a-z])(?:{_LABEL}))[ _.-]+(?P<stem>.+)",
+    rf"(?P<stem>.*[^\d_. -])(?<!\d,)(?P<label>{_NUMBER})",
+    rf"(?P<stem>)(?P<label>{_LABEL})",
+)
 # Cohorts' own schemes, which the patterns above would misread. What stands round the label is the stem.
-_SCHEMES = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"(?P<before>(?:[fnx][._]?)?\d{2,})[-._](?P<label>\d)(?:[._]0|(?P<after>[._]\d+))",  # UK Biobank: f.20016.2.0
-        r"(?P<before>p\d+)_i(?P<label>\d)(?P<after>_a\d+)?",  # and p20016_i2
-        r"(?P<before>[rsh])(?P<label>\d\d?)(?P<after>[a-z]{2}.*)",  # HRS and its sister studies: r3cogtot
-    )
-]
+_SCHEMES = (
+    r"(?P<before>(?:[fnx][._]?)?\d{2,})[-._](?P<label>\d)(?:[._]0|(?P<after>[._]\d+))",  # UK Biobank: f.20016.2.0
+    r"(?P<before>p\d+)_i(?P<label>\d)(?P<after>_a\d+)?",  # and p20016_i2
+    r"(?P<before>[rsh])(?P<label>\d\d?)(?P<after>[a-z]{2}.*)",  # HRS and its sister studies: r3cogtot
+)
 # For names that have found no family otherwise: w2mmse, mmse_bl_total, cog3tot.
-_INSIDE = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(?P<before>)(?P<label>(?:{_UNIT}|{_VISIT})\d+)(?P<after>[a-z]{{2}}.*)",
-        rf"(?P<before>.+?)[ _.-]+\(?(?P<label>{'|'.join((_MARKED, *_IN_ORDER))})\)?(?P<after>[ _.-].+)",
-        r"(?P<before>\D*?)[ _.-]?(?P<label>\d\d?)(?P<after>[ _.-]?[a-z]{2}.*)",
-    )
-]
+_INSIDE = (
+    rf"(?P<before>)(?P<label>(?:{_UNIT}|{_VISIT})\d+)(?P<after>[a-z]{{2}}.*)",
+    rf"(?P<before>.+?)[ _.-]+\(?(?P<label>{'|'.join((_MARKED, *_IN_ORDER))})\)?(?P<after>[ _.-].+)",
+    r"(?P<before>\D*?)[ _.-]?(?P<label>\d\d?)(?P<after>[ _.-]?[a-z]{2}.*)",
+)
 # Names may not hold a point, so 0.5 is written 0_5 or 0p5. But 6_12 is more likely a span, or two counts.
 _SPELLED_POINT = re.compile(r"(?i)(?<=(?<!\d)0)[_p](?=\d)|(?<=\d)[_p](?=[27]?5(?!\d))")
 
@@ -144,11 +135,11 @@ def _stems_and_labels(names: list[str]) -> dict[str, tuple[str, str]]:
     return {name: split for name, split in splits.items() if split}
 
 
-def _label_inside(names: Iterable[str], patterns: list[re.Pattern[str]]) -> dict[str, tuple[str, str]]:
+def _label_inside(names: Iterable[str], patterns: Sequence[str]) -> dict[str, tuple[str, str]]:
     """The stem and label of each name that fits one of the patterns, and shares its stem with another."""
     splits = {}
     for name in names:
-        if match := next(filter(None, (pattern.fullmatch(name) for pattern in patterns)), None):
+        if match := next(filter(None, (re.fullmatch(pattern, name, re.I) for pattern in patterns)), None):
             stem = (match["before"] + (match["after"] or "")).strip(" _.-")
             splits[name] = stem, _plain_label(match["label"])
     return _in_families(splits)
@@ -161,7 +152,7 @@ def _in_families(splits: dict[str, tuple[str, str]]) -> dict[str, tuple[str, str
 
 def _split(name: str, marked: str) -> tuple[str, str] | None:
     """The stem and the visit's label. `marked` is the name with a comma for each point that is a decimal mark."""
-    match = next(filter(None, (pattern.fullmatch(marked) for pattern in _NAME_PATTERNS)), None)
+    match = next(filter(None, (re.fullmatch(pattern, marked, re.I) for pattern in _NAME_PATTERNS)), None)
     if match is None:
         return None
     stem, label = name[slice(*match.span("stem"))], match["label"]

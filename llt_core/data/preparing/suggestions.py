@@ -72,7 +72,7 @@ def _imputed(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     if roles.outcome is None or (scored := _scored(table, roles)) is None:
         return
     for flag in imputed_in(table, scored.rows, scored.subjects, roles.outcome):
-        why = f"{flag.finding}. They are no measurements, and the models need no gaps filled."
+        why = f"{flag.finding}. They were not measured, and the models need no gaps filled."
         yield Suggestion(KeepRows(flag.column, "!=", flag.codes), why, roles)
 
 
@@ -85,14 +85,15 @@ def _mixtures(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     if roles.subject is None or roles.outcome is None or scored is None:
         return
     mixtures = mixtures_in(table, scored, roles.subject, time, roles.outcome)
-    if people := [mixture for mixture in mixtures if mixture.of_people]:
+    if people := [mixture for mixture in mixtures if mixture.kind != "tests"]:
         within = tuple(mixture.column for mixture in people)
         unique = UniqueIdentifiers(roles.subject, within, free_name("unique_id", table.columns))
-        why = f"{people[0].finding}, whom a model would take for one."
+        why = f"{people[0].finding}. A model would take them for one."
         yield Suggestion(unique, why, replace(roles, subject=unique.name, time=time))
-    elif mixtures and time is not None:  # only once people are told apart, or their rows would be merged
+    # People are told apart first, or their rows would be merged.
+    if mixtures and time is not None and all(mixture.kind != "people" for mixture in mixtures):
         spread = SpreadTests(roles.subject, time, mixtures[0].column, roles.outcome)
-        why = f"{mixtures[0].finding}, and a model would pool them."
+        why = f"{mixtures[0].finding}. A model would take them for one."
         yield Suggestion(spread, why, replace(roles, outcome=spread.main_test(table)))
 
 

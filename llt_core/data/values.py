@@ -149,6 +149,8 @@ def parse_dates(column: pd.Series, order: str | None = None, periods: bool = Tru
     `order` settles what the column leaves open. With `periods`, a column of months or quarters counts as dates too.
     """
     cells = _Distinct(column)
+    if not cells.text.str.contains("[0-9]{2}").any():  # a quick way out for most columns of labels
+        return None
     return _days(cells, column.name, order) or (_periods(cells, column.name) if periods else None)
 
 

@@ -27,11 +27,12 @@ def as_seen(text: str) -> str:
 
 def visible_text(column: pd.Series, facts: Facts) -> pd.Series:
     """The column with each cell `as_seen`. Where that joins labels, a note says so."""
-    foreign = column[~column.str.isascii()].dropna().unique()
+    distinct = pc.unique(pa.array(column)).drop_null()
+    foreign = distinct.filter(pc.invert(pc.string_is_ascii(distinct))).to_pylist()
     changed = {cell: seen for cell in foreign if (seen := as_seen(cell)) != cell}
     if not changed:
         return column
-    spellings = pd.Series(column.dropna().unique())
+    spellings = pd.Series(distinct, dtype="str")
     seen = spellings.map(changed).fillna(spellings)
     if joined := list(seen[seen.duplicated() & (seen != "")].unique()):
         facts.note(

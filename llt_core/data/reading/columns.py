@@ -30,6 +30,7 @@ from llt_core.wording import listed, named_rows, quoted, written
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000
+_SERIALS = (10_000, 70_000)
 _SURELY_MONTHS = ("yyyymm", "mm.yyyy")
 _POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _LETTERS_AND_DIGITS = r"[\w-]*(?:\d[-_]?[A-Za-z]|[A-Za-z][-_]?\d)[\w-]*"
@@ -89,7 +90,8 @@ class _Typer:
 
     def typed(self, column: pd.Series, unclear: dict[str, str]) -> pd.Series:
         if column.dtype.kind == "M":
-            dates = self._noting_lost(column, plausible_dates(column))
+            plain = column.dt.tz_convert(None) if column.dt.tz else column  # a wild year has no local time
+            dates = column.where(self._noting_lost(plain, plausible_dates(plain)).notna())
             return dates if dates.dt.unit == "ns" else dates.dt.as_unit("us")
         if column.dtype.kind in "fiu" and (dates := self._compact_dates(column, column)) is not None:
             return dates
@@ -105,12 +107,10 @@ class _Typer:
         if (dates := self._compact_dates(column, parsed.values)) is not None:
             self._facts.note(str(column.name), *_on_other_text(str(column.name), parsed.other))
             return dates
-        if (
-            not parsed.other.empty
-            and date_form(parsed.values) == "days"
-            and (dates := self._dates(column)) is not column
-        ):
-            return dates  # most of its cells lost their date format in a spreadsheet
+        # Most cells of a column of dates may have lost their format in a spreadsheet.
+        serials = not parsed.other.empty and _SERIALS[0] < parsed.values.median() < _SERIALS[1]
+        if serials and (dates := self._dates(column)) is not column:
+            return dates
         # Text would be parsed again without knowing that this file's decimal mark is a comma.
         return self._numbers(column, parsed, may_stay_text=unclear in ({}, {".": "."}))
 

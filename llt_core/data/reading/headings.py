@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from llt_core.data.metadata.names import guess_unit, names_visit
 
 _VISIT = re.compile(
-    r"(?i)\b(baseline|bl|screening|pre|post|follow.?up|fu|before|after|endpoint)(.?test)?\b|^[a-z]{0,2}[ _]?[\d.]+[a-z]?$"
+    r"(?i)\b(baseline|bl|screening|pre|post|follow.?up|fu|before|after|endpoint)(.?test)?\b"
+    r"|^[a-z]{0,2}[ _]?[\d.]+[a-z]?$"
 )
 
 

@@ -96,6 +96,11 @@ def _guessed_header(rows: Rows) -> int:
     filled = [
         0 if row and re.match(r"#\s*\w", row[0]) and not all(row[1:] or [""]) else sum(map(bool, row)) for row in rows
     ]
+    # A footnote that its commas or spaces have split can be wider than the table.
+    with_values = [at for at, row in enumerate(rows) if any(map(is_value, row))]
+    for at in range(with_values[1] if len(with_values) > 1 else len(rows), len(rows)):
+        if filled[at] and not rows[at][0].isalpha() and opens_note(rows[at]):
+            filled[at] = 0
     header = next(at for at, count in enumerate(filled) if count > max(filled) / 2 or count == max(filled))
     # A title block or a row of merged headings can be wide too, but the names below it are words and fill more cells.
     for at in range(header + 1, min(len(rows) - 1, header + 20)):

@@ -26,15 +26,17 @@ _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _DAYS_TO_1904 = 1462
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # the row and column of a merged cell's first and last corner
+Errors = dict[str, dict[tuple[int, int], str]]  # by sheet, then by row and column
 
 
 def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
     merged: dict[str, list[Span]] = {}
+    errors: Errors = {}
     try:
         if facts.detected["format"] == "xlsx":
             _check_xlsx_extent(data)
         elif facts.detected["format"] == "ods":
-            merged = _scan_ods(data)
+            merged, errors = _scan_ods(data)
         from_1904 = _counts_from_1904(data, facts.detected["format"])
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheet = book.get_sheet_by_name(_chosen_sheet(book, options.sheet, facts))
@@ -47,6 +49,8 @@ def read_workbook(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
         if type(error).__name__ == "PanicException":
             raise damaged("spreadsheet") from error
         raise
+    for (row, column), shown in errors.get(sheet.name, {}).items():
+        rows[row][column] = shown
     leading = [[_text(cell) for cell in row] for row in rows[:LEADING_ROWS]]
     above, header = find_header(leading, options.header_row, facts)
     columns = []
@@ -84,35 +88,44 @@ def _check_xlsx_extent(data: bytes) -> None:
                 carried = chunk[-200:]
 
 
-def _scan_ods(data: bytes) -> dict[str, list[Span]]:
-    """Each sheet's merged cells, which calamine does not report for this format.
+def _scan_ods(data: bytes) -> tuple[dict[str, list[Span]], Errors]:
+    """Each sheet's merged cells, and the errors that OpenOffice stores as 0. calamine reports neither.
 
     The extent is checked on the way: the danger is that of xlsx, and a few bytes can repeat a cell any number of times.
     """
     top = rows = columns = width = 0
     merged: dict[str, list[Span]] = {}
     spans: list[Span] = []
+    errors: Errors = {}
+    sheet, zero = "", None  # `zero` is the place of the open cell, if its formula gave 0
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal top, rows, columns, width, spans
+        nonlocal top, rows, columns, width, spans, sheet, zero
         if tag == "table:table":
             rows = width = 0
-            spans = merged.setdefault(attributes.get("table:name", ""), [])
+            sheet = attributes.get("table:name", "")
+            spans = merged.setdefault(sheet, [])
         elif tag == "table:table-row":
             top, rows, columns = rows, rows + _count(attributes, "rows-repeated"), 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             left, columns = columns, columns + _count(attributes, "columns-repeated")
+            stored = attributes.get("office:value-type"), attributes.get("office:value")
+            zero = (top, left) if stored == ("float", "0") and "table:formula" in attributes else None
             if "office:value-type" in attributes or "table:formula" in attributes:
                 width = max(width, columns)
                 limits.check("spreadsheet cells", rows * width)
                 if (down := _count(attributes, "rows-spanned")) > 1:
                     spans.append(((top, left), (top + down - 1, left + _count(attributes, "columns-spanned") - 1)))
 
+    def shown(text: str) -> None:
+        if zero and text.startswith(("#", "Err:")):
+            errors.setdefault(sheet, {})[zero] = text
+
     parser = expat.ParserCreate()
-    parser.StartElementHandler = opened
+    parser.StartElementHandler, parser.CharacterDataHandler, parser.buffer_text = opened, shown, True
     with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
         parser.ParseFile(content)
-    return merged
+    return merged, errors
 
 
 def _count(attributes: dict[str, str], what: str) -> int:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from llt_core.data.date_numbers import date_form, looks_like_dates
 from llt_core.data.metadata.codes import codes_in_table, preset_for
 from llt_core.data.metadata.imputed import imputed_in
 from llt_core.data.metadata.mixed import Scored, mixtures_in
 from llt_core.data.metadata.names import (
     date_triples,
-    guess_unit,
     names_birth,
-    names_date,
     names_groups,
     names_membership,
     names_subject,
@@ -26,16 +25,15 @@ from llt_core.data.preparing.labels import Schedule, repeated_measures, schedule
 from llt_core.data.preparing.rows import KeepRows, MergeRepeatingRows, RemoveRows
 from llt_core.data.preparing.stacked import SpreadTests, UniqueIdentifiers
 from llt_core.data.preparing.step import Step, codes_behind, labels_in, times_in
-from llt_core.data.preparing.times import DAYS_COUNTED, DateFromParts, TimeFromLabels, TimeSinceFirstVisit
+from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.data.roles import Roles, guess_roles
 from llt_core.data.tables import free_name, numbered
 from llt_core.data.values import NOT_MEASURED, AmbiguousError, as_numbers, numbers_if_clear, parse_dates, suitable_unit
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted, written
+from llt_core.wording import counted, listed, quoted
 
 _MOST_LABELS = 200
-_CLOCKS = {"days": (5e3, 8e4), "seconds": (1e8, 2e10), "milliseconds": (1e11, 5e12)}
 _ONLY_AN_ORDER = "the proposed times only number the visits, so enter the real ones if you know them"
 
 
@@ -191,18 +189,15 @@ def _makes_dates(step: DateFromParts, table: pd.DataFrame) -> bool:
 
 
 def _dates_as_numbers(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
-    """Exports write dates as days or seconds since 1582, 1900, 1960 or 1970. Only the differences matter."""
+    """Dates written as 201903, or as a count since some origin. Only the differences matter."""
     name = roles.time
-    if roles.subject is None or name is None or table[name].dtype.kind not in "fi" or guess_unit(name):
+    if roles.subject is None or name is None or table[name].dtype.kind not in "fi":
         return
-    times = table[name]
-    counted_in = next((unit for unit, (low, high) in _CLOCKS.items() if low < times.min() and times.max() < high), None)
-    if counted_in and (names_date(name) or "timestamp" in str(name).lower()):
-        days = (times - times.groupby(table[roles.subject]).transform("min")) * DAYS_COUNTED[counted_in]
-        unit = suitable_unit(days.groupby(table[roles.subject]).max())
-        step = TimeSinceFirstVisit(roles.subject, name, unit, free_name(unit, table.columns), counted_in)
-        why = f"{quoted(name)} seems to hold dates written as a count of {counted_in}, such as {written(times.min())}."
-        yield Suggestion(step, why, replace(roles, time=step.name, unit=unit))
+    if (form := date_form(table[name])) is not None:
+        in_days = TimeSinceFirstVisit(roles.subject, name, "days", free_name("days", table.columns), form)
+        unit = suitable_unit(in_days.apply(table).groupby(roles.subject)[in_days.name].max())
+        step = TimeSinceFirstVisit(roles.subject, name, unit, free_name(unit, table.columns), form)
+        yield Suggestion(step, f"{looks_like_dates(table[name], form)}.", replace(roles, time=step.name, unit=unit))
 
 
 def _visit_labels(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:

@@ -126,6 +126,12 @@ def test_a_score_at_the_floor_is_not_better_than_an_impossible_prediction(messm)
     assert np.isnan((index := model_index(fallen, 0, (3, 4))).z) and "a direction and no more" in index.note
 
 
+def test_an_index_that_could_flag_no_score_says_so(fit):
+    fallen = fit._applied_to(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 25], "y": [27, 24, 2]})))
+    short, long = (model_index(fallen, 0, (0, later)).note for later in (1, 2))
+    assert "Even 2, the lowest score seen, would not be flagged" in long and "Even 2" not in short
+
+
 def test_a_true_change_keeps_to_the_range_as_the_path_does(messm):
     fallen = messm._applied_to(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 2, 3], "y": [27, 22, 13, 2]})))
     levels, limits = fallen._paths("smoothed", "level", None)["median"], ScoreRange(5.0, 30, False, False, 0)

@@ -4,6 +4,7 @@ import base64
 import json
 
 import numpy as np
+import pandas as pd
 
 import llt_core as llt
 from llt_core.export.saved import saved_bytes
@@ -36,3 +37,13 @@ def test_a_saved_range_is_opened(session):
     assert llt.load(content).ranges == session.upload("a.llt", content).workspace.ranges == {"y": (0, None)}
     assert session.go("subjects").widget("number_input", "Lowest possible").value == 0
     assert not session.go("data").click("Sleep study").workspace.ranges
+
+
+def test_a_new_persons_score_may_be_unseen_but_not_impossible(session, monkeypatch):
+    typed = pd.DataFrame({"t": [0.0, 1.0], "y": [35.0, 28.0]})
+    monkeypatch.setattr("pages.components.subjects.views.blank_visits", lambda fit: typed)
+    session.upload("a.llt", saved_bytes({"LLT": llt.LLT("y ~ t").fit(COHORT)})).go("subjects")
+    assert "goes beyond the cohort's range" in session.set("segmented_control", "View", "A new person").text
+    assert drawn(session)[1] == 35
+    assert "from 2 to 35" in session.set("number_input", "Highest possible", 30.0).errors[0] and not session.charts
+    assert session.set("number_input", "Highest possible", 40.0).charts

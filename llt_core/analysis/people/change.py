@@ -78,8 +78,12 @@ def describe_forecast(score: Mapping[str, float], limits: ScoreRange) -> str:
             f"The model's forecast of the score lies {'above' if above else 'below'} {end_words(limits, above)}, with "
             "all of its 95% interval, so it shows a direction and no more."
         )
-    shown, leaves = stopped_at(row, limits).iloc[0], where_it_leaves(row, limits, "the forecast")
-    return f"The model's forecast of the score is {number(shown['median'])} ({interval_words(shown)}). {leaves}".strip()
+    shown = stopped_at(row, limits).iloc[0]
+    ends = [end_words(limits, name == "upper") for name in ("lower", "upper") if shown[name] != score[name]]
+    sentence = f"The model's forecast of the score is {number(shown['median'])} ({interval_words(shown)})."
+    if shown["median"] != score["median"]:
+        return f"{sentence} {where_it_leaves(row, limits, 'the forecast')}"
+    return f"{sentence} The interval is stopped at {', and at '.join(ends)}." if ends else sentence
 
 
 def describe_change(fit: Fit, subject: Hashable, visits: tuple[int, int], change: Chance, limits: ScoreRange) -> str:

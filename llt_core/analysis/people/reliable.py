@@ -11,7 +11,7 @@ from scipy import stats
 from llt_core.analysis.naming import span_words
 from llt_core.analysis.people.change import describe_forecast, own_visits
 from llt_core.analysis.predictions import FLAG_LIMIT, at_row, out_of_reach, standing
-from llt_core.analysis.ranges import range_of
+from llt_core.analysis.ranges import end_words, range_of
 from llt_core.arrays import Flags, Floats
 from llt_core.data.metadata.notes import written
 from llt_core.data.score_range import ScoreRange
@@ -108,8 +108,13 @@ def model_index(fit: Fit, subject: Hashable, visits: tuple[int, int], limits: Sc
     parts = at_row(fit._components(replace(own, columns=columns), "filtered", "score"), later)
     z = np.nan if out_of_reach(parts, 1, limits)[0] else standing(parts, (own.baseline + own.residual)[[later]]).z[0]
     forecast = {name: values[0] for name, values in summarise(parts, median=True).items()} | {"time": own.times[later]}
-    note = "The model's z sets the later score against a forecast made at the earlier visit."
-    return ModelIndex(float(z), f"{note} {describe_forecast(forecast, limits)}")
+    sentences = ["The model's z sets the later score against a forecast made at the earlier visit."]
+    sentences.append(describe_forecast(forecast, limits))
+    if abs(standing(parts, np.array([limits.high if z > 0 else limits.low])).z[0]) <= FLAG_LIMIT and np.isfinite(z):
+        sentences.append(
+            f"Even {end_words(limits, z > 0)}, would not be flagged, so this z cannot show a change that way."
+        )
+    return ModelIndex(float(z), " ".join(sentences))
 
 
 def classical_indices(before: float, after: float, first: Floats, second: Floats) -> tuple[float, ...]:

@@ -12,9 +12,10 @@ from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_new
 from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.ranges import range_of
 from llt_core.data.metadata.notes import written
+from llt_core.errors import InputError
 from llt_core.models.fit import Fit
 from llt_core.plots.subjects import subject_grid
-from pages.components.display import aside, chart, say, table, warn
+from pages.components.display import aside, chart, refuse, say, table, warn
 from pages.components.pickers import kept_table
 from pages.components.ranges import choose_range, given_ranges, present_range
 from pages.components.state import workspace
@@ -85,7 +86,12 @@ def _new_person(fit: Fit) -> None:
         return
     columns = {name: [None if pd.isna(value) else value for value in column] for name, column in typed.items()}
     if (followed := computed(follow_newcomer, fit, columns)) is not None:
-        range_of(followed, given_ranges(fit))  # refuses a score that the test cannot give
+        try:
+            range_of(followed, given_ranges(fit))
+        except InputError as impossible_score:
+            refuse(str(impossible_score))
+            choose_range(fit)
+            return
         for sentence in outside_the_cohort(followed):
             warn(sentence)
         show_path(followed, NEWCOMER)

@@ -2,7 +2,8 @@
 
 from llt_core.analysis.comparing import compare
 from llt_core.analysis.effects import adjusted_means, slopes
-from llt_core.analysis.joint import joint_tests
+from llt_core.analysis.findings import findings
+from llt_core.analysis.joint import anova, joint_tests
 from llt_core.data.cohort import Cohort
 from llt_core.data.examples import example_table
 from llt_core.data.reading import read_table
@@ -37,9 +38,11 @@ __all__ = [
     "Normal",
     "Stopped",
     "adjusted_means",
+    "anova",
     "compare",
     "conditional_density",
     "example_table",
+    "findings",
     "for_outcome",
     "joint_tests",
     "load",

@@ -6,14 +6,16 @@ import math
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import pandas as pd
 
+from llt_core.analysis.cautions import cautions
+from llt_core.analysis.findings import findings
 from llt_core.analysis.naming import describe_fit
-from llt_core.analysis.sentences import findings
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import file_notes
@@ -26,7 +28,19 @@ from llt_core.models.outcome import for_outcome
 from llt_core.models.registry import MODELS
 
 _REFUSED, _INTERRUPTED = 2, 130
-_READING = ("sheet", "header_row", "separator", "decimal", "date_order", "encoding")
+_READING = (
+    "sheet", "header_row", "separator", "decimal", "date_order", "encoding", "label_order", "keep_missing_codes",
+)
+    "sheet",
+    "header_row",
+    "separator",
+    "decimal",
+    "date_order",
+    "encoding",
+    "label_order",
+    "keep_missing_codes",
+)
+_PLAIN = {"−": "-", "–": "-", "“": '"', "”": '"', "²": "^2", "×": "x", "∞": "inf", "±": "+/-", "ᵢ": "_i"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,13 +54,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return options.run(options)
     except AmbiguousError as question:
         flag = f"--{question.option.replace('_', '-')}"
-        print(str(question).replace(f"(option {question.option}", f"(option {flag}"), file=sys.stderr)
+        text = str(question).replace(f"(option {question.option}", f"(option {flag}")
+        print(_printable(text, sys.stderr), file=sys.stderr)
         return _REFUSED
     except InputError as refusal:
-        print(refusal, file=sys.stderr)
+        print(_printable(str(refusal), sys.stderr), file=sys.stderr)
         return _REFUSED
     except KeyboardInterrupt:
         return _INTERRUPTED
+    except BrokenPipeError:  # as under `| head`. Python flushes once more as it exits, and must find somewhere to write
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
 
 
 def _parser() -> _Parser:
@@ -71,6 +89,9 @@ def _parser() -> _Parser:
     reading.add_argument("--decimal", metavar="MARK", help="a point or a comma")
     reading.add_argument("--date-order", type=str.lower, choices=DATE_ORDERS)
     reading.add_argument("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    labels = fit.add_argument_group("SPSS, Stata and SAS files")
+    labels.add_argument("--label-order", choices=("alphabetical", "codes"), help="of groups made from value labels")
+    labels.add_argument("--keep-missing-codes", action="store_true", help="keep declared missing codes as values")
     fit.add_argument("--json", action="store_true", help="print every digit, for other programs")
     fit.set_defaults(run=_fit)
     return parser
@@ -103,9 +124,19 @@ def _fit(options: argparse.Namespace) -> int:
         output = json.dumps(_as_json(options.model, fit, notes), indent=2) if options.json else _as_text(fit, notes)
     if sys.stderr.isatty():
         print("\r\033[K", end="", file=sys.stderr)
-    # A console that lacks Greek letters must not cost the user the result.
-    print(output.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
+    print(_printable(output, sys.stdout), flush=True)
     return 0
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    """The text in characters that this console has. A lost minus sign would turn a fall into a rise."""
+
+    def nearest(character: str) -> str:
+        bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+        greek = unicodedata.name(character, "").removeprefix("GREEK SMALL LETTER ")
+        return _PLAIN.get(character) or bare or (greek.lower() if greek.isalpha() else "?")
+
+    return "".join(sign if sign.encode(stream.encoding, "ignore") else nearest(sign) for sign in text)
 
 
 def _show_progress(progress: Progress) -> None:
@@ -115,12 +146,16 @@ def _show_progress(progress: Progress) -> None:
 
 def _as_text(fit: Fit, notes: list[str]) -> str:
     tables = [coefficient_table(fit), parameter_table(fit).drop(columns="Meaning")]
-    parts = [f"{fit.model.formula}\n{describe_fit(fit)}"]
-    for outcome in fit.outcomes:  # a formula that has no sentences must not cost the user the estimates
-        sentences, failure = attempt_at(findings, for_outcome(fit, outcome))
-        parts.append(failure or "\n".join(sentences or ()))
+    parts = [f"{fit.model.formula}\n{describe_fit(fit)}", "\n".join(_said(findings, fit))]
+    parts.append("\n".join(f"Caution: {caution}" for caution in _said(cautions, fit)))
     parts += [table.to_string(index=False) for table in tables if len(table)]
     return "\n\n".join(filter(None, [*parts, "\n".join(f"Note: {note}" for note in notes)]))
+
+
+def _said(sentences: Callable[[Fit], Sequence[str]], fit: Fit) -> list[str]:
+    """For each outcome. A formula that has no sentences must not cost the user the estimates."""
+    attempts = (attempt_at(sentences, for_outcome(fit, outcome)) for outcome in fit.outcomes)
+    return [line for found, failure in attempts for line in ([failure] if failure else found or ())]
 
 
 def _as_json(key: str, fit: Fit, notes: list[str]) -> dict[str, Any]:
@@ -136,6 +171,8 @@ def _as_json(key: str, fit: Fit, notes: list[str]) -> dict[str, Any]:
         "coefficients": _by_row(fit.coefficients),
         "parameters": _by_row(fit.parameters),
         "notes": notes,
+        "findings": _said(findings, fit),
+        "cautions": _said(cautions, fit),
     }
 
 

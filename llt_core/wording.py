@@ -47,7 +47,8 @@ def number(value: float, digits: int = 3) -> str:
         text = f"{value + 0.0:.{digits}g}".replace("inf", "∞")
     else:
         magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
-        text = f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+        mark = "," if magnitude > 3 else ""  # four digits may be a year
+        text = f"{value:{mark}.{max(0, digits - 1 - magnitude)}f}"
     return text.replace("-", "−")
 
 

@@ -44,13 +44,15 @@ def agreement(curves: pd.DataFrame) -> Verdict:
         return Verdict(False, "The correlations could not be checked: no gap has enough pairs of scores that vary.")
     above, below = (curves["data"] > curves["upper"]).sum(), (curves["data"] < curves["lower"]).sum()
     inside = f"{len(curves) - above - below} of {len(curves)}"
-    # A few misses are chance, provided that most gaps are inside.
-    if above + below <= min(1 + len(curves) // 10, (len(curves) - 1) // 2):
+    # A few narrow misses are chance, provided that most gaps are inside.
+    beyond = np.maximum(curves["data"] - curves["upper"], curves["lower"] - curves["data"])
+    far = (beyond > (curves["upper"] - curves["lower"]) / 4).any()  # about three standard errors from the model
+    if not far and above + below <= min(1 + len(curves) // 10, (len(curves) - 1) // 2):
         remark = "and chance can explain the rest" if above + below else "as they should"
         return Verdict(True, f"The data's correlations lie inside the model's band at {inside} gaps, {remark}.")
     way = "more" if above > 2 * below else "less" if below > 2 * above else "sometimes more and sometimes less"
     return Verdict(
         False,
-        f"The data's correlations lie inside the model's band at only {inside} gaps: scores are {way} alike than this "
-        "model expects. Compare other models, and see the checks: selective dropout has this effect too.",
+        f"The data's correlations lie inside the model's band at {inside} gaps, and elsewhere scores are {way} alike "
+        "than this model expects. Compare other models, and see the checks: selective dropout has this effect too.",
     )

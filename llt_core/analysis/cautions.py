@@ -1,13 +1,17 @@
-"""Traits of a cohort that mislead any of the models: limits of the scale, selective dropout and practice."""
+"""Traits of a cohort that mislead any of the models: limits of the scale, selective dropout, practice and curves."""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from llt_core.analysis.averages import llt_for, spelling, with_terms
+from llt_core.analysis.effects import crossings, is_straight, main_grouping, mean_curves
 from llt_core.analysis.exploring.distribution import piled_up
+from llt_core.analysis.joint import added_terms_test
 from llt_core.analysis.naming import interval_words, outcome_name
+from llt_core.analysis.phrases import wald_words
 from llt_core.data.design import Design
-from llt_core.data.formula import with_one_outcome
+from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
 from llt_core.models.fit import Fit
@@ -15,12 +19,14 @@ from llt_core.models.llt import LLT
 from llt_core.wording import as_given, number, quoted
 
 _RARE = 0.01
+_BENT = 0.15  # the gap between a curve and a line that matters, in standard deviations of the outcome
 _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken the test before
 
 
 def cautions(fit: Fit) -> tuple[str, ...]:
     design, outcome = fit._process.design, quoted(outcome_name(fit))
-    return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), _retest(fit, outcome)]))
+    shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
+    return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), shape]))
 
 
 def _limits(design: Design, outcome: str) -> list[str]:
@@ -51,6 +57,27 @@ def _dropout(design: Design, outcome: str) -> str | None:
         f"Dropout is selective: people who did not come back scored {number(abs(difference), 2)} "
         f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage. "
         "The fit allows for this only if leaving depends on scores already seen, and not on unseen change after them."
+    )
+
+
+def _curve(fit: Fit, outcome: str) -> str | None:
+    """Whether a parabola, for each group that has a rate of its own, fits clearly better than the straight lines."""
+    design, time, by = fit._process.design, fit.cohort.time, main_grouping(fit)
+    if time not in design.formula.covariates or not is_straight(fit) or (straight := llt_for(fit)) is None:
+        return None
+    crossed = [spelling(f) for f in design.formula.factors if f.plain_column == by and {by, time} in crossings(fit)]
+    square = f"I(({in_formula(time)} - {design.visits.times.mean():.6f})^2)"
+    if (curved := with_terms(straight, " + ".join([square, *(f"{square}:{group}" for group in crossed)]))) is None:
+        return None
+    times = np.quantile(design.visits.times, [0.02, 0.25, 0.5, 0.75, 0.98]).tolist()
+    line, curve = (mean_curves(one, times, by=by)["estimate"] for one in (straight, curved))
+    test, gap = added_terms_test(straight, curved), float((curve - line).abs().max())
+    if not (test.p < _RARE and gap > _BENT * design.observed.std()):
+        return None
+    return (
+        f"The mean of {outcome} does not follow a straight line: a curve fits better ({wald_words(test)}), and lies up "
+        f"to {number(gap, 2)} from it. One rate then hides faster and slower stretches, and can hide a difference "
+        "between groups; try “Curved time” on the Model page, or “Retest gain” if only the first visit is out of line."
     )
 
 

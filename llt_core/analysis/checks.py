@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 from scipy import special, stats
 
 from llt_core.analysis.pairs import enough_subjects
@@ -12,12 +13,13 @@ from llt_core.analysis.replicates import replicates
 from llt_core.arrays import Floats
 from llt_core.data.visits import Visits
 from llt_core.inference.diagnostics import Verdict
-from llt_core.inference.mixture import TAIL, Z
+from llt_core.inference.mixture import TAIL
 from llt_core.models.fit import Fit
-from llt_core.wording import counted, number
+from llt_core.wording import as_given, counted, number
 
 OUTLYING = 3.0
 _RARE = 0.01  # a check speaks up only past this probability, and when the departure is large enough to matter
+_SLIGHT = 0.05  # a correlation of errors that does not matter
 _LAGS = 5
 _BANDS = 8
 _FEWEST_IN_A_BAND = 25
@@ -27,7 +29,7 @@ _FEWEST_PAIRS = 10
 @dataclass(frozen=True)
 class Checks:
     errors: pd.DataFrame  # from `one_step`
-    lags: pd.DataFrame  # lag, pairs, correlation, and the limit within which 95% of them fall by chance
+    lags: pd.DataFrame  # lag, pairs, correlation, and the limit that all of them keep to in 95% of cohorts
     verdicts: tuple[Verdict, ...]
 
     @property
@@ -42,17 +44,21 @@ def check_errors(fit: Fit) -> Checks:
     errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
     lags, z = _by_lag(errors), errors["z"].to_numpy()
     spreads = [_spread(errors, "time", "over time"), _spread(errors, "median", "over predicted scores")]
-    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z)))
+    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z), _centre(errors)))
 
 
 def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
     """The mean and standard deviation of z in bands of `column`."""
+    grouped = _in_bands(errors, column)
+    return pd.DataFrame({"at": grouped[column].mean(), "mean": grouped["z"].mean(), "sd": grouped["z"].std()})
+
+
+def _in_bands(errors: pd.DataFrame, column: str) -> DataFrameGroupBy:
     values, count = errors[column], max(1, min(_BANDS, len(errors) // _FEWEST_IN_A_BAND))
     # Quantiles of a few distinct values coincide, and would merge two waves into one band.
-    grouped = errors.groupby(
+    return errors.groupby(
         values.to_numpy() if values.nunique() <= count else pd.qcut(values, count, duplicates="drop").cat.codes
     )
-    return pd.DataFrame({"at": grouped[column].mean(), "mean": grouped["z"].mean(), "sd": grouped["z"].std()})
 
 
 def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
@@ -84,8 +90,9 @@ def _by_lag(errors: pd.DataFrame) -> pd.DataFrame:
     for lag in range(1, _LAGS + 1):
         earlier = errors.groupby("subject")["z"].shift(lag)
         if (pairs := int(earlier.count())) >= _FEWEST_PAIRS:
-            rows.append((lag, pairs, errors["z"].corr(earlier), Z / np.sqrt(pairs)))
-    return pd.DataFrame(rows, columns=["lag", "pairs", "correlation", "limit"])
+            rows.append((lag, pairs, errors["z"].corr(earlier)))
+    lags = pd.DataFrame(rows, columns=["lag", "pairs", "correlation"])
+    return lags.assign(limit=-special.ndtri(TAIL / max(len(lags), 1)) / np.sqrt(lags["pairs"].astype(float)))
 
 
 def _shape(z: Floats) -> Verdict:
@@ -108,15 +115,30 @@ def _spread(errors: pd.DataFrame, column: str, words: str) -> Verdict:
             f"The errors' spread {words} could not be checked: that needs {2 * _FEWEST_IN_A_BAND} errors or more, "
             "at values that differ.",
         )
-    if sd.max() > 1.3 * sd.min():
-        trend = stats.spearmanr(errors[column], errors["z"].abs())
-        if trend.pvalue < _RARE:
-            return Verdict(
-                False,
-                f"The errors' spread {'grows' if trend.statistic > 0 else 'shrinks'} {words} (between "
-                f"{sd.min():.1f} and {sd.max():.1f}, where 1 is right), so bands are too narrow at one end.",
-            )
-    return Verdict(True, f"The errors' spread shows no clear trend {words}.")
+    groups = [z for _, z in _in_bands(errors, column)["z"] if len(z) > 1]
+    trend, sizes = stats.spearmanr(errors[column], errors["z"].abs()), f"between {sd.min():.1f} and {sd.max():.1f}"
+    if sd.max() > 1.3 * sd.min() and min(trend.pvalue, stats.levene(*groups).pvalue) < _RARE:
+        steady = trend.pvalue < _RARE and abs(stats.spearmanr(range(len(sd)), sd).statistic) > 0.6
+        way = ("grows" if trend.statistic > 0 else "shrinks") if steady else "varies"
+        return Verdict(
+            False, f"The errors' spread {way} {words} ({sizes}, where 1 is right), so bands are too narrow in places."
+        )
+    return Verdict(True, f"The errors' spread shows no clear change {words} ({sizes}, where 1 is right).")
+
+
+def _centre(errors: pd.DataFrame) -> Verdict:
+    """Whether the errors average zero at each time, as the line through them should show."""
+    bands = spread_by(errors, "time").assign(count=_in_bands(errors, "time").size())
+    worst = bands.loc[bands["mean"].abs().idxmax()]
+    p = stats.chi2.sf((bands["count"] * bands["mean"] ** 2).sum(), len(bands))
+    if p > _RARE or abs(worst["mean"]) < 0.2:
+        return Verdict(True, "The errors average close enough to zero throughout the follow-up.")
+    return Verdict(
+        False,
+        f"Around time {as_given(worst['at'], 2)} scores lie {abs(worst['mean']):.1f} standard deviations "
+        f"{'above' if worst['mean'] > 0 else 'below'} their predictions on average, so the mean's path has the wrong "
+        "shape; try “Curved time”.",
+    )
 
 
 def _memory(lags: pd.DataFrame) -> Verdict:
@@ -125,16 +147,16 @@ def _memory(lags: pd.DataFrame) -> Verdict:
             False,
             f"Whether one error predicts the next could not be checked: that needs {_FEWEST_PAIRS} pairs of them.",
         )
-    reach = -special.ndtri(_RARE / 2 / len(lags)) / Z
-    clear = lags[(lags["correlation"].abs() > reach * lags["limit"]) & (lags["correlation"].abs() > 0.07)]
-    if clear.empty:
+    # The band that is drawn is the one that is judged, so that the words cannot disagree with the figure.
+    if (outside := lags[lags["correlation"].abs() > lags["limit"]]).empty:
         return Verdict(True, "One error says little about the next, so the model has used what earlier visits offer.")
-    lag, correlation = int(clear["lag"].iloc[0]), number(clear["correlation"].iloc[0], 2)
-    return Verdict(
-        False,
-        f"Errors {counted(lag, 'visit')} apart are still correlated ({correlation}), so the model misses some pattern "
-        "in how people change; compare other models.",
+    worst = outside.loc[outside["correlation"].abs().idxmax()]
+    found = (
+        f"Errors {counted(int(worst['lag']), 'visit')} apart are still correlated ({number(worst['correlation'], 2)})"
     )
+    if abs(worst["correlation"]) < _SLIGHT:
+        return Verdict(True, f"{found}: outside the band of chance, as the cohort is large, but too little to matter.")
+    return Verdict(False, f"{found}, so the model misses some pattern in how people change; compare other models.")
 
 
 def _outliers(z: Floats) -> Verdict:

@@ -18,7 +18,9 @@ from llt_core.analysis.naming import EVERYONE
 from llt_core.arrays import Floats, Ints
 from llt_core.data.design import Design
 from llt_core.data.encoding import level_name
+from llt_core.data.following import ELAPSED
 from llt_core.data.retest import RETEST
+from llt_core.data.visits import spread_over
 from llt_core.errors import InputError
 from llt_core.inference.progress import stop_if_asked
 from llt_core.models.fit import Fit, require_choice, require_fit
@@ -27,6 +29,8 @@ from llt_core.wording import number, quoted
 _MOST_VALUES = 2  # of a number, for it to be shown as groups
 _MOST_GROUPS_IN_PAIRS = 8
 _CURVE_POINTS = 31
+_TELLS_ENTRY = 0.95  # a covariate's correlation with the time at entry
+FEW_GROUPS = 4
 
 
 @dataclass(frozen=True)
@@ -42,30 +46,64 @@ class Quantity:
     def __truediv__(self, divisor: float) -> "Quantity":
         return Quantity(self.estimate / divisor, self.weights / divisor)
 
-    def vanishes_beside(self, other: "Quantity") -> bool:
+    def vanishes_beside(self, other: "Quantity", share: float = 1e-9) -> bool:
         """Whether the formula makes this exactly zero, so that only rounding is left of it."""
-        return bool(np.abs(self.weights).max(initial=0) <= 1e-10 * np.abs(other.weights).max(initial=0))
+        return bool(np.abs(self.weights).max(initial=0) <= share * np.abs(other.weights).max(initial=0))
 
 
 def intervals(fit: Fit, quantities: Sequence[Quantity]) -> pd.DataFrame:
     return fit._contrasts(np.array([q.estimate for q in quantities]), np.array([q.weights for q in quantities]))
 
 
-def groupings(fit: Fit) -> dict[str, list[Any]]:
-    """The columns of the formula that divide the cohort, with their values, the reference first."""
+def groupings(fit: Fit, of_time: bool = False) -> dict[str, list[Any]]:
+    """The columns of the formula that divide the cohort, with their values, the reference first.
+
+    A flag or visit label that follows time divides visits and not people, and is included only if `of_time`.
+    """
     design = fit._process.design
     found = {factor.plain_column: list(levels) for factor, levels in design.encoder.levels.items()}
     for name in design.formula.covariates:
-        if name not in found and design.frame[name].nunique() <= _MOST_VALUES:
-            found[name] = sorted(design.frame[name].unique().tolist())
-    return {name: found[name] for name in design.formula.covariates if name in found.keys() - {fit.cohort.time, RETEST}}
+        column = design.frame[name]
+        if name not in found and (column.dtype == "category" or column.nunique() <= _MOST_VALUES):
+            found[name] = column.drop_duplicates().sort_values().tolist()
+    others = {fit.cohort.time, RETEST, *(() if of_time else design.following.rules)}
+    return {name: found[name] for name in design.formula.covariates if name in found.keys() - others}
+
+
+def crossings(fit: Fit) -> list[set[str]]:
+    """The covariates that each term rests on. The time column stands for anything that moves with time."""
+    design = fit._process.design
+    columns = ([name for factor in term for name in factor.columns] for term in design.formula.terms)
+    return [set().union(*map(design.following.underlying, names)) for names in columns]
 
 
 def main_grouping(fit: Fit) -> str | None:
-    """The first whose groups may differ in their rate of change, or else the first."""
-    names, formula = list(groupings(fit)), fit._process.design.formula
-    crossed = {name for term in formula.terms if len(term) > 1 for factor in term for name in factor.columns}
-    return min(names, key=lambda name: name not in crossed, default=None)
+    """The first whose groups may differ in their rate of change, or else the first; sites and the like come last."""
+    groups = groupings(fit)
+    crossed = set().union(*(names for names in crossings(fit) if fit.cohort.time in names))
+    return min(groups, key=lambda name: (name not in crossed, len(groups[name]) > FEW_GROUPS), default=None)
+
+
+def entry_covariate(fit: Fit) -> str | None:
+    """Where subjects enter at different times, the covariate that says when, if the formula has one."""
+    design, time = fit._process.design, fit.cohort.time
+    firsts = design.frame.iloc[design.visits.first].select_dtypes("number")
+    varied = [name for name in (time, *design.formula.covariates) if name in firsts and firsts[name].nunique() > 1]
+    constant = [name for name in varied if name != time and name not in design.following.rules]
+    return next(
+        (name for name in constant if time in varied and abs(firsts[name].corr(firsts[time])) > _TELLS_ENTRY), None
+    )
+
+
+def is_straight(fit: Fit) -> bool:
+    """Whether the mean changes at one rate throughout."""
+    times = np.array(_curve_times(fit))
+    times = times[spread_over(len(times), 5)]
+    try:
+        first, *others = (rate_over(fit, window) for window in itertools.pairwise(times))
+    except InputError:
+        return False
+    return all((rate - first).vanishes_beside(first, 1e-6) for rate in others)
 
 
 def typical_window(fit: Fit) -> tuple[float, float]:
@@ -75,8 +113,11 @@ def typical_window(fit: Fit) -> tuple[float, float]:
     first, last = (visits.times[rows[returned]] for rows in (visits.first, visits.last))
     window = np.array([np.quantile(first, 0.5, method="lower"), np.quantile(last, 0.5, method="higher")])
     rounded = window.round(-math.floor(math.log10(np.ptp(window) / 5)))
-    usable = (visits.times.min() <= rounded) & (rounded <= visits.times.max()) & (not _time_is_groups(fit))
+    usable = (visits.times.min() <= rounded) & (rounded <= visits.times.max())
     start, end = np.where(usable, rounded, window).tolist()
+    if len(labelled := _labelled_times(fit)):
+        nearest = labelled[np.abs(labelled - window[:, None]).argmin(axis=1)]
+        start, end = (nearest if nearest[0] < nearest[1] else labelled[[0, -1]]).tolist()
     return start, end
 
 
@@ -115,12 +156,12 @@ def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
         )
-    return mean_curves(fit, times, by=by)
+    return mean_curves(fit, _curve_times(fit) if times is None else times, by=by)
 
 
 def mean_curves(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """The adjusted means; or, with free starting levels, each group's change drawn from one common start."""
-    times = _curve_times(fit) if times is None else _finite_numbers(times)
+    times = _curve_times(fit, entry_covariate(fit) is not None) if times is None else _finite_numbers(times)
     if not times:
         raise InputError("Adjusted means need at least one time; give a finite number, or a list of them.")
     cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
@@ -136,6 +177,11 @@ def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | Non
         raise InputError(f"The window cannot be {quoted(window)}; give a start and an end, as in window=(0, 5).")
     window = ends[0], ends[1]
     rates = {group: rate_over(fit, window, changes) for group, changes in _groups(fit, by).items()}
+    if not any(rate.weights.any() for rate in rates.values()) and (held := held_trends(fit)):
+        raise InputError(
+            f"The formula has no rate of change, as {quoted(held[0])} changes with time in a way that cannot be "
+            f"followed; put {quoted(fit.cohort.time)} among the terms."
+        )
     pairs = [*itertools.combinations(rates, 2)][: len(rates) - 1 if len(rates) > _MOST_GROUPS_IN_PAIRS else None]
     rows: list[tuple[str, str | None, Quantity]] = [(group, None, rate) for group, rate in rates.items()]
     for first, second in pairs:
@@ -143,6 +189,14 @@ def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | Non
             rows.append((second, first, difference))
     labels = pd.DataFrame([row[:2] for row in rows], columns=["group", "minus"])
     return labels.join(intervals(fit, [row[2] for row in rows]))
+
+
+def held_trends(fit: Fit) -> list[str]:
+    """The covariates that tend to rise or fall with time, but are held because they do so by no rule."""
+    design = fit._process.design
+    codes = {name: design.frame[name].astype("category").cat.codes for name in design.following.held}
+    within = design.visits.within_subjects(np.column_stack([design.visits.times, *codes.values()]))
+    return [name for name, r in zip(codes, np.atleast_2d(np.corrcoef(within.T))[0, 1:], strict=True) if abs(r) > 0.3]
 
 
 def _require_one_outcome(fit: Fit, what: str) -> None:
@@ -162,7 +216,7 @@ def _finite_numbers(given: Any) -> list[float]:
 def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
     if by is None:
         return {EVERYONE: {}}
-    known = groupings(fit)
+    known = groupings(fit, of_time=True)
     if not known:
         raise InputError(f"The formula has no groups, so {quoted(by)} cannot divide it; add it to the terms and refit.")
     require_choice("grouping in the formula", by, tuple(known))
@@ -183,13 +237,29 @@ def _undefined(design: Design, time: float, refusal: str) -> str:
 
 
 def _time_is_groups(fit: Fit) -> bool:
-    return any(fit.cohort.time in factor.columns for factor in fit._process.design.encoder.levels)
+    return any(factor.plain_column == fit.cohort.time for factor in fit._process.design.encoder.levels)
 
 
-def _curve_times(fit: Fit) -> list[float]:
-    times = fit._process.visits.times
+def _labelled_times(fit: Fit) -> Floats:
+    """Where each visit has a mean of its own, the usual time of each; else nothing."""
+    design = fit._process.design
+    times = design.frame[fit.cohort.time]
     if _time_is_groups(fit):
-        return np.unique(times).tolist()
+        return np.unique(times)
+    for factor in design.encoder.levels:
+        if (rule := design.following.rules.get(factor.plain_column or "")) and ELAPSED not in rule.sources:
+            usual = times.groupby(design.frame[factor.plain_column], observed=True).quantile(0.5, "lower")
+            if len(usual) > 2:  # two labels are a flag, such as before and after
+                return np.unique(usual)
+    return np.empty(0)
+
+
+def _curve_times(fit: Fit, one_person: bool = False) -> list[float]:
+    """Times that span the cohort's visits or, for `one_person`, the follow-up of someone who enters when most do."""
+    visits = fit._process.visits
+    if len(labelled := _labelled_times(fit)):
+        return labelled.tolist()
+    times = typical_window(fit)[0] + visits.elapsed if one_person else visits.times
     # Quantiles put points where a logarithm bends; even steps fill the stretches with few visits.
     shares, (low, high) = np.linspace(0, 1, _CURVE_POINTS // 2), np.quantile(times, [0.005, 0.995])
     points = [*np.quantile(times, shares).clip(low, high), *np.linspace(low, high, _CURVE_POINTS // 2)]

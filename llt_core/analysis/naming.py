@@ -7,6 +7,8 @@ import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
+from llt_core.data.metadata.names import guess_unit, names_age
+from llt_core.models.base import Model
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import entry_for
 from llt_core.wording import as_given, counted, number, quoted
@@ -39,9 +41,26 @@ def time_title(cohort: Cohort) -> str:
     return cohort.time if cohort.unit[:-1] in cohort.time.lower() else f"{cohort.time} ({cohort.unit})"
 
 
+def time_unit(cohort: Cohort) -> str | None:
+    """The unit that was given for time, or else the one that its column's name states."""
+    return cohort.unit or guess_unit(cohort.time)
+
+
 def one_unit(cohort: Cohort) -> str:
     """What follows "per": "year", or a unit of the time column where none is known."""
-    return cohort.unit[:-1] if cohort.unit else f"unit of {quoted(cohort.time)}"
+    return unit[:-1] if (unit := time_unit(cohort)) else f"unit of {quoted(cohort.time)}"
+
+
+def time_words(cohort: Cohort, time: float) -> str:
+    """A time as it follows "at": "week 4", "age 75", "2.5 years" or "“t” = 3"."""
+    value, name, unit = as_given(time, 5), cohort.time.casefold(), time_unit(cohort)
+    if name in ("age", "visit", "occasion", "wave", "session") or f"{name}s" == unit:
+        return f"{name} {value}"
+    return span_words(cohort, time, 5) if unit and not names_age(name) else f"{quoted(cohort.time)} = {value}"
+
+
+def entry_words(cohort: Cohort) -> str:
+    return "age at entry" if names_age(cohort.time) else "time at entry"
 
 
 def unit_of(fit: Fit, parameter: str) -> str:
@@ -50,8 +69,15 @@ def unit_of(fit: Fit, parameter: str) -> str:
     return entry.unit.format(y=outcome_name(fit), t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
 
 
+def model_name(model: Model) -> str:
+    """The model's short name. An LMEM with independent errors is no AR(1), and is named for its random effects."""
+    if getattr(model, "correlation", "") is None:
+        return "Random slope" if getattr(model, "random_slope", False) else "Random intercept"
+    return model.about.name
+
+
 def fit_title(fit: Fit) -> str:
-    return f"{fit.model.about.name} by {fit.model.about.method(fit.method).name}"
+    return f"{model_name(fit.model)} by {fit.model.about.method(fit.method).name}"
 
 
 def describe_fit(fit: Fit) -> str:
@@ -63,7 +89,7 @@ def describe_fit(fit: Fit) -> str:
 
 def span_unit(cohort: Cohort) -> str:
     """What a length of time is measured in."""
-    return cohort.unit or f"units of {quoted(cohort.time)}"
+    return time_unit(cohort) or f"units of {quoted(cohort.time)}"
 
 
 def span_words(cohort: Cohort, length: float, digits: int = 3) -> str:

@@ -126,17 +126,15 @@ def validation_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def slope_table(slopes: pd.DataFrame, by: str | None) -> pd.DataFrame:
+    """From `rates_to_show`."""
     names = [
-        group if pd.isna(minus) else f"{group} minus {minus}" for group, minus in slopes[["group", "minus"]].values
+        f"{f'{by}: ' if by else ''}{group}{'' if pd.isna(minus) else f' minus {minus}'}{f' · {of}' if of else ''}"
+        for group, minus, of in slopes[["group", "minus", "of"]].to_numpy()
     ]
-    return (
-        readable(slopes, "se", "df", "p")
-        .set_axis([f"{by}: {name}" if by else name for name in names])
-        .reset_index(names="Group")
-    )
+    return readable(slopes, "se", "df", "p").set_axis(names).reset_index(names="Group")
 
 
-def joint_test_table(tests: pd.DataFrame) -> pd.DataFrame:
+def anova_table(tests: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "F": tests["f"].map(number),
         "df": tests["df1"].map(whole),

@@ -13,13 +13,12 @@ from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data import checks
 from llt_core.data.cohort import Cohort, require_cohort
 from llt_core.data.encoding import Encoder, encode, values_of
+from llt_core.data.following import AHEAD, ELAPSED, Clock, Following, learn_following
 from llt_core.data.formula import Formula
 from llt_core.data.retest import RETEST
 from llt_core.data.usable import usable_rows
 from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
-
-_CLOCK_FIT = 0.9  # whole years of age, recorded at yearly visits, still pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +60,35 @@ class Design:
         return bool(np.sum(self.visits.basis.mean(axis=0) ** 2) > 1 - 1e-9)
 
     @cached_property
+    def following(self) -> Following:
+        """How the covariates follow time."""
+        names = [name for name in self.formula.covariates if name not in (self.cohort.time, RETEST)]
+        return learn_following(self.frame, self.visits, self.cohort.time, names, self.formula.grouped)
+
+    @property
     def clocks(self) -> dict[str, float]:
-        """The covariates that advance with time, such as age, and their rates."""
-        names = [name for name in self.formula.covariates if self.frame[name].dtype == np.float64 and name != RETEST]
-        time, *others = self.visits.within_subjects(self.frame[[self.cohort.time, *names]].to_numpy()).T
-        return {
-            name: float(time @ values / (time @ time))
-            for name, values in zip(names, others, strict=True)
-            if (time @ values) ** 2 > _CLOCK_FIT * (time @ time) * (values @ values)
-        }
+        """The covariates that advance steadily from each subject's own value, such as age, and their rates."""
+        return {name: rule.rate for name, rule in self.following.rules.items() if isinstance(rule, Clock)}
+
+    def frame_at(self, rows: Ints, times: Floats, changes: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """These rows, given `changes`, moved to other times. Covariates that follow time move, and the others stay."""
+        frame, changes, ahead = self.frame.iloc[rows].copy(), changes or {}, times - self.visits.times[rows]
+        if RETEST in frame:
+            frame[RETEST] = np.where(ahead > 0, 1.0, frame[RETEST])
+        for name, value in changes.items():
+            frame[name] = pd.Series(value, frame.index, frame[name].dtype)
+        frame[self.cohort.time] = times
+        if not (rules := self.following.rules):
+            return frame
+        frame[AHEAD], frame[ELAPSED] = ahead, self.visits.elapsed[rows] + ahead
+        for name, rule in rules.items():
+            if name not in changes or isinstance(rule, Clock):  # a changed clock advances from its new value
+                frame[name] = pd.Series(rule(frame), frame.index).astype(frame[name].dtype)
+        return frame.drop(columns=[AHEAD, ELAPSED])
 
     def matrix_at(self, rows: Ints, times: Floats, changes: Mapping[str, Any] | None = None) -> Floats:
-        """X for these rows, given `changes`, moved to other times: clocks advance and other covariates stay."""
-        frame = self.frame.iloc[rows].copy()
-        if RETEST in frame:
-            frame[RETEST] = np.where(times > self.visits.times[rows], 1.0, frame[RETEST])
-        for name, value in (changes or {}).items():
-            frame[name] = pd.Series(value, frame.index, frame[name].dtype)
-        for name, rate in self.clocks.items():
-            frame[name] += rate * (times - self.visits.times[rows])
-        frame[self.cohort.time] = times
-        return self.encoder.matrix(frame)
+        """X for `frame_at`."""
+        return self.encoder.matrix(self.frame_at(rows, times, changes))
 
     def future(self, subjects: Ints, ahead: Floats) -> Visits:
         """Unscored visits at each of the times `ahead` after these subjects' last."""

@@ -33,7 +33,7 @@ def design_for_newcomers(fitted: Design, cohort: Cohort) -> Design:
     design = replace(
         fitted, cohort=cohort, frame=frame, subjects=subjects, observed=observed, visits=visits, notes=notes
     )
-    vars(design)["clocks"] = fitted.clocks  # a few visits cannot show which covariates move with time
+    vars(design)["following"] = fitted.following  # a few visits cannot show which covariates move with time
     return design
 
 

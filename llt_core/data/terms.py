@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from llt_core.data.formula import in_formula, parse_formula
-from llt_core.data.retest import RETEST
+from llt_core.data.retest import ENTRY, RETEST
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Terms:
     rate: tuple[str, ...] = ()
     curved: bool = False
     retest: bool = False
+    entry: bool = False
 
     @property
     def formula(self) -> str:
@@ -23,13 +24,15 @@ class Terms:
         crossed = " + ".join(map(in_formula, self.rate))
         change = time + ("" if not self.rate else f" * {crossed}" if len(self.rate) == 1 else f" * ({crossed})")
         shifts = [in_formula(name) for name in self.level if name not in self.rate]
-        return f"{in_formula(self.outcome)} ~ " + " + ".join([change, *shifts, *[RETEST][: self.retest]])
+        return f"{in_formula(self.outcome)} ~ " + " + ".join(
+            [change, *shifts, *[RETEST][: self.retest], *[ENTRY][: self.entry]]
+        )
 
 
 def terms_of(formula: str, time: str) -> Terms | None:
     """The choices that give this formula, or None if it has to be typed."""
     parsed = parse_formula(formula)
-    names = [name for name in parsed.covariates if name not in (time, RETEST)]
+    names = [name for name in parsed.covariates if name not in (time, RETEST, ENTRY)]
     crossed = {name for term in parsed.terms if len(term) > 1 for factor in term for name in factor.columns}
     terms = Terms(
         parsed.outcome.columns[0],
@@ -38,5 +41,6 @@ def terms_of(formula: str, time: str) -> Terms | None:
         rate=tuple(name for name in names if name in crossed),
         curved=any(factor.encoding == "poly" for factor in parsed.factors),
         retest=RETEST in parsed.covariates,
+        entry=ENTRY in parsed.covariates,
     )
     return terms if parse_formula(terms.formula) == parsed else None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
+from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.notes import written
 from llt_core.data.preparing import Step
 from llt_core.export.recipe import options_of
@@ -44,7 +45,7 @@ def may_name_people(step: Step, cohort: Cohort) -> bool:
     if not any(options.get(name) not in (None, {}) for name in ("value", "merge", "reference")):
         return False
     column = cohort.table.get(options["column"])
-    if column is None or column.name == cohort.subject:
+    if column is None or column.name == cohort.subject or names_subject(column.name):
         return True
     is_threshold = options.get("comparison") in ("<", "<=", ">", ">=") and column.dtype.kind in "fiu"
     return not is_threshold and column.nunique() > cohort.n_subjects / 2

@@ -14,13 +14,20 @@ import plotly.offline
 
 from llt_core.analysis import effects, tables
 from llt_core.analysis.autocorrelation import agreement, autocorrelation
+from llt_core.analysis.averages import Averages, averages
 from llt_core.analysis.cautions import cautions
 from llt_core.analysis.checks import check_errors, predictive_checks
 from llt_core.analysis.comparing import Comparison
-from llt_core.analysis.joint import joint_tests
-from llt_core.analysis.naming import describe_fit, one_unit, outcome_name, outcome_title, span_unit, time_title
-from llt_core.analysis.sentences import coefficient_notes, curves_caption, findings, is_straight
+from llt_core.analysis.findings import findings
+from llt_core.analysis.joint import anova
+from llt_core.analysis.naming import describe_fit, model_name, outcome_name, outcome_title, span_unit, time_title
+from llt_core.analysis.overview import mean_trajectory, rates_to_show
+from llt_core.analysis.people.view import paths_to_show
+from llt_core.analysis.phrases import rate_unit
+from llt_core.analysis.ranges import range_of
+from llt_core.analysis.sentences import ANOVA_NOTE, coefficient_notes
 from llt_core.data.metadata import file_notes
+from llt_core.data.score_range import Ranges, ScoreRange
 from llt_core.data.visits import spread_over
 from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
 from llt_core.export.methods import methods_paragraph
@@ -46,19 +53,23 @@ class Block(NamedTuple):
 
 
 def report_html(
-    fit: Fit, origin: Origin | None = None, comparison: Comparison | None = None, anonymous: bool = False
+    fit: Fit,
+    origin: Origin | None = None,
+    comparison: Comparison | None = None,
+    anonymous: bool = False,
+    ranges: Ranges | None = None,
 ) -> str:
     views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
-    sections = [_data(fit, origin, anonymous), _methods(fit)]
-    sections.append(_estimates(fit))
-    for view in views:
+    checked = [attempt_at(averages, view).result or Averages() for view in views]
+    sections = [_data(fit, origin, anonymous), _methods(fit), _estimates(fit, checked)]
+    for view, found in zip(views, checked, strict=True):
         sections += [
             _findings(view),
             _cautions(view),
-            _means(view),
-            _rates(view),
-            _joint_tests(view),
-            _paths(view, anonymous),
+            _means(view, found, range_of(view, ranges)),
+            _rates(view, found),
+            _tests(view, found),
+            _paths(view, anonymous, range_of(view, ranges)),
         ]
     sections.append(_comparison(comparison))
     sections += [part(view) for view in views for part in (_errors, _correlations, _simulated)]
@@ -118,10 +129,11 @@ def _methods(fit: Fit) -> Iterator[Block]:
     yield Block("text", methods_paragraph(fit))
 
 
-def _estimates(fit: Fit) -> Iterator[Block]:
+def _estimates(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
+    notes = dict.fromkeys(note for found in checked for note in coefficient_notes(fit, found))
     yield Block("heading", "Estimates")
     if len(fit.coefficients):
-        yield _table(tables.coefficient_table(fit), "Coefficients", " ".join(coefficient_notes(fit)))
+        yield _table(tables.coefficient_table(fit), "Coefficients", " ".join(notes))
     if len(terms := fit.coefficients.drop("Intercept", errors="ignore")):
         yield _figure(results.interval_plot(terms, "Estimate"), "Coefficients With 95% Intervals")
     yield _table(tables.parameter_table(fit).drop(columns="Meaning"), "Other Parameters")
@@ -137,32 +149,31 @@ def _cautions(fit: Fit) -> Iterator[Block]:
         yield Block("list", found)
 
 
-def _means(fit: Fit) -> Iterator[Block]:
+def _means(fit: Fit, found: Averages, limits: ScoreRange) -> Iterator[Block]:
     by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
-    yield _figure(
-        results.mean_paths(effects.mean_curves(fit, by=by), *axes, by), "Mean Trajectory", curves_caption(fit)
-    )
+    curves, caption = mean_trajectory(fit, found, by, limits)
+    yield _figure(results.mean_paths(curves, *axes, by), "Mean Trajectory", caption)
 
 
-def _rates(fit: Fit) -> Iterator[Block]:
-    by = effects.main_grouping(fit)
-    span = "" if is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, effects.typical_window(fit)))
-    note = f"In {outcome_name(fit)} per {one_unit(fit.cohort)}.{span}"
-    yield _table(tables.slope_table(effects.slopes(fit, by=by), by), "Rates of Change", note)
+def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
+    by, window = effects.main_grouping(fit), effects.typical_window(fit)
+    span = "" if effects.is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, window))
+    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span}"
+    yield _table(tables.slope_table(rates_to_show(fit, found, by, window), by), "Rates of Change", note)
 
 
-def _joint_tests(fit: Fit) -> Iterator[Block]:
-    if "df" in fit.coefficients and len(tests := joint_tests(fit)):
-        yield _table(tables.joint_test_table(tests), "Joint Tests of Terms With Several Coefficients")
+def _tests(fit: Fit, found: Averages) -> Iterator[Block]:
+    if "df" in fit.coefficients and len(tests := anova(fit)):
+        note = ANOVA_NOTE + " They test the typical subject's effects." * found.typical
+        yield _table(tables.anova_table(tests), "Tests of the Terms", note)
 
 
-def _paths(fit: Fit, anonymous: bool) -> Iterator[Block]:
-    paths = fit.trajectories(subjects=fit.subjects[spread_over(fit.n_subjects, _SUBJECTS_DRAWN)])
+def _paths(fit: Fit, anonymous: bool, limits: ScoreRange) -> Iterator[Block]:
+    paths, leaving = paths_to_show(fit, fit.subjects[spread_over(fit.n_subjects, _SUBJECTS_DRAWN)], limits)
     paths = paths.assign(subject=subject_numbers(fit.cohort, paths["subject"])) if anonymous else paths
     note = "Subjects evenly spaced through the list. Dots are scores; lines are smoothed levels with 95% bands."
-    yield _figure(
-        subjects.subject_grid(paths, time_title(fit.cohort), outcome_title(fit)), "Some Subjects' Paths", note
-    )
+    figure = subjects.subject_grid(paths, time_title(fit.cohort), outcome_title(fit))
+    yield _figure(figure, "Some Subjects' Paths", f"{note} {leaving}".strip())
 
 
 def _comparison(comparison: Comparison | None) -> Iterator[Block]:
@@ -188,7 +199,7 @@ def _correlations(fit: Fit) -> Iterator[Block]:
     curves, unit = autocorrelation(fit), span_unit(fit.cohort)
     yield Block("text", agreement(curves).sentence)
     note = "The band holds 95% of cohorts simulated from the model at the same visits."
-    yield _figure(results.autocorrelation_curves({fit.model.about.name: curves}, unit), "Autocorrelation", note)
+    yield _figure(results.autocorrelation_curves({model_name(fit.model): curves}, unit), "Autocorrelation", note)
 
 
 def _simulated(fit: Fit) -> Iterator[Block]:

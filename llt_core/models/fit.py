@@ -85,7 +85,9 @@ class Fit(ABC):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self._summary.notes, *self._process.design.notes, *self._process.notes)
+        design = self._process.design
+        on_covariates = dict.fromkeys(note for own in design.by_outcome for note in own.following.notes)
+        return (*self._summary.notes, *design.notes, *self._process.notes, *on_covariates)
 
     @property
     def loglik(self) -> float:

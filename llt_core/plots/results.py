@@ -39,13 +39,20 @@ def _intervals(table: pd.DataFrame, rows: list[int], name: str, index: int) -> g
     return points(table["estimate"], rows, name, colour(index), 9, _SYMBOLS[index % len(_SYMBOLS)], **style)
 
 
-def mean_paths(means: pd.DataFrame, time_title: str, outcome_title: str, by: str | None) -> go.Figure:
-    """From `mean_curves`."""
+def mean_paths(curves: Mapping[str, pd.DataFrame], time_title: str, outcome_title: str, by: str | None) -> go.Figure:
+    """From `mean_trajectory`. The first set of curves has bands, and any second is drawn thin and dotted."""
     plot = figure(time_title, outcome_title, legend=by)
-    for index, (group, path) in enumerate(means.groupby("group", sort=False)):
-        plot.add_trace(band(path["time"], path["lower"], path["upper"], str(group), colour(index)))
-        plot.add_trace(line(path["time"], path["estimate"], str(group), colour(index), dash(index)))
-    return plot.update_layout(showlegend=by is not None)
+    for order, (what, means) in enumerate(curves.items()):
+        for index, (group, path) in enumerate(means.groupby("group", sort=False)):
+            name, hue = ": ".join(filter(None, [by and str(group), what])) or str(group), colour(index)
+            if order:
+                plot.add_trace(line(path["time"], path["estimate"], name, hue, "dot", 1.5))
+                continue
+            plot.add_trace(band(path["time"], path["lower"], path["upper"], name, hue))
+            plot.add_trace(
+                line(path["time"], path["estimate"], name, hue, dash(index) if len(curves) == 1 else "solid")
+            )
+    return plot.update_layout(showlegend=by is not None or len(curves) > 1)
 
 
 def autocorrelation_curves(curves: Mapping[str, pd.DataFrame], unit: str) -> go.Figure:

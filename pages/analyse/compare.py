@@ -34,8 +34,12 @@ entries = entries_to_compare()
 if len(entries) < 2 or (comparison := computed(compare, entries, cohort)) is None:
     st.stop()
 
-st.info(literal(comparison.verdict), icon=":material/balance:")
-table(ranking_table(comparison.table))
+if (verdict := computed(getattr, comparison, "verdict")) is not None:
+    st.info(literal(verdict), icon=":material/balance:")
+ranking = ranking_table(comparison.table)
+if len({*(formulas := {name: fit.model.formula for name, fit in comparison.fits.items()}).values()}) > 1:
+    ranking.insert(1, "Formula", ranking["Model"].map(formulas))
+table(ranking)
 bullets(f"{name} is set apart. {reason}" for name, reason in comparison.set_apart.items())
 aside(" ".join([*comparison.notes, "Lower AIC and BIC are better; a weight is the model's share of the support."]))
 if comparison.fits:

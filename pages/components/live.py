@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 
+from llt_core.analysis.naming import model_name
 from llt_core.analysis.tables import running_table
 from llt_core.arrays import Floats
 from llt_core.data.preparing import RemoveRows
@@ -31,7 +32,7 @@ def fit_and_show(model: Model, method: str | None = None, settings: Mapping[str,
     space, chosen = workspace(), model.about.method(method)
     assert space.cohort is not None
     space.shelf.check_room(space.data)
-    if start(f"{model.about.name} by {chosen.name}", partial(model.fit, space.cohort, method, **(settings or {}))):
+    if start(f"{model_name(model)} by {chosen.name}", partial(model.fit, space.cohort, method, **(settings or {}))):
         if "draws" in chosen.settings:
             links.SAMPLER.open()
         if space.fitting is None or space.page != links.MODEL.title:

@@ -69,7 +69,7 @@ class Workspace:
             self.ranges = {}
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.prepare(preparation, roles)
-        self._set_formula(formula)
+        self.set_formula(formula)
 
     def prepare(self, preparation: Preparation, roles: Roles) -> None:
         """Take, or undo, a step."""
@@ -154,9 +154,9 @@ class Workspace:
         outcome = self.shelf.bring_forward(self.data, name)
         if outcome != self.roles.outcome:
             self.assign(replace(self.roles, outcome=outcome))
-            self._set_formula(self.fits[name].model.formula)
+            self.set_formula(self.fits[name].model.formula)
 
-    def _set_formula(self, formula: str | None) -> None:
+    def set_formula(self, formula: str | None) -> None:
         """As picked terms where it can be."""
         terms = terms_of(formula, self.roles.time) if formula and self.roles.time else None
         self.picked, self.typed = terms or Terms("", ""), None if terms else formula

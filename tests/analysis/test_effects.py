@@ -4,9 +4,8 @@ from numpy.testing import assert_allclose
 
 import llt_core as llt
 from llt_core.analysis.autocorrelation import agreement, autocorrelation
-from llt_core.analysis.sentences import findings, origin_warning
+from llt_core.analysis.sentences import origin_warning
 from llt_core.analysis.shares import variance_shares
-from llt_core.wording import number
 from tests.support.cohorts import FORMULA, cohort_of, layout, messy_table, with_scores
 from tests.support.dense import level_covariance
 
@@ -39,19 +38,9 @@ def test_a_posterior_slope_is_summarised_from_its_draws():
     )
 
 
-def test_the_sentences_give_the_numbers_of_the_table(fit):
-    overall, rate, _, dose = findings(fit)
-    assert "falls by" in overall
-    assert number(abs(fit.coefficients.loc["t:group[T.b]", "estimate"])) in rate
-    low, high = fit.coefficients.loc["dose", ["lower", "upper"]]
-    assert f"higher (95% interval {number(low)} to {number(high)})" in dose
-
-
-def test_findings_do_not_depend_on_the_origin_of_time(fit):
-    shifted = llt.LLT(FORMULA).fit(cohort_of(TABLE.assign(t=TABLE["t"] + 70)))
-    assert [s.rpartition(" is ")[2] for s in findings(shifted)] == [s.rpartition(" is ")[2] for s in findings(fit)]
+def test_a_far_origin_of_time_is_pointed_out(fit):
     assert origin_warning(fit) is None
-    assert "outside these data" in origin_warning(shifted)
+    assert "outside these data" in origin_warning(llt.LLT(FORMULA).fit(cohort_of(TABLE.assign(t=TABLE["t"] + 70))))
 
 
 def test_the_messm_mean_decays_from_its_starting_mean():
@@ -106,14 +95,6 @@ def test_the_messm_share_of_noise_is_that_of_simulated_people():
     assert variance_shares(fit)["Measurement noise"].iloc[0] == pytest.approx(
         2 * noise / (2 * noise + change.var()), 0.01
     )
-
-
-def test_a_diffuse_fit_claims_no_difference_in_level_between_people():
-    sentences = findings(llt.LLT(FORMULA, initial="diffuse").fit(cohort_of(TABLE)))
-    assert [("“group”" in sentence, "the change per" in sentence) for sentence in sentences[1:]] == [
-        (True, True),
-        (False, False),
-    ]
 
 
 def test_a_diffuse_fit_has_no_adjusted_means():

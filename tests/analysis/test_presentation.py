@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
+from llt_core.analysis.averages import Averages
 from llt_core.analysis.naming import span_words
 from llt_core.analysis.sentences import coefficient_notes
 from llt_core.data.examples import simulated_clinic
@@ -35,8 +36,8 @@ def test_lengths_of_time_have_no_idle_zeros(clinic):
 
 
 def test_the_notation_of_terms_is_explained_where_it_is_used(clinic):
-    assert coefficient_notes(llt.LLT("fluency ~ years").fit(clinic)) == []
-    assert coefficient_notes(llt.LLT("fluency ~ years * apoe4").fit(clinic)) == [
+    assert coefficient_notes(llt.LLT("fluency ~ years").fit(clinic), Averages()) == []
+    assert coefficient_notes(llt.LLT("fluency ~ years * apoe4").fit(clinic), Averages()) == [
         "“apoe4[T.yes]” is the difference of “yes” from “no”. "
         "“years:apoe4[T.yes]” is how much the effect of “years” changes with “apoe4[T.yes]”."
     ]

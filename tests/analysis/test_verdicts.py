@@ -6,9 +6,11 @@ import pytest
 
 import llt_core as llt
 from llt_core.analysis.autocorrelation import agreement
+from llt_core.analysis.cautions import cautions
 from llt_core.analysis.checks import check_errors, spread_by
+from llt_core.analysis.effects import is_straight
 from llt_core.analysis.learning.simulation import coverage_verdict, power_verdict
-from llt_core.analysis.sentences import is_straight
+from llt_core.analysis.naming import fit_title
 from llt_core.analysis.studies import Plan, Schedule, Truth
 from llt_core.analysis.studies.results import Outcome, Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
@@ -22,7 +24,8 @@ from tests.support.cohorts import LLT_TRUTH, cohort_of, messy_cohort, messy_tabl
         ([0.9, 0.5, np.nan], False, "1 of 2"),
         ([np.nan], False, "could not be checked"),
         ([0.5], True, "1 of 1"),
-        ([0.9, 0.5, 0.5, 0.5], True, "3 of 4"),
+        ([0.62, 0.5, 0.5, 0.5], True, "3 of 4"),
+        ([0.9, 0.5, 0.5, 0.5], False, "3 of 4"),  # too far out for chance
     ],
 )
 def test_correlations_agree_only_if_most_gaps_are_inside(data, good, words):
@@ -63,3 +66,30 @@ def test_only_a_narrow_miss_of_the_planned_power_is_put_down_to_chance(found, wo
     plan = Plan(Truth(llt.LLT("y ~ 0"), LLT_TRUTH), Schedule(20, 3), 0.0)
     verdict = power_verdict(plan, results_with(found, 100))
     assert words in verdict.sentence and "1.0% to 10.0%" in verdict.sentence
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_tick_for_autocorrelation_agrees_with_the_band_that_is_drawn(seed):
+    truth = {"intercept_var": 2.0, "ar_var": 0.5 * seed, "rho": 0.6, "noise_var": 1.0}
+    checks = check_errors(llt.LMEM("y ~ t * group + dose", None).fit(messy_cohort(seed, 150, truth)))
+    outside = (checks.lags["correlation"].abs() > checks.lags["limit"]).any()
+    assert checks.verdicts[3].good != outside
+
+
+def test_a_spread_that_rises_and_falls_gets_no_tick():
+    rng, t = np.random.default_rng(0), np.tile(np.arange(5.0), 200)
+    table = pd.DataFrame({"id": np.arange(1000) // 5, "t": t, "y": rng.normal(0, np.where(t == 2, 2.0, 1.0))})
+    verdict = check_errors(llt.LMEM("y ~ t", None).fit(cohort_of(table))).verdicts[1]
+    assert not verdict.good and "varies over time" in verdict.sentence
+
+
+def test_a_bent_path_fitted_as_a_line_is_pointed_out():
+    rng, t = np.random.default_rng(0), np.tile(np.arange(5.0), 100)
+    table = pd.DataFrame({"id": np.arange(500) // 5, "t": t, "y": rng.standard_normal(500) + 0.3 * (t - 2) ** 2})
+    straight, curved = (llt.LLT(formula).fit(cohort_of(table)) for formula in ("y ~ t", "y ~ t + t^2"))
+    assert [check_errors(fit).verdicts[-1].good for fit in (straight, curved)] == [False, True]
+    assert ["straight line" in " ".join(cautions(fit)) for fit in (straight, curved)] == [True, False]
+
+
+def test_independent_errors_are_not_called_autoregressive():
+    assert fit_title(llt.LMEM("y ~ t", None).fit(messy_cohort())) == "Random intercept by REML"

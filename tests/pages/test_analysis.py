@@ -115,7 +115,7 @@ def test_one_button_compares_and_own_fits_can_be_renamed_and_removed(session):
     typed_fit(loaded(session), "log(score) ~ years")
     session.go("model").set("toggle", "Type a formula", False).go("compare").click("Compare the five")
     assert session.table_with("AIC")["AIC"].ne("–").tolist() == [True] * 5 + [False]
-    assert "LLT by REML is set apart" in session.text
+    assert "LLT is set apart" in session.text and "by REML" not in str(session.table_with("AIC")["Model"].tolist())
     for title in ("Autocorrelation", "One subject", "Effects"):
         assert view(session, "Comparison", title).charts
     assert len(view(session, "Comparison", "Cross-validation").table_with("Log score")) == 5
@@ -143,3 +143,13 @@ def test_a_shorter_run_does_not_replace_a_longer_one(session):
 def test_choosing_a_fit_of_another_outcome_brings_back_its_formula(session):
     typed_fit(typed_fit(loaded(session), "log(score) ~ years"), "dose ~ years")
     assert session.set("selectbox", "Current fit", "LLT by REML").workspace.formula == "log(score) ~ years"
+
+
+def test_one_click_adds_the_age_at_entry(session):
+    table = messy_table(0, 150)
+    entry = 60 + table["id"].str[1:].astype(int) % 25
+    content = table.assign(age=entry + table["t"])[["id", "age", "y"]].to_csv(index=False).encode()
+    assert "within a person" in session.upload("ages.csv", content).go("model").click("Fit the LLT").go("results").text
+    session.click("Add age at entry").go("results")
+    assert session.workspace.fit.model.formula == session.workspace.formula == "y ~ age + time_at_entry"
+    assert "Blended" not in session.text

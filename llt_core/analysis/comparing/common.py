@@ -9,7 +9,7 @@ import pandas as pd
 
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
-from llt_core.data.retest import RETEST, is_derived
+from llt_core.data.retest import is_derived
 from llt_core.models.process import Process
 from llt_core.wording import quoted
 
@@ -64,7 +64,7 @@ def _cut(design: Design, kept: np.ndarray) -> Cohort:
     if kept.all():
         return design.cohort
     cohort = design.cohort
-    if RETEST in design.frame and is_derived(cohort, RETEST):  # a visit that is cut here still gave practice
-        column = design.frame[RETEST].groupby(level=0).max()
-        cohort = Cohort(cohort.table.assign(**{RETEST: column}), cohort.subject, cohort.time, cohort.unit)
+    # A first visit that is cut here still gave practice, and still marks the time of entry.
+    if derived := {name: own.groupby(level=0).max() for name, own in design.frame.items() if is_derived(cohort, name)}:
+        cohort = Cohort(cohort.table.assign(**derived), cohort.subject, cohort.time, cohort.unit)
     return cohort.without_rows(design.row_numbers[~kept])

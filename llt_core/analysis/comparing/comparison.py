@@ -12,7 +12,9 @@ import pandas as pd
 from llt_core.analysis.comparing.common import common_rows
 from llt_core.analysis.comparing.nesting import likelihood_ratio_tests
 from llt_core.analysis.comparing.validation import cross_validate
+from llt_core.analysis.comparing.verdict import verdict_on
 from llt_core.data.cohort import Cohort
+from llt_core.data.formula import without_random_slopes
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
 from llt_core.models.base import Model
@@ -21,7 +23,6 @@ from llt_core.models.process import Process
 from llt_core.models.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.wording import counted, listed, quoted
 
-_CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this
 _COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]
 
 
@@ -43,24 +44,10 @@ class Comparison:
         """A likelihood ratio test for each pair in which one model is a special case of the other."""
         return self._tests.copy()
 
-    @property
+    @cached_property
     def verdict(self) -> str:
-        ranked = self._table.loc[[name for name in self._table.index if name in self._distinct]]
-        if len(ranked) < 2:
-            return "There is nothing to rank yet; add a second model of the same outcome."
-        best, others = ranked.index[0], ranked.iloc[1:]
-        if len(close := others.index[others["delta_aic"] < _CLOSE]):
-            sentence = (
-                f"These data cannot tell {listed(map(quoted, [best, *close]))} apart: their AICs lie within "
-                f"{others.loc[close, 'delta_aic'].max():.1f} of each other. See that your findings hold under each."
-            )
-        else:
-            sentence = (
-                f"{quoted(best)} describes these data best: its AIC is {others['delta_aic'].iloc[0]:,.1f} below that "
-                f"of the next, {quoted(others.index[0])}."
-            )
-        by_bic = ranked["bic"].idxmin()
-        return sentence + ("" if by_bic == best else f" BIC, which favours simpler models, picks {quoted(by_bic)}.")
+        """Which model fits best, whether it is on a boundary or at odds with the others, and which to report."""
+        return verdict_on(self._table.loc[[name for name in self._table.index if name in self._distinct]], self.fits)
 
     def cross_validate(self, folds: int = 5, *, seed: int = 1, executor: Executor | None = None) -> pd.DataFrame:
         """Refits without each fold of subjects, and predicts their return visits from their own earlier ones."""
@@ -97,8 +84,9 @@ class Comparison:
 
 def standard_models(formula: str) -> dict[str, Model]:
     """Each kind of model with its defaults, and the two usual baselines."""
-    return {kind.about.name: kind(formula) for kind in MODELS.values()} | {
-        "Random intercept": LMEM(formula, correlation=None),
+    plain = without_random_slopes(formula)
+    return {kind.about.name: kind(plain) for kind in MODELS.values()} | {
+        "Random intercept": LMEM(plain, correlation=None),
         "Random slope": LMEM(formula, correlation=None, random_slope=True),
     }
 
@@ -124,6 +112,10 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
     notes = [f"Every ranked model was fitted by maximum likelihood to the same {counted(common.rows, 'score')}."]
     if lost := common.most_rows - common.rows:
         notes.append(f"Up to {counted(lost, 'score')} that only some of the models could use were left out of all.")
+    if others := [name for name in fits if getattr(entries[name], "method", "ml") != "ml"]:
+        notes.append(
+            f"Refitted for that: {listed(map(quoted, others))}. Estimates here can differ from your own fit's."
+        )
     return Comparison(MappingProxyType(fits), MappingProxyType(set_apart), tuple(notes if fits else ()))
 
 

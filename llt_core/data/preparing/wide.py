@@ -85,6 +85,9 @@ def _stacked(table: pd.DataFrame, sources: tuple[str | None, ...], facts: Facts)
     elif grouped:
         orders = {tuple(column.cat.categories) for column in filled.values()}
         levels = orders.pop() if len(orders) == 1 else sorted(set().union(*orders), key=str)
+        code = {label: code for source in grouped for label, code in facts.value_labels.get(source, {}).items()}
+        if code.keys() >= set(levels) and all(list(order) == sorted(order, key=code.__getitem__) for order in orders):
+            levels = sorted(levels, key=code.__getitem__) if orders else levels  # they were read in their codes' order
         filled = {source: column.cat.set_categories(levels) for source, column in filled.items()}
     if len({"number" if column.dtype.kind in "fiub" else column.dtype.name for column in filled.values()}) > 1:
         filled = {source: labels_in(column) for source, column in filled.items()}

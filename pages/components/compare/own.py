@@ -1,10 +1,13 @@
 """The user's own fits: which to compare, and their names."""
 
+from collections.abc import Container
 from functools import partial
+from itertools import count
 
 import streamlit as st
 
 from llt_core.analysis.comparing import standard_models
+from llt_core.analysis.naming import fit_title, model_name
 from llt_core.errors import InputError
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
@@ -17,12 +20,21 @@ from pages.components.state import workspace
 def entries_to_compare() -> dict[str, Fit | Model]:
     """The user's fits that are ticked, and such of the standard models, if asked for, as they do not repeat."""
     space = workspace()
-    own = {name: fit for name, fit in space.fits.items() if fit not in space.left_out}
-    entries: dict[str, Fit | Model] = dict(own)
+    entries: dict[str, Fit | Model] = {}
+    for name, fit in space.fits.items():
+        if fit not in space.left_out:
+            # Every fit is refitted by maximum likelihood, so the name that we gave it must not claim another method.
+            plain = name.replace(fit_title(fit), model_name(fit.model), 1)
+            entries[_unused(plain, entries)] = fit
+    own = [fit.model for fit in entries.values() if isinstance(fit, Fit)]
     for name, model in standard_models(space.formula).items() if space.compared == (space.data, space.formula) else ():
-        if all(fit.model != model for fit in own.values()):
-            entries[f"{name} (standard)" if name in own else name] = model
+        if model not in own:
+            entries[f"{name} (standard)" if name in entries else name] = model
     return entries
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    return next(title for copy in count(1) if (title := name + f" ({copy})" * (copy > 1)) not in taken)
 
 
 def show_own_fits() -> None:

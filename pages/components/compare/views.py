@@ -32,6 +32,8 @@ def _effects(comparison: Comparison) -> None:
     aside(
         f"The change in {outcome_name(first)} for one unit of each term, with its 95% interval. A model that gets the "
         "correlation wrong can give intervals that are too narrow: shorter is not better."
+        + " A MESSM's effects are the typical subject's."
+        * any(fit.step for fit in comparison.fits.values())
     )
 
 

@@ -26,6 +26,7 @@ _LISTS = {
 _SWITCHES = {
     "curved": ("Curved time", "Lets change speed up or slow down."),
     "retest": ("Retest gain", "A step after each subject's first score, for practice that would hide decline."),
+    "entry": ("Time at entry", "Where time is age or the calendar, parts change in a person from who enters when."),
 }
 
 

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from llt_core.analysis.autocorrelation import agreement, autocorrelation
-from llt_core.analysis.naming import span_unit
+from llt_core.analysis.naming import model_name, span_unit
 from llt_core.models.fit import Fit
 from llt_core.plots.results import autocorrelation_curves
 from pages.components.display import aside, chart, verdict
@@ -15,7 +15,7 @@ def show(fit: Fit) -> None:
     if (curves := computed(autocorrelation, fit)) is None:
         return
     verdict(*agreement(curves))
-    figure = autocorrelation_curves({fit.model.about.name: curves}, span_unit(fit.cohort))
+    figure = autocorrelation_curves({model_name(fit.model): curves}, span_unit(fit.cohort))
     chart(figure, "autocorrelation", "Correlation of two scores by the time between them")
     drawn = curves.attrs["subjects"]
     sample = f" It rests on a sample of {drawn:,} subjects." if drawn < fit.n_subjects else ""

@@ -2,30 +2,47 @@
 
 import streamlit as st
 
+from llt_core.analysis.averages import Averages, averages
 from llt_core.analysis.cautions import cautions
-from llt_core.analysis.effects import groupings, main_grouping, mean_curves
-from llt_core.analysis.naming import outcome_name, outcome_title, time_title
-from llt_core.analysis.sentences import coefficient_notes, curves_caption, findings
+from llt_core.analysis.effects import groupings, main_grouping
+from llt_core.analysis.findings import findings
+from llt_core.analysis.naming import entry_words, outcome_name, outcome_title, time_title
+from llt_core.analysis.overview import mean_trajectory
+from llt_core.analysis.sentences import coefficient_notes
 from llt_core.analysis.tables import coefficient_table, parameter_table
 from llt_core.models.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
-from pages.components.display import aside, bullets, chart, guarded, table, warn
+from pages.components import live
+from pages.components.display import aside, bullets, chart, guarded, literal, table, warn
 from pages.components.pickers import kept
+from pages.components.ranges import present_range
+from pages.components.state import workspace
 from pages.components.waiting import computed
+
+_SENTENCES_IN_VIEW = 6
 
 
 def show(fit: Fit) -> None:
-    words, picture = st.columns([2, 3], gap="large")
+    (words, picture), found = st.columns([2, 3], gap="large"), None
     with words, guarded():
         st.subheader("In words", anchor=False)
         if (sentences := computed(findings, fit)) is not None:
-            bullets(sentences or ["This formula gives everyone one constant mean; add time to see how it changes."])
+            constant = "This formula gives everyone one constant mean; add time to see how it changes."
+            bullets(sentences[:_SENTENCES_IN_VIEW] or [constant])
+            if rest := sentences[_SENTENCES_IN_VIEW:]:
+                with st.expander(f"{len(rest)} more"):
+                    bullets(rest)
     with picture, guarded():
-        _mean_trajectory(fit)
+        st.subheader("Mean trajectory", anchor=False)
+        if (found := computed(averages, fit)) is not None:
+            _mean_trajectory(fit, found)
+    if found is not None:
+        with words, guarded():
+            _offer_remedy(fit, found)
     for caution in computed(cautions, fit) or ():
         warn(caution)
     if len(fit.coefficients):
-        _coefficients(fit)
+        _coefficients(fit, found or Averages())
     st.subheader("How people differ and change", anchor=False)
     if (parameters := computed(parameter_table, fit)) is not None:
         table(parameters)
@@ -38,19 +55,28 @@ def choose_grouping(fit: Fit) -> str | None:
     return st.selectbox("Groups", names, names.index(main_grouping(fit) or names[0]), **kept(f"grouping {names}"))
 
 
-def _mean_trajectory(fit: Fit) -> None:
-    st.subheader("Mean trajectory", anchor=False)
+def _offer_remedy(fit: Fit, found: Averages) -> None:
+    if found.remedy is None:
+        return
+    entry = f"{entry_words(fit.cohort)} as a term"
+    label = f"Fit the LLT{f' with {entry}' * found.blended}" if found.typical else f"Add {entry}"
+    if st.button(literal(label), type="primary", icon=":material/play_arrow:"):
+        workspace().set_formula(found.remedy.formula)
+        live.fit_and_show(found.remedy, fit.method if fit.method in ("reml", "ml") and not found.typical else None)
+
+
+def _mean_trajectory(fit: Fit, found: Averages) -> None:
     by = choose_grouping(fit)
-    if (means := computed(mean_curves, fit, by=by)) is not None:
-        figure = mean_paths(means, time_title(fit.cohort), outcome_title(fit), by)
+    if (means := computed(mean_trajectory, fit, found, by, present_range(fit))) is not None:
+        figure = mean_paths(means.curves, time_title(fit.cohort), outcome_title(fit), by)
         chart(figure, "mean trajectory", "The model's mean score over time")
-        aside(curves_caption(fit))
+        aside(means.caption)
 
 
-def _coefficients(fit: Fit) -> None:
+def _coefficients(fit: Fit, found: Averages) -> None:
     st.subheader("Estimates", anchor=False)
     table(coefficient_table(fit))
-    for note in coefficient_notes(fit):
+    for note in coefficient_notes(fit, found):
         aside(note)
     if len(effects := fit.coefficients.drop("Intercept", errors="ignore")):
         title = f"Change in {outcome_name(fit)} for one unit of the term, with its 95% interval"

@@ -2,12 +2,17 @@
 
 import streamlit as st
 
-from llt_core.analysis.effects import adjusted_means, slopes, typical_window
-from llt_core.analysis.joint import joint_tests
-from llt_core.analysis.naming import one_unit, outcome_name, time_title
-from llt_core.analysis.sentences import is_straight
+from llt_core.analysis.averages import Averages, averages
+from llt_core.analysis.effects import adjusted_means, is_straight, typical_window
+from llt_core.analysis.findings import why_rates_differ
+from llt_core.analysis.joint import anova
+from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.overview import fits_to_show, rates_to_show
+from llt_core.analysis.phrases import rate_unit
+from llt_core.analysis.ranges import stopped_at, where_it_leaves
+from llt_core.analysis.sentences import ANOVA_NOTE
 from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
-from llt_core.analysis.tables import joint_test_table, readable, slope_table
+from llt_core.analysis.tables import anova_table, readable, slope_table
 from llt_core.errors import InputError
 from llt_core.models.fit import Fit
 from llt_core.plots.checks import share_bars
@@ -15,6 +20,7 @@ from llt_core.plots.results import interval_plot
 from llt_core.wording import as_given, quoted
 from pages.components.display import aside, chart, guarded, literal, say, table
 from pages.components.pickers import kept
+from pages.components.ranges import present_range
 from pages.components.results.overview import choose_grouping
 from pages.components.waiting import computed
 
@@ -23,23 +29,25 @@ _MOST_TIMES = 20
 
 def show(fit: Fit) -> None:
     by, window = choose_grouping(fit), typical_window(fit)
+    if (found := computed(averages, fit)) is None:
+        return
     for part in (_rates, _means):
         with guarded():
-            part(fit, by, window)
-    if "df" in fit.coefficients and (tests := computed(joint_tests, fit)) is not None and len(tests):
-        st.subheader("Terms with several coefficients", anchor=False)
-        table(joint_test_table(tests))
-        aside("Each row tests whether all of that term's coefficients are zero, with the other terms kept.")
+            part(fit, found, by, window)
+    if "df" in fit.coefficients and (tests := computed(anova, fit)) is not None and len(tests):
+        st.subheader("Tests of the terms", anchor=False)
+        table(anova_table(tests))
+        aside(ANOVA_NOTE + " They test the typical subject's effects." * found.typical)
     if has_shares(fit):
         st.subheader("Real change or noise?", anchor=False)
         say(describe_shares(shares := variance_shares(fit)))
         chart(share_bars(shares), "shares", "The parts of the variance")
 
 
-def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
-    per = f"Change in {outcome_name(fit)} per {one_unit(fit.cohort)}"
+def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float]) -> None:
+    per = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}"
     st.subheader(literal(per), anchor=False)
-    if not is_straight(fit):
+    if computed(is_straight, fit) is False:
         labels = [f"{word} {time_title(fit.cohort)}" for word in ("From", "To")]
         with st.container(horizontal=True):
             start, end = (
@@ -48,9 +56,11 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
             )
         aside("The path is curved, so each rate is an average over this stretch.")
         window = (start, end)
-    if (rates := computed(slopes, fit, by=by, window=window)) is None:
+    if (rates := computed(rates_to_show, fit, found, by, window)) is None:
         return
     table(shown := slope_table(rates, by))
+    for reason in why_rates_differ(fit, found):
+        aside(reason)
     if by is None:
         aside("To compare groups, add one under “Affects the rate of change” on the Model page.")
     elif rates["minus"].isna().all():
@@ -58,21 +68,24 @@ def _rates(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
     else:
         figure = interval_plot(rates.set_axis(shown["Group"]), per)
         chart(figure, "rates", "Each group's rate of change, and their differences")
-        if rates["minus"].count() > 1:
+        if rates["minus"].count() > rates["of"].nunique():
             aside("The differences are not adjusted for how many there are.")
 
 
-def _means(fit: Fit, by: str | None, window: tuple[float, float]) -> None:
+def _means(fit: Fit, found: Averages, by: str | None, window: tuple[float, float]) -> None:
     st.subheader("Adjusted means", anchor=False)
     usual = " ".join(f"{time:.6g}" for time in window)
     label = literal(f"Values of {quoted(fit.cohort.time)}, with spaces between")
     times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
-    if (means := computed(adjusted_means, fit, times, by=by)) is not None:
-        shown = readable(means, "se")
+    name, reported = next(iter(fits_to_show(fit, found).items())) if found.typical else ("", fit)
+    if (means := computed(adjusted_means, reported, times, by=by)) is not None:
+        limits = present_range(fit)
+        shown = readable(stopped_at(means, limits, "estimate"), "se")
         shown.insert(0, "Time", means["time"].map(as_given))
         shown.insert(0, "Group", means["group"] if by is None else f"{by}: " + means["group"])
         table(shown)
-        aside("What the whole cohort would score on average at that time, if all were in that group.")
+        mean = f"What the whole cohort would score on average at that time{', if all were in that group' * bool(by)}"
+        aside(f"{mean}{', by the LLT' * bool(name)}. {where_it_leaves(means, limits, 'the mean', 'estimate')}")
 
 
 def _numbers(text: str) -> list[float]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
+from llt_core.data.score_range import Ranges
 from llt_core.errors import InputError
 from llt_core.export.anonymous import subject_numbers
 from llt_core.export.origin import version
@@ -31,8 +32,10 @@ def trajectories(fit: Fit, anonymous: bool) -> pd.DataFrame:
     return _named(fit, pd.concat([kinds["smoothed"].drop(columns=summary), *columns], axis=1), anonymous)
 
 
-def forecasts(fit: Fit, horizon: float, anonymous: bool) -> pd.DataFrame:
-    level, score = (fit.forecast(horizon, points=_FORECAST_POINTS, target=target) for target in ("level", "score"))
+def forecasts(fit: Fit, horizon: float, anonymous: bool, ranges: Ranges | None = None) -> pd.DataFrame:
+    level, score = (
+        fit.forecast(horizon, points=_FORECAST_POINTS, target=target, ranges=ranges) for target in ("level", "score")
+    )
     bands = {"level": level, "score": score}
     columns = [table[["sd", "lower", "upper"]].add_prefix(f"{target}_") for target, table in bands.items()]
     return _named(

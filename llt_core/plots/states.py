@@ -50,8 +50,8 @@ def one_step_plot(forecasts: pd.DataFrame, time_title: str, outcome_title: str) 
         later, shown = path[path["time"] > path["time"].min()], dict[str, Any](showlegend=index == 0)
         traces = [
             band(later["time"], later["lower"], later["upper"], "Forecast from earlier scores", ORANGE, 0.15),
-            line(later["time"], later["mean"], "Forecast from earlier scores", ORANGE, "dash", **shown),
-            line(path["time"], path["smoothed"], "Level given all scores", BLUE, **shown),
+            line(later["time"], later["median"], "Forecast from earlier scores", ORANGE, "dash", **shown),
+            line(path["time"], path["smoothed_median"], "Level given all scores", BLUE, **shown),
             points(path["time"], path["observed"], "Scores", **shown),
         ]
         plot.add_traces(traces, place["row"], place["col"])

@@ -19,6 +19,7 @@ from pages.components import links, needs, saving
 from pages.components.compare.own import entries_to_compare
 from pages.components.display import aside
 from pages.components.pickers import choose_view, kept
+from pages.components.ranges import given_ranges
 from pages.components.state import workspace
 from pages.components.subjects.path import choose_horizon
 from pages.components.waiting import computed
@@ -38,7 +39,7 @@ def offer(label: str, content: Callable[[], str | bytes], ending: str, mime: str
 
 
 def show_report(fit: Fit, origin: Origin | None, comparison: Comparison | None, anonymous: bool) -> None:
-    if (html := computed(report_html, fit, origin, comparison, anonymous)) is None:
+    if (html := computed(report_html, fit, origin, comparison, anonymous, given_ranges(fit))) is None:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         offer("Download the report", lambda: html, "report.html", "text/html", primary=True)
@@ -51,7 +52,7 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
     sheets = {
         "Estimates": computed(tables.estimates, fit),
         "Trajectories": computed(tables.trajectories, fit, anonymous),
-        "Forecasts": computed(tables.forecasts, fit, horizon, anonymous),
+        "Forecasts": computed(tables.forecasts, fit, horizon, anonymous, given_ranges(fit)),
     }
     ready = {name: table for name, table in sheets.items() if table is not None}
     with st.container(horizontal=True):
@@ -67,6 +68,7 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
         if isinstance(fit, Posterior):
             offer("Draws (for ArviZ)", partial(tables.as_netcdf, fit.draws), "draws.nc", "application/x-netcdf")
     aside("Every digit is kept. Trajectories have a row for each visit, with each kind of path and its 95% band.")
+    aside("Nothing in these files is stopped at the test's range; beyond_range marks forecasts whose median leaves it.")
 
 
 def show_script(fit: Fit, origin: Origin, comparison: Comparison | None, anonymous: bool) -> None:

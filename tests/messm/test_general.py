@@ -110,7 +110,7 @@ def test_the_general_form_of_the_default_model_gives_the_same_fit():
     assert slow.loglik == pytest.approx(fast.loglik, abs=1e-4)
     np.testing.assert_allclose(slow.coefficients, fast.coefficients, rtol=5e-3)
     np.testing.assert_allclose(slow.parameters["estimate"], fast.parameters["estimate"], rtol=5e-3)
-    np.testing.assert_allclose(slow.forecast(2).iloc[:, 3:], fast.forecast(2).iloc[:, 3:], atol=0.01)
+    np.testing.assert_allclose(slow.forecast(2).iloc[:, 3:-1], fast.forecast(2).iloc[:, 3:-1], atol=0.01)
     np.testing.assert_allclose(slow.subject_parameters().iloc[:, 2:], fast.subject_parameters().iloc[:, 2:], atol=2e-3)
     np.testing.assert_allclose(
         llt.adjusted_means(slow, [0, 3])[["estimate", "se"]],

@@ -100,7 +100,10 @@ def conditional_density(fit: Fit) -> pd.DataFrame:
 
 
 def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, target: str = "level") -> pd.DataFrame:
-    """At each visit and each step between: the forecast from earlier scores, beside the `smoothed` level."""
+    """At each visit and each step between: the forecast from earlier scores, beside the `smoothed` level.
+
+    `median` and `smoothed_median` are what to draw, as a mixture's mean can run far from its band.
+    """
     require_fit(fit, "one_step_forecasts")
     step, joint = _general(fit).step, whole(fit)
     design = joint._design
@@ -110,8 +113,9 @@ def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, 
         filled = visits.merged_with(_between_visits(design, chosen, step))
         observed = np.full(filled.n_rows, np.nan)
         observed[~np.isnan(filled.residual)] = design.observed[design.visits.rows_of(chosen)]
-        forecasts = joint._levels(filled, chosen, observed, "predicted", target)
-        return forecasts.assign(smoothed=joint._levels(filled, chosen, observed, "smoothed", "level")["mean"])
+        forecasts = joint._levels(filled, chosen, observed, "predicted", target, median=True)
+        smoothed, median = joint._levels(filled, chosen, observed, "smoothed", "level", True), forecasts.pop("median")
+        return forecasts.assign(smoothed=smoothed["mean"], median=median, smoothed_median=smoothed["median"])
 
     longest = int(min(design.visits.elapsed.max() / step, _MOST_FORECASTS))
     return fit._own(joint._by_subjects(table, subjects, longest * len(design.by_outcome)))

@@ -1,6 +1,6 @@
 """The views of a comparison."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import pandas as pd
 import streamlit as st
@@ -9,12 +9,15 @@ from llt_core.analysis.autocorrelation import autocorrelation
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.comparing.validation import describe_validation
 from llt_core.analysis.naming import outcome_name, outcome_title, span_unit, time_title
+from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.tables import ratio_test_table, validation_table
+from llt_core.data.score_range import ScoreRange
 from llt_core.models.outcome import for_outcome
 from llt_core.plots.results import autocorrelation_curves, effects_under_models
 from llt_core.plots.subjects import subject_under_models
 from pages.components.display import aside, bullets, chart, say, table
 from pages.components.pickers import kept
+from pages.components.ranges import present_range
 from pages.components.subjects.finder import choose_subject
 from pages.components.waiting import computed
 
@@ -48,9 +51,11 @@ def _correlations(comparison: Comparison) -> None:
         aside("How alike two scores of one person are, by the time between them. A good model follows the dots.")
 
 
-def _paths_of(comparison: Comparison, subject: object, kind: str) -> dict[str, pd.DataFrame]:
+def _paths_of(
+    comparison: Comparison, subject: Hashable, kind: str, limits: ScoreRange
+) -> dict[str, tuple[pd.DataFrame, str]]:
     return {
-        name: for_outcome(fit, fit.outcomes[0]).trajectories(kind, subjects=[subject])
+        name: paths_to_show(for_outcome(fit, fit.outcomes[0]), [subject], limits, kind, f"the path under {name}")
         for name, fit in comparison.fits.items()
     }
 
@@ -60,9 +65,13 @@ def _one_subject(comparison: Comparison) -> None:
     subject = choose_subject(first.subjects)
     kinds = {"Smoothed (from all scores)": "smoothed", "Predicted (from earlier scores)": "predicted"}
     kind = kinds[st.radio("Path", list(kinds), horizontal=True, **kept("compared path"))]
-    if (paths := computed(_paths_of, comparison, subject, kind)) is not None:
+    limits = present_range(for_outcome(first, first.outcomes[0]))
+    if (shown := computed(_paths_of, comparison, subject, kind, limits)) is not None:
+        paths = {name: path for name, (path, _) in shown.items()}
         figure = subject_under_models(paths, time_title(first.cohort), outcome_title(first))
         chart(figure, "compared paths", "One subject's path under each model")
+        # No band is drawn here, so only a line that leaves the range is worth a word.
+        aside(" ".join(leaving for _, leaving in shown.values() if "The model puts" in leaving))
 
 
 def _tests(comparison: Comparison) -> None:

@@ -1,16 +1,20 @@
 """Whether the model's assumptions hold."""
 
+from dataclasses import replace
+
 import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.checks import Checks, check_errors, predictive_checks
 from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.analysis.tables import fixed, predictive_table
 from llt_core.data.metadata.notes import written
 from llt_core.models.fit import Fit
 from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
 from llt_core.wording import as_given, number
 from pages.components.display import aside, chart, literal, table
+from pages.components.ranges import present_range
 from pages.components.waiting import computed
 
 _MOST_OUTLIERS = 200
@@ -21,7 +25,11 @@ def show(fit: Fit) -> None:
     if (checks := computed(check_errors, fit)) is not None:
         marks = {True: ":green[:material/check_circle:]", False: ":orange[:material/warning:]"}
         st.markdown("  \n".join(f"{marks[good]} {literal(sentence)}" for good, sentence in checks.verdicts))
+        limits = present_range(fit)
+        leaving = where_it_leaves(checks.errors, limits, "a prediction")
+        checks = replace(checks, errors=stopped_at(checks.errors, limits))
         _figures(fit, checks)
+        aside(leaving)
         if len(checks.outliers):
             st.subheader("Outlying visits", anchor=False)
             table(_outliers(checks.outliers.head(_MOST_OUTLIERS)))

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from llt_core.analysis.naming import outcome_title, time_title
+from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.models.fit import Fit
 from llt_core.models.messm.mcem import MonteCarloFit
 from llt_core.models.messm.population import (
@@ -19,6 +20,7 @@ from llt_core.plots.states import conditional_density_plot, one_step_plot, popul
 from pages.components.display import aside, chart, guarded
 from pages.components.live import headline
 from pages.components.pickers import kept
+from pages.components.ranges import present_range
 from pages.components.waiting import computed
 
 _MOST_SUBJECTS = 6
@@ -47,12 +49,15 @@ def show_forecasts(fit: Fit) -> None:
     if not (chosen := st.multiselect("Subjects", offered, offered[:4], **options)):
         st.info("Choose at least one subject.")
     elif (forecasts := computed(one_step_forecasts, fit, chosen, target="score")) is not None:
-        figure = one_step_plot(forecasts, time_title(fit.cohort), outcome_title(fit))
+        limits = present_range(fit)
+        shown = stopped_at(stopped_at(forecasts, limits), limits, "smoothed_median")
+        figure = one_step_plot(shown, time_title(fit.cohort), outcome_title(fit))
         chart(figure, "one step forecasts", "Forecasts from earlier scores, beside the scores")
         aside(
             "At each step the dashed line uses only that person's earlier scores, so it jumps after each visit. About "
             "95% of scores should fall in its band. Scores that stay on one side of it mean the model misses something."
         )
+        aside(where_it_leaves(forecasts, limits, "a forecast"))
 
 
 def _population(fit: Fit) -> None:

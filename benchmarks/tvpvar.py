@@ -18,7 +18,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 import llt_core as llt
 from llt_core.data.series_examples import SERIES
 from llt_core.inference.conditionals import draw_inverse_wishart
-from llt_core.models.tvpvar.process import regressors
+from llt_core.further.tvpvar.process import regressors
 
 ROUNDS = 5
 Iteration = Callable[[], None]

@@ -11,14 +11,14 @@ from llt_core.errors import InputError, Stopped
 from llt_core.export.saved import load, save
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
 from llt_core.inference.progress import Monitor
-from llt_core.models.conjugate.dlm import ConjugateDLM
-from llt_core.models.conjugate.regression import ConjugateRegression
-from llt_core.models.dynamic.specification import DynamicRegression
-from llt_core.models.factor.specification import FactorModel
-from llt_core.models.messm.population import conditional_density, one_step_forecasts, population_state
-from llt_core.models.outcome import for_outcome
-from llt_core.models.registry import LLT, LMEM, MESSM
-from llt_core.models.tvpvar.specification import TVPVAR
+from llt_core.further.conjugate.dlm import ConjugateDLM
+from llt_core.further.conjugate.regression import ConjugateRegression
+from llt_core.further.dynamic.specification import DynamicRegression
+from llt_core.further.factor.specification import FactorModel
+from llt_core.analysis.states import conditional_density, one_step_forecasts, population_state
+from llt_core.results.outcome import for_outcome
+from llt_core.registry import LLT, LMEM, MESSM
+from llt_core.further.tvpvar.specification import TVPVAR
 
 __all__ = [
     "LLT",

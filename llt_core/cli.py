@@ -23,9 +23,9 @@ from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempt_at
 from llt_core.inference.progress import Monitor, Progress
-from llt_core.models.fit import Fit
-from llt_core.models.outcome import for_outcome
-from llt_core.models.registry import MODELS
+from llt_core.results.fit import Fit
+from llt_core.results.outcome import for_outcome
+from llt_core.registry import MODELS
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (

@@ -12,7 +12,7 @@ from llt_core.analysis.replicates import replicates
 from llt_core.arrays import Floats
 from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 
 def autocorrelation(fit: Fit, *, seed: int = 1) -> pd.DataFrame:

@@ -18,8 +18,8 @@ from llt_core.data.expression import Factor
 from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import ENTRY
 from llt_core.errors import InputError
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
 from llt_core.models.llt import LLT
 
 # Gaps between two fits' rates, in standard errors of the one that is trusted.

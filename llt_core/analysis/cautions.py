@@ -14,7 +14,7 @@ from llt_core.data.design import Design
 from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.models.llt import LLT
 from llt_core.wording import as_given, number, quoted
 

@@ -14,7 +14,7 @@ from llt_core.arrays import Floats
 from llt_core.data.visits import Visits
 from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, counted, number
 
 OUTLYING = 3.0

@@ -11,7 +11,7 @@ import numpy as np
 from llt_core.analysis.effects import Quantity, crossings, groupings, mean_at, rate_over, typical_window
 from llt_core.analysis.joint import WaldTest, wald_test
 from llt_core.data.retest import RETEST
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 Setting = tuple[tuple[str, Any], ...]  # covariates and the values that they are given
 Measure = Callable[[Setting], Quantity]

@@ -23,7 +23,7 @@ from llt_core.data.retest import RETEST
 from llt_core.data.visits import spread_over
 from llt_core.errors import InputError
 from llt_core.inference.progress import stop_if_asked
-from llt_core.models.fit import Fit, require_choice, require_fit
+from llt_core.results.fit import Fit, require_choice, require_fit
 from llt_core.wording import number, quoted
 
 _MOST_VALUES = 2  # of a number, for it to be shown as groups

@@ -20,8 +20,8 @@ from llt_core.analysis.phrases import Row, capitalised, group_words, is_clear, p
 from llt_core.data.metadata.names import names_age
 from llt_core.data.retest import ENTRY, RETEST
 from llt_core.data.visits import spread_over
-from llt_core.models.fit import Fit, require_fit
-from llt_core.models.outcome import for_outcome
+from llt_core.results.fit import Fit, require_fit
+from llt_core.results.outcome import for_outcome
 from llt_core.wording import as_given, listed, quoted
 
 _MOST_GROUPS = 20  # beyond these, pairs are too many to list

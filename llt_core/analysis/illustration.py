@@ -7,8 +7,8 @@ import pandas as pd
 
 from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
-from llt_core.models.base import Model
-from llt_core.models.process import Member
+from llt_core.models.specification import Model
+from llt_core.models.likelihoods.base import Member
 
 
 @functools.cache

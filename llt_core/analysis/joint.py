@@ -12,8 +12,8 @@ from llt_core.analysis.effects import Quantity, intervals
 from llt_core.arrays import Floats
 from llt_core.data.encoding import Encoder
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit, require_fit
-from llt_core.models.outcome import for_outcome
+from llt_core.results.fit import Fit, require_fit
+from llt_core.results.outcome import for_outcome
 
 
 class WaldTest(NamedTuple):

@@ -8,8 +8,8 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.data.metadata.names import guess_unit, names_age
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
 from llt_core.models.glossary import entry_for
 from llt_core.wording import as_given, counted, number, quoted
 

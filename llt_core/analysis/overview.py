@@ -10,7 +10,7 @@ from llt_core.analysis.naming import entry_words, time_words
 from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.data.score_range import ScoreRange
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 
 class MeanTrajectory(NamedTuple):

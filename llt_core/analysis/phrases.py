@@ -15,7 +15,7 @@ from llt_core.analysis.tables import fixed, p_value
 from llt_core.data.encoding import level_name
 from llt_core.data.expression import Call
 from llt_core.data.values import DAYS_IN, suitable_unit
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, number, quoted
 
 Row = Mapping[str, float]  # estimate, lower, upper, and perhaps p

@@ -11,7 +11,7 @@ from llt_core.arrays import Flags, Floats, Ints
 from llt_core.data.score_range import ScoreRange
 from llt_core.data.visits import spread_over
 from llt_core.inference.mixture import Components, summarise
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 FLAG_RATE = 0.05  # one-sided, as is usual for reliable change
 FLAG_LIMIT = float(special.ndtri(1 - FLAG_RATE))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from llt_core.arrays import Flags
 from llt_core.data.score_range import Ranges, ScoreRange, score_range
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given
 
 

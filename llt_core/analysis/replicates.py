@@ -7,7 +7,7 @@ import numpy as np
 from llt_core.arrays import Floats
 from llt_core.data.visits import Visits
 from llt_core.inference.progress import Progress, report
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 REPLICATES = 200
 

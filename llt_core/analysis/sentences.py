@@ -3,7 +3,7 @@
 from itertools import islice
 
 from llt_core.analysis.averages import Averages
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, quoted
 
 ANOVA_NOTE = (

@@ -8,10 +8,10 @@ import pandas as pd
 from llt_core.analysis.effects import typical_window
 from llt_core.analysis.naming import span_words
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
-from llt_core.models.gaussian import GaussianProcess
-from llt_core.models.messm.general import GeneralMESSM
-from llt_core.models.messm.scalar import ScalarMESSM
+from llt_core.results.fit import Fit
+from llt_core.models.likelihoods.gaussian import GaussianProcess
+from llt_core.models.likelihoods.general_messm import GeneralMESSM
+from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
 
 START, LASTING, PASSING, NOISE = "Starting level", "Lasting change", "Passing change", "Measurement noise"
 STATE = "True change"  # the MESSM's, which lasts in some people and passes in others

@@ -9,11 +9,11 @@ import pandas as pd
 
 from llt_core.analysis.naming import interval_words, one_unit, span_words
 from llt_core.analysis.tables import fixed, readable
-from llt_core.models.dynamic.specification import WaveResult
-from llt_core.models.factor.specification import FactorPosterior
+from llt_core.further.dynamic.specification import WaveResult
+from llt_core.further.factor.specification import FactorPosterior
 from llt_core.models.glossary import label
-from llt_core.models.standalone import Result, intervals
-from llt_core.models.tvpvar.specification import SeriesPosterior
+from llt_core.further.base import Result, intervals
+from llt_core.further.tvpvar.specification import SeriesPosterior
 from llt_core.wording import counted, listed, number, quoted
 
 _WORDS = {

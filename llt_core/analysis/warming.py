@@ -15,7 +15,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.examples import simulated_clinic
 from llt_core.kernels import whitening
 from llt_core.kernels.compiled import CACHE_KEY, STAMP_PREFIX
-from llt_core.models.registry import MODELS, DynamicRegression, FactorModel
+from llt_core.registry import MODELS, DynamicRegression, FactorModel
 
 _BRIEFLY: dict[str, Any] = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 

@@ -9,13 +9,13 @@ from llt_core.analysis.naming import span_words
 from llt_core.data.formula import parse_formula
 from llt_core.export.origin import version
 from llt_core.export.recipe import options_of, settings_of
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
-from llt_core.models.maximum import LikelihoodFit
-from llt_core.models.messm.general import GeneralMESSM
-from llt_core.models.messm.marginal import WaldFit
-from llt_core.models.messm.scalar import ScalarMESSM
-from llt_core.models.posterior import Posterior
+from llt_core.estimators.maximum.base import LikelihoodFit
+from llt_core.models.likelihoods.general_messm import GeneralMESSM
+from llt_core.estimators.maximum.general_messm import WaldFit
+from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
+from llt_core.results.posterior import Posterior
 from llt_core.wording import as_given, counted, listed, quoted
 
 # A manuscript cannot use the menus' labels, which speak of "the paper" and give advice. Other keys keep their label.

@@ -33,9 +33,9 @@ from llt_core.export.anonymous import may_name_people, naming_no_one, subject_nu
 from llt_core.export.methods import methods_paragraph
 from llt_core.export.origin import Origin, version
 from llt_core.inference.parallel import attempt_at
-from llt_core.models.fit import Fit
-from llt_core.models.outcome import for_outcome
-from llt_core.models.posterior import Posterior
+from llt_core.results.fit import Fit
+from llt_core.results.outcome import for_outcome
+from llt_core.results.posterior import Posterior
 from llt_core.plots import chains, checks, results, subjects
 from llt_core.plots.theme import CONFIG
 from llt_core.wording import as_given, counted, listed

@@ -11,7 +11,7 @@ from llt_core.data.preparing import Step
 from llt_core.export.anonymous import may_name_people
 from llt_core.export.origin import Origin, version
 from llt_core.export.recipe import options_of, settings_of
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 _WITHHELD = "sys.exit('This step named people, so its values were left out; write it in again.')"
 

@@ -13,7 +13,7 @@ from llt_core.errors import InputError
 from llt_core.export.anonymous import subject_numbers
 from llt_core.export.origin import version
 from llt_core.kernels.smoother import KINDS
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 
 _STARTS_A_FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _MOST_EXCEL_ROWS = 1_048_575

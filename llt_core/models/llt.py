@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from llt_core.data.design import Design
 from llt_core.data.replicates import with_replicates
-from llt_core.models.base import About, Model, option
-from llt_core.models.gaussian import SLOPE_OPTION, GaussianProcess
-from llt_core.models.gaussian.diffuse import INCOMPARABLE, without_constant_terms
-from llt_core.models.gaussian.joint import JOINT
-from llt_core.models.gaussian.partition import PARTITION
-from llt_core.models.methods import GIBBS, ML, REML
-from llt_core.models.process import Process
+from llt_core.models.specification import About, Model, option
+from llt_core.models.likelihoods.gaussian import SLOPE_OPTION, GaussianProcess
+from llt_core.models.dynamics.diffuse import INCOMPARABLE, without_constant_terms
+from llt_core.estimators.papers.joint import JOINT
+from llt_core.estimators.papers.partition import PARTITION
+from llt_core.estimators.standard import GIBBS, ML, REML
+from llt_core.models.likelihoods.base import Process
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from llt_core.data.design import Design
 from llt_core.data.replicates import with_replicates
-from llt_core.models.base import About, Model, option
-from llt_core.models.gaussian import SLOPE_OPTION, GaussianProcess
-from llt_core.models.methods import GIBBS, ML, REML
-from llt_core.models.process import Process
+from llt_core.models.specification import About, Model, option
+from llt_core.models.likelihoods.gaussian import SLOPE_OPTION, GaussianProcess
+from llt_core.estimators.standard import GIBBS, ML, REML
+from llt_core.models.likelihoods.base import Process
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import streamlit as st
 from llt_core.data.preparing import Preparation
 from llt_core.data.roles import guess_unit
 from llt_core.data.values import DAYS_IN
-from llt_core.models.registry import MODELS
+from llt_core.registry import MODELS
 from pages.components import links, live, saving
 from pages.components.data import contents, loading, reading, steps
 from pages.components.display import aside, guarded, literal, refuse

@@ -12,9 +12,9 @@ from llt_core.export import tables
 from llt_core.export.origin import Origin
 from llt_core.export.report import report_html
 from llt_core.export.script import script_for
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
-from llt_core.models.posterior import Posterior
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
+from llt_core.results.posterior import Posterior
 from pages.components import links, needs, saving
 from pages.components.compare.own import entries_to_compare
 from pages.components.display import aside

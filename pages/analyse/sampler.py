@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from llt_core.analysis.naming import describe_fit, fit_title
-from llt_core.models.posterior import Posterior
+from llt_core.results.posterior import Posterior
 from pages.components import links, live, needs
 from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
 from pages.components.display import aside, verdict

@@ -9,7 +9,7 @@ import streamlit as st
 
 from llt_core.analysis.tables import diagnostic_table
 from llt_core.models.glossary import label
-from llt_core.models.sampled import Chains
+from llt_core.results.chains import Chains
 from llt_core.plots.chains import MOST_POINTS, chain_autocorrelation_plot, density_plot, trace_plot
 from llt_core.wording import counted
 from pages.components.display import aside, chart, table

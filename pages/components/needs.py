@@ -3,7 +3,7 @@
 import streamlit as st
 
 from llt_core.data.cohort import Cohort
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from pages.components import links, live
 from pages.components.display import literal
 from pages.components.state import workspace

@@ -10,7 +10,7 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.models.base import Model
+from llt_core.models.specification import Model
 from pages.components.model.matrices import edit_matrices
 from pages.components.pickers import kept
 

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from llt_core.models.fit import Fit
-from llt_core.models.outcome import for_outcome
+from llt_core.results.fit import Fit
+from llt_core.results.outcome import for_outcome
 from pages.components.pickers import kept
 from pages.components.waiting import computed
 

@@ -7,7 +7,7 @@ import streamlit as st
 from llt_core.analysis.ranges import range_of
 from llt_core.data.score_range import Ends, ScoreRange, range_name, score_range
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import quoted
 from pages.components.display import aside, guarded, literal
 from pages.components.pickers import bound

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from llt_core.analysis.naming import fit_title, outcome_column
 from llt_core.errors import InputError
 from llt_core.export.recipe import settings_of
-from llt_core.models.fit import Fit
-from llt_core.models.posterior import Posterior
+from llt_core.results.fit import Fit
+from llt_core.results.posterior import Posterior
 from llt_core.wording import quoted
 
 MOST_FITS = 40

@@ -11,8 +11,8 @@ from llt_core.analysis.standalone import change_table, effect_findings, wave_tab
 from llt_core.data.examples import EXAMPLES
 from llt_core.data.formula import in_formula, parse_formula
 from llt_core.data.waves import FEWEST_WAVES, WaveChoice, read_boundaries
-from llt_core.models.conjugate.dlm import ConjugateDLM
-from llt_core.models.dynamic.specification import DynamicRegression, WaveModel, WaveResult
+from llt_core.further.conjugate.dlm import ConjugateDLM
+from llt_core.further.dynamic.specification import DynamicRegression, WaveModel, WaveResult
 from llt_core.plots.standalone import effect_paths
 from pages.components.about import show_equations
 from pages.components.display import aside, chart, guarded, table

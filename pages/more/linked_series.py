@@ -9,8 +9,8 @@ from llt_core.analysis.naming import time_title
 from llt_core.analysis.standalone import change_table, link_findings
 from llt_core.data.formula import in_formula, parse_formula
 from llt_core.data.series_examples import SERIES
-from llt_core.models.tvpvar.process import MOST_MEASURES
-from llt_core.models.tvpvar.specification import TVPVAR, SeriesPosterior
+from llt_core.further.tvpvar.process import MOST_MEASURES
+from llt_core.further.tvpvar.specification import TVPVAR, SeriesPosterior
 from llt_core.plots.standalone import link_paths
 from pages.components.about import show_equations
 from pages.components.display import aside, chart, table

@@ -12,7 +12,7 @@ from llt_core.analysis.tables import readable
 from llt_core.data.examples import EXAMPLES
 from llt_core.data.formula import in_formula, parse_formula
 from llt_core.data.series_examples import SERIES
-from llt_core.models.factor.specification import MOST_TESTS, FactorModel, FactorPosterior
+from llt_core.further.factor.specification import MOST_TESTS, FactorModel, FactorPosterior
 from llt_core.plots.results import interval_plot
 from llt_core.plots.standalone import factor_paths
 from llt_core.wording import quoted

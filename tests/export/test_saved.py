@@ -14,7 +14,7 @@ import llt_core as llt
 from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation
 from llt_core.data.reading import LIMITS
 from llt_core.export.saved import saved_bytes
-from llt_core.models.registry import EVERY_MODEL
+from llt_core.registry import EVERY_MODEL
 from tests.export.version_1 import SHORT, every_fit, tables_of
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 

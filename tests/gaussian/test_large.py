@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import llt_core as llt
 from llt_core.kernels.whitening import cross_products
-from llt_core.models.gaussian import filter, process
+from llt_core.models.likelihoods.gaussian import filter, process
 from tests.support.cohorts import FORMULA, LLT_TRUTH, cohort_of, dense_of, messy_table
 
 AR1 = {"intercept_var": 3.0, "ar_var": 2.0, "rho": 0.5}

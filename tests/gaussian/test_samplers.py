@@ -11,8 +11,8 @@ from scipy import special, stats
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.chains import advance, begin
-from llt_core.models.gaussian import batches, blocked
-from llt_core.models.process import Regression
+from llt_core.models.likelihoods.gaussian import batches, blocked
+from llt_core.models.likelihoods.base import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_cohort, with_scores

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 import llt_core as llt
-from llt_core.models.process import Member
+from llt_core.models.likelihoods.base import Member
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import llt_core as llt
 from llt_core.inference.mixture import summarise
 from llt_core.inference.optimise import derivative
 from llt_core.kernels.smoother import KINDS
-from llt_core.models.messm.marginal import Marginal, WaldFit
+from llt_core.estimators.maximum.general_messm import Marginal, WaldFit
 from tests.messm import oracle
 from tests.messm.oracle import BIVARIATE, RICH, RICH_OPTIONS
 from tests.support.cohorts import cohort_of

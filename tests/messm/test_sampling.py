@@ -12,9 +12,9 @@ from llt_core.inference.moves import Shape
 from llt_core.inference.parameters import Variance
 from llt_core.kernels.persistence import node_logliks
 from llt_core.kernels.persistence_draws import log_densities
-from llt_core.models.messm.guided import GuidedSampler
-from llt_core.models.messm.paper import PaperSampler
-from llt_core.models.messm.scalar import ScalarMESSM
+from llt_core.estimators.sampling.general_messm import GuidedSampler
+from llt_core.estimators.papers.messm_sampler import PaperSampler
+from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
 from tests.messm import oracle
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import cohort_of

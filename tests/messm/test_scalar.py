@@ -16,7 +16,7 @@ from llt_core.inference.optimise import derivative
 from llt_core.kernels.persistence import node_logliks
 from llt_core.kernels.quadrature import integrated_loglik
 from llt_core.kernels.smoother import KINDS
-from llt_core.models.messm.integrated import around_data
+from llt_core.estimators.maximum.scalar_messm import around_data
 from tests.messm import oracle
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 

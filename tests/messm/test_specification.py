@@ -6,7 +6,7 @@ import pytest
 import llt_core as llt
 from llt_core.data.formula import parse_formula, with_outcomes
 from llt_core.models.glossary import label
-from llt_core.models.messm.presets import PRESETS
+from llt_core.models.dynamics.matrices.presets import PRESETS
 from tests.messm import oracle
 from tests.support.cohorts import cohort_of
 

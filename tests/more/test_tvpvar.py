@@ -11,8 +11,8 @@ import llt_core as llt
 from llt_core.data.series_examples import SERIES
 from llt_core.inference.chains import advance, begin
 from llt_core.kernels.statespace import StateSpace, smooth_states
-from llt_core.models.tvpvar import sampler as sampling
-from llt_core.models.tvpvar.process import regressors
+from llt_core.further.tvpvar import sampler as sampling
+from llt_core.further.tvpvar.process import regressors
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.standalone import cohort_of, random_walk, series_table
 

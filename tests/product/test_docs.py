@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import llt_core as llt
-from llt_core.models.base import Model
+from llt_core.models.specification import Model
 from tests.product.doc_setting import setting_in
 
 ROOT = Path(__file__).parents[2]

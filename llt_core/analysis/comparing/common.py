@@ -10,7 +10,7 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.retest import is_derived
-from llt_core.models.process import Process
+from llt_core.models.likelihoods.base import Process
 from llt_core.wording import quoted
 
 _LEAST_OVERLAP = 0.1  # below this share of its scores, a fit is of other data and not of the same with gaps

@@ -17,10 +17,10 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.formula import without_random_slopes
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
-from llt_core.models.process import Process
-from llt_core.models.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
+from llt_core.models.likelihoods.base import Process
+from llt_core.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.wording import counted, listed, quoted
 
 _COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]

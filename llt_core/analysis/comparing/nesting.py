@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from llt_core.models.fit import Fit
-from llt_core.models.gaussian import GaussianProcess
-from llt_core.models.messm import grid
-from llt_core.models.messm.scalar import ScalarMESSM
-from llt_core.models.process import Process
+from llt_core.results.fit import Fit
+from llt_core.models.likelihoods.gaussian import GaussianProcess
+from llt_core.models.dynamics import grid
+from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
+from llt_core.models.likelihoods.base import Process
 
 _AT_ZERO = {"walk_var", "slope_var", "noise_var"}
 _LLT = {"intercept_var", "walk_var", "noise_var"}

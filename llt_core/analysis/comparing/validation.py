@@ -14,8 +14,8 @@ from llt_core.errors import InputError
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings
 from llt_core.inference.mixture import Z
 from llt_core.inference.parallel import attempts
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
 from llt_core.wording import listed, quoted
 
 _MEASURES = ["visits", "rmse", "log_score", "coverage", "coverage_se"]

@@ -10,9 +10,9 @@ from llt_core.analysis.contrasts import Contrast, Means
 from llt_core.analysis.effects import groupings, intervals
 from llt_core.analysis.phrases import group_words, is_clear, units_of
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
-from llt_core.models.outcome import for_outcome
+from llt_core.results.outcome import for_outcome
 from llt_core.wording import listed, quoted
 
 _CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this

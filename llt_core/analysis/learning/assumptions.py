@@ -10,8 +10,8 @@ from llt_core.analysis.learning.filtering import aligned, latex
 from llt_core.analysis.studies.truth import Truth, parameter_names
 from llt_core.arrays import Floats
 from llt_core.data.visits import starts_of
-from llt_core.models.base import Model
-from llt_core.models.registry import LLT, LMEM, MESSM
+from llt_core.models.specification import Model
+from llt_core.registry import LLT, LMEM, MESSM
 
 Values = Mapping[str, float]
 TIMES = np.arange(11.0)

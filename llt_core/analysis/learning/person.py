@@ -11,8 +11,8 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.terms import Terms
 from llt_core.data.visits import starts_of
 from llt_core.kernels.statespace import StateSpace, draw_states, whiten
-from llt_core.models.fit import Fit
-from llt_core.models.registry import LLT
+from llt_core.results.fit import Fit
+from llt_core.registry import LLT
 
 START_MEAN, START_VAR = 20.0, 4.0
 _FINE = 8  # points of the true path between two visits

@@ -17,8 +17,8 @@ from llt_core.data.cohort import Cohort
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.progress import stop_if_asked
 from llt_core.models.glossary import label
-from llt_core.models.posterior import Posterior
-from llt_core.models.registry import LLT
+from llt_core.results.posterior import Posterior
+from llt_core.registry import LLT
 from llt_core.wording import number
 
 RACERS = {"Blocked": "blocked", "Algorithm 2": "paper"}

@@ -16,7 +16,7 @@ from llt_core.analysis.studies.truth import Truth
 from llt_core.analysis.tables import fixed, percent
 from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
-from llt_core.models.registry import LMEM
+from llt_core.registry import LMEM
 from llt_core.wording import counted, listed
 
 TRUE_DIFFERENCE = -0.3

@@ -9,7 +9,7 @@ from llt_core.analysis.effects import groupings
 from llt_core.data.cohort import Cohort
 from llt_core.data.retest import is_derived
 from llt_core.errors import InputError
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import listed, named_rows, number, quoted
 
 NEWCOMER = "New person"

@@ -18,7 +18,7 @@ from llt_core.data.score_range import ScoreRange
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.mixture import summarise
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, counted, number
 
 _FEWEST = 10

@@ -10,9 +10,9 @@ from llt_core.analysis.ranges import range_of, stopped_at, where_it_leaves
 from llt_core.data.score_range import ScoreRange
 from llt_core.errors import InputError
 from llt_core.kernels.smoother import KINDS
-from llt_core.models.fit import Fit
+from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
-from llt_core.models.messm.specification import MESSM
+from llt_core.models.messm import MESSM
 from llt_core.wording import number
 
 _FORECAST_POINTS = 12

@@ -8,7 +8,7 @@ import numpy as np
 from llt_core.analysis.studies.scenario import Scenario, Schedule
 from llt_core.analysis.studies.truth import Truth
 from llt_core.arrays import Floats, Ints
-from llt_core.models.registry import LLT, LMEM, MESSM
+from llt_core.registry import LLT, LMEM, MESSM
 
 LLT_COEFFICIENTS = {
     "time": -0.343,

@@ -22,9 +22,9 @@ from llt_core.arrays import Floats
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
-from llt_core.models.fit import Fit, require_fit
-from llt_core.models.gaussian import GaussianProcess
-from llt_core.models.posterior import Posterior
+from llt_core.results.fit import Fit, require_fit
+from llt_core.models.likelihoods.gaussian import GaussianProcess
+from llt_core.results.posterior import Posterior
 
 FORMULA = f"y ~ time + group + {DIFFERENCE}"
 ENOUGH_POWER = 0.8

@@ -23,10 +23,10 @@ from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError, Stopped
 from llt_core.inference.parallel import attempt_at, attempts, cores
 from llt_core.inference.progress import Progress, report, stop_if_asked
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
-from llt_core.models.posterior import Posterior
-from llt_core.models.registry import require_level_model
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
+from llt_core.results.posterior import Posterior
+from llt_core.registry import require_level_model
 from llt_core.wording import counted
 
 MOST_REPLICATES = 100_000

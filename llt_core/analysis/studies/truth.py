@@ -14,10 +14,10 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.parameters import Variance
-from llt_core.models.base import Model
-from llt_core.models.gaussian import GaussianProcess
-from llt_core.models.process import Member, Process
-from llt_core.models.registry import require_level_model
+from llt_core.models.specification import Model
+from llt_core.models.likelihoods.gaussian import GaussianProcess
+from llt_core.models.likelihoods.base import Member, Process
+from llt_core.registry import require_level_model
 from llt_core.wording import listed
 
 

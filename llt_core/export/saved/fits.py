@@ -17,8 +17,8 @@ from llt_core.export.recipe import options_of, settings_of
 from llt_core.export.saved.archive import Packer, Unpacker
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings, restored
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
-from llt_core.models.conjugate.regression import ConjugateFit, ConjugateRegression, Summary
-from llt_core.models.registry import EVERY_MODEL
+from llt_core.further.conjugate.regression import ConjugateFit, ConjugateRegression, Summary
+from llt_core.registry import EVERY_MODEL
 from llt_core.wording import quoted
 
 _PRIORS = {kind.__name__: kind for kind in (HalfNormal, InverseGamma, InverseWishart, Normal)}

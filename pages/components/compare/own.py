@@ -9,8 +9,8 @@ import streamlit as st
 from llt_core.analysis.comparing import standard_models
 from llt_core.analysis.naming import fit_title, model_name
 from llt_core.errors import InputError
-from llt_core.models.base import Model
-from llt_core.models.fit import Fit
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
 from pages.components import links
 from pages.components.display import aside, literal, refuse
 from pages.components.pickers import bound

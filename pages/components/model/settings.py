@@ -9,9 +9,9 @@ import streamlit as st
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.priors import Prior
-from llt_core.models.base import About, Model
+from llt_core.models.specification import About, Model
 from llt_core.models.glossary import label
-from llt_core.models.methods import Method
+from llt_core.estimators.standard import Method
 from pages.components.display import literal
 from pages.components.pickers import kept
 from pages.components.state import workspace

@@ -12,7 +12,7 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.examples import Example
 from llt_core.data.series import series_cohort
 from llt_core.errors import InputError
-from llt_core.models.standalone import Result, Standalone
+from llt_core.further.base import Result, Standalone
 from llt_core.wording import quoted
 from pages.components import links
 from pages.components.display import aside, literal, refuse

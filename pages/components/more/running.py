@@ -9,7 +9,7 @@ import streamlit as st
 from llt_core.analysis.standalone import words_for
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
-from llt_core.models.standalone import Result, Standalone
+from llt_core.further.base import Result, Standalone
 from pages.components import live
 from pages.components.jobs import POLL, Job
 from pages.components.model.settings import choose_settings

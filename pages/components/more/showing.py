@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.standalone import describe_result, parameter_table, rates_note, words_for
-from llt_core.models.standalone import Result, Sampled
+from llt_core.further.base import Result, Sampled
 from pages.components.about import notes_of, show_notes
 from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
 from pages.components.display import aside, bullets, guarded, table, verdict, warn

@@ -4,17 +4,17 @@ import streamlit as st
 
 from llt_core.analysis.naming import outcome_title, time_title
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.models.fit import Fit
-from llt_core.models.messm.mcem import MonteCarloFit
-from llt_core.models.messm.population import (
+from llt_core.results.fit import Fit
+from llt_core.estimators.papers.mcem import MonteCarloFit
+from llt_core.analysis.states import (
     conditional_density,
     has_density,
     most_visited,
     one_step_forecasts,
     population_state,
 )
-from llt_core.models.outcome import whole
-from llt_core.models.posterior import Posterior
+from llt_core.results.outcome import whole
+from llt_core.results.posterior import Posterior
 from llt_core.plots.chains import trace_plot
 from llt_core.plots.states import conditional_density_plot, one_step_plot, population_plot
 from pages.components.display import aside, chart, guarded

@@ -19,8 +19,8 @@ from llt_core.analysis.predictions import one_step
 from llt_core.analysis.ranges import stopped_at, where_it_leaves, wholly_outside
 from llt_core.analysis.tables import fixed, percent, readable
 from llt_core.data.score_range import ScoreRange
-from llt_core.models.fit import Fit
-from llt_core.models.outcome import whole
+from llt_core.results.fit import Fit
+from llt_core.results.outcome import whole
 from llt_core.wording import as_given
 from pages.components.display import aside, guarded, literal, table, warn
 from pages.components.pickers import kept

@@ -1,0 +1,109 @@
+"""Dynamic regression as users specify it, and its posterior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from llt_core.arrays import Floats
+from llt_core.data.cohort import Cohort
+from llt_core.data.formula import parse_formula
+from llt_core.data.waves import checked_choice
+from llt_core.models.specification import About, option
+from llt_core.further.dynamic.process import wave_process
+from llt_core.further.base import Result, Sampled, Standalone, gibbs, intervals
+
+EQUATIONS = r"""y_{ij} = x_{ij}'\beta_{t(ij)} + b_i + \varepsilon_{ij},
+    \quad b_i \sim N(0, \sigma^2_\alpha), \quad \varepsilon_{ij} \sim N(0, \sigma^2_\varepsilon) \\
+    \beta_t = \beta_{t-1} + \eta_t, \quad \eta_t \sim N(0, \delta_t\,\Sigma)"""
+
+
+@dataclass(frozen=True)
+class WaveModel(Standalone):
+    """`waves` is how many waves to form, or the times at which new ones begin."""
+
+    waves: int | tuple[float, ...] | None = option(
+        None, "Number of waves", "Visits close in time are grouped, and share their effects."
+    )
+    subject_intercepts: bool = option(
+        True,
+        "Give each subject a level of their own",
+        "Without this, one person's scores count as independent, and the bands are wrong.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "waves", checked_choice(self.waves))
+
+    def _process_for(self, cohort: Cohort) -> Any:
+        return wave_process(cohort, parse_formula(self.formula), self.waves, bool(self.subject_intercepts))
+
+
+class WaveResult(Result):
+    @property
+    def paths(self) -> pd.DataFrame:
+        """One row for each term and wave: term, time, estimate, lower, upper."""
+        return self._process.path_table(self._paths)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """By term, the effect at the last wave less that at the first."""
+        terms = pd.Index(self._process.design.terms, name="term")
+        return self._changes[["estimate", "lower", "upper"]].set_axis(terms)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By term, the effect if it is held constant over the waves."""
+        return self._process.constant_effects(self._ratio)
+
+    @property
+    def waves(self) -> pd.DataFrame:
+        return self._process.waves.table
+
+    @property
+    def _paths(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    @property
+    def _changes(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    @property
+    def _ratio(self) -> float:
+        """τ²/σ²."""
+        raise NotImplementedError
+
+
+class DynamicPosterior(Sampled, WaveResult):
+    @cached_property
+    def _path_draws(self) -> Floats:
+        return self._process.paths_in(self._records())
+
+    @cached_property
+    def _paths(self) -> pd.DataFrame:
+        return intervals(self._path_draws.mT)
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return intervals(self._path_draws[:, -1] - self._path_draws[:, 0])
+
+    @property
+    def _ratio(self) -> float:
+        between = self._draws["intercept_var"].mean() if self._process.intercepts else 0.0
+        return float(between / self._draws["noise_var"].mean())
+
+
+@dataclass(frozen=True)
+class DynamicRegression(WaveModel):
+    """Each effect is a random walk over the waves, with a drift of its own."""
+
+    about = About(
+        name="dynamic regression",
+        title="Gibbs sampling",
+        summary="Each effect drifts at its own pace, and the bands carry the uncertainty about that pace.",
+        equations=EQUATIONS + r", \quad \Sigma \sim \text{inverse-Wishart}",
+        methods=(gibbs(DynamicPosterior),),
+        samplers={"blocked": "All waves at once", "paper": "One wave at a time, as in the paper (mixes slowly)"},
+        illustration={},
+    )

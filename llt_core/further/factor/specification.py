@@ -1,0 +1,126 @@
+"""The dynamic factor model as users specify it, and its posterior."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.cohort import Cohort
+from llt_core.data.formula import parse_formula
+from llt_core.errors import InputError
+from llt_core.inference.mixture import Components, summarise
+from llt_core.inference.progress import Progress, report
+from llt_core.kernels.statespace import StateSpace, smooth_states
+from llt_core.models.specification import About, option
+from llt_core.further.factor.battery import battery_of
+from llt_core.further.factor.process import FactorProcess
+from llt_core.results.fit import positions_among
+from llt_core.further.base import Sampled, Standalone, gibbs, intervals
+from llt_core.wording import quoted
+
+MOST_TESTS = 20
+_MEMBERS = 200  # draws that paths are averaged over
+_SUBJECTS_AT_ONCE = 500
+
+
+class FactorPosterior(Sampled):
+    @property
+    def subjects(self) -> pd.Index:
+        return self._process.battery.subjects
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By `outcome ~ term`."""
+        return self._table.loc[list(self._process.terms)].rename_axis("term")
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """By outcome, its rise for one unit of the factor, which is in the first test's units."""
+        loadings = self._process.unpacked(self._records())[0]
+        return self._by_test(loadings / loadings[:, :1])
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """By outcome, the factor's share of the variance that the terms leave."""
+        loadings, noise, _ = self._process.unpacked(self._records())
+        return self._by_test(loadings**2 / (loadings**2 + noise))
+
+    def trajectories(self, *, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
+        """The factor at each visit, given all of that subject's scores: subject, time, mean, sd, lower, upper."""
+        positions, tables = positions_among(self.subjects, subjects), []
+        for first in range(0, len(positions), _SUBJECTS_AT_ONCE):
+            report(Progress("Following each subject", first / len(positions)))
+            tables.append(self._paths_of(positions[first : first + _SUBJECTS_AT_ONCE]))
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        tests, loadings = self._process.tests, self._process.unpacked(self._records())[0]
+        notes = []
+        if np.quantile(np.abs(loadings[:, 0]), 0.025) < 0.15 * np.median(np.abs(loadings[:, 0])):
+            notes.append(
+                f"{quoted(tests[0])} sets the factor's scale but may have no part in it, so the loadings are "
+                "unsteady; put the test with the largest share first."
+            )
+        if len(tests) == 2:
+            notes.append("With two tests, the shares rest on how the factor carries over in time; three are safer.")
+        return tuple(notes)
+
+    def _by_test(self, draws: Floats) -> pd.DataFrame:
+        return intervals(draws).set_axis(pd.Index(self._process.tests, name="outcome"))
+
+    def _paths_of(self, chosen: Ints) -> pd.DataFrame:
+        process, occasions = self._process, self._process.battery.occasions
+        rows, own = occasions.rows_of(chosen), occasions.take(chosen)
+        counts, residuals, bases = (sums[rows] for sums in process.battery.sums)
+        parts, ones = [], np.ones(len(rows))
+        for record in self._records(_MEMBERS):
+            (loadings, noise, correlation), linear = process.unpacked(record), record[process.size :]
+            explained = np.column_stack([bases[:, block] @ linear[block] for block in process.battery.blocks])
+            # An occasion's scores say as much about the factor as one score with this loading and unit noise.
+            reach, carried = np.sqrt(counts @ (loadings**2 / noise)), process.carried(correlation, rows)[:, None, None]
+            scores = (residuals - explained) @ (loadings / noise) / np.where(reach > 0, reach, np.nan)
+            system = StateSpace(reach[:, None, None], carried, 1 - carried**2, np.eye(1), np.eye(1))
+            mean, cov, _ = smooth_states(system, own.starts, scores[:, None]).smoothed
+            parts.append(
+                Components(np.arange(len(rows)), ones, loadings[0] * mean.ravel(), loadings[0] ** 2 * cov.ravel())
+            )
+        return pd.DataFrame({"subject": self.subjects[chosen[own.owner]], "time": own.times, **summarise(parts)})
+
+
+@dataclass(frozen=True)
+class FactorModel(Standalone):
+    """Tests share one factor, with a path for each subject, as in `FactorModel("fluency + memory + speed ~ years")`."""
+
+    lag: bool = option(
+        False,
+        "Let each measure depend on the last visit's scores",
+        "As in the paper's economic series. The factor is then what the measures' surprises share.",
+    )
+
+    about = About(
+        name="dynamic factor model",
+        title="Shared factor",
+        summary="Each test reflects one ability that moves over time, plus noise of its own.",
+        equations=r"""y_{ijk} = x_{ij}'\beta_k + a_k f_{ij} + \varepsilon_{ijk},
+            \quad \varepsilon_{ijk} \sim N(0, \omega_k), \quad a_1 = 1 \\
+            f_{ij} = \gamma^{\delta_{ij}} f_{i,j-1} + v_{ij},
+            \quad v_{ij} \sim N\!\left(0, \sigma^2 \tfrac{1 - \gamma^{2\delta_{ij}}}{1 - \gamma^2}\right)""",
+        methods=(gibbs(FactorPosterior),),
+        samplers={"collapsed": "Fully collapsed", "paper": "Partly collapsed, as in the paper (mixes slowly)"},
+        illustration={},
+        several_outcomes=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 2 <= len(parse_formula(self.formula).outcomes) <= MOST_TESTS:
+            raise InputError(
+                f"A shared factor needs from 2 to {MOST_TESTS} tests; name them as in fluency + memory + speed ~ years."
+            )
+
+    def _process_for(self, cohort: Cohort) -> Any:
+        return FactorProcess(battery_of(cohort, parse_formula(self.formula), bool(self.lag)))

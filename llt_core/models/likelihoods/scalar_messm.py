@@ -1,0 +1,231 @@
+"""The scalar mixed-effects state space model.
+
+    y = x'β + X + N(0, R),    X[t + 1] = θᵢ X[t] + N(0, Q),    X[first visit] ~ N(τ, A),    θᵢ ~ N(θ, D)
+
+The coordinates are those of (θ, D, Q, R, A). The linear parameters are γ and then τ, where it is estimated.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.visits import Visits, starts_of
+from llt_core.inference.chains import Sampler
+from llt_core.inference.mixture import Components
+from llt_core.inference.parameters import Location, Space, Variance
+from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal, Prior, Priors
+from llt_core.kernels.persistence import dynamics, linear_products, node_logliks
+from llt_core.kernels.quadrature import resolving_grids
+from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
+from llt_core.models.dynamics import grid
+from llt_core.estimators.sampling.scalar_messm import collapsed_sampler
+from llt_core.models.likelihoods.general_messm import GeneralMESSM
+from llt_core.estimators.maximum.scalar_messm import maximise_integrated
+from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, read_structure
+from llt_core.models.likelihoods.base import (
+    Maximum,
+    Member,
+    Process,
+    Regression,
+    change_moments,
+    columns_to_smooth,
+    evidence_for,
+    level_moments,
+    normalised,
+)
+
+_MOST_NODES = 2_000  # on each side of zero
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarMESSM(Process):
+    step: float
+    initial_mean: float | None  # None where it is estimated
+
+    @cached_property
+    def space(self) -> Space:
+        # θ compounds over a gap, so its natural scale shrinks as the steps get finer.
+        per_gap = float(self.steps[self.steps > 0].mean())
+        return Space(
+            (
+                Location("theta", 1.0, 1 / per_gap, Normal(0.5, 1.0)),
+                Variance("theta_var", (0.25 / per_gap) ** 2, HalfNormal(0.25)),
+                Variance("state_var", self.change_var / per_gap, self.weak_prior()),
+                Variance("noise_var", self.change_var, self.weak_prior()),
+                Variance("initial_var", self.total_var, self.weak_prior()),
+            )
+        )
+
+    @cached_property
+    def total_var(self) -> float:
+        residual = self.visits.residual
+        return float(np.mean((residual - (residual.mean() if self.initial_mean is None else self.initial_mean)) ** 2))
+
+    @cached_property
+    def steps(self) -> Ints:
+        return grid.steps_between(self.visits, self.step)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (grid.describe(self.design, self.step),)
+
+    @property
+    def linear_names(self) -> tuple[str, ...]:
+        return ("initial_mean",) if self.initial_mean is None else ()
+
+    @cached_property
+    def general(self) -> GeneralMESSM:
+        """The same model, for the methods that only the general form has."""
+        structure = read_structure((self.design.formula.outcome.label,), dict.fromkeys((*MATRICES, *FAMILIES)))
+        return GeneralMESSM(
+            self.design, structure, self.step, None if self.initial_mean is None else (self.initial_mean,)
+        )
+
+    def prior_kinds(self) -> dict[str, tuple[type, ...]]:
+        return super().prior_kinds() | self.general.coordinates.prior_kinds()
+
+    def unpack(self, x: Floats, linear: Floats) -> tuple[float, float, Floats]:
+        """θ, the signed root of D, and the kernels' (Q, R, A, τ)."""
+        theta, *variances = (self.units * x[:5]).tolist()
+        tau = self.initial_state(linear)
+        return 1 + theta, variances[0], np.array([variances[1] ** 2, variances[2] ** 2, variances[3] ** 2, tau])
+
+    def initial_state(self, linear: Floats) -> float:
+        return float(linear[-1] if self.initial_mean is None else self.initial_mean)
+
+    def chain_rule(self, x: Floats, by_parameter: Floats, by_residual: Floats) -> tuple[Floats, Floats]:
+        """From the kernel's derivatives to those by x and by the linear parameters."""
+        by_x = by_parameter[:5] * self.units * np.concatenate([[1, 1], 2 * self.units[2:] * x[2:5]])
+        return by_x, np.concatenate([-by_residual @ self.visits.basis, by_parameter[5:][: len(self.linear_names)]])
+
+    def regression(self, thetas: Floats, shared: Floats, prior: Floats) -> Regression | None:
+        """Of the linear parameters, given each subject's θᵢ."""
+        products = linear_products(self.visits.columns, self.steps, self.visits.starts, thetas, shared)
+        if self.initial_mean is not None:
+            with np.errstate(all="ignore"):
+                products = self._with_known_start.T @ products @ self._with_known_start
+        return Regression.of(products + prior)
+
+    def maximise(self, restricted: bool) -> Maximum:
+        return maximise_integrated(self)
+
+    def sampler(self, priors: Priors, kind: str) -> Sampler:
+        plain = {name: _as_scalar(name, prior) for name, prior in priors.items()}
+        return collapsed_sampler(self, plain)
+
+    def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
+        return maximum.wald(weights)
+
+    def levels(self, member: Member, visits: Visits, kind: str) -> Components:
+        """A mixture over θᵢ, weighted by only the scores that the estimate may use."""
+        subjects, deviations, _ = self._nodes(member, visits, 1)
+        copies, rows = visits.take(subjects), visits.rows_of(subjects)
+        signal, regressors, remaining = self._smooth(member, copies, deviations)
+        with np.errstate(all="ignore"):
+            mean, variance, _ = level_moments(signal, copies, regressors, member, kind)
+            mean += (self.initial_mean or 0.0) * remaining
+        _, evidence = evidence_for(signal.loglik, copies, kind)
+        return Components(rows, normalised(evidence - deviations[copies.owner] ** 2 / 2, rows), mean, variance)
+
+    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        subjects, deviations, _ = self._nodes(member, visits, 1)
+        copies = visits.take(subjects)
+        earlier, later = (copies.first + (rows - visits.first)[subjects] for rows in (earlier, later))
+        system, remaining = self._system(member, copies, deviations)
+        with np.errstate(all="ignore"):
+            regressors, residual = self._regressors_and_residual(copies, remaining)
+            signal = smooth_change(system, copies.starts, columns_to_smooth(regressors, residual, member), earlier)
+            mean, variance = change_moments(signal, copies, regressors, member, earlier, later)
+            mean += (self.initial_mean or 0.0) * (remaining[later] - remaining[earlier])
+        return Components(
+            subjects, normalised(signal.loglik[copies.last] - deviations**2 / 2, subjects), mean, variance
+        )
+
+    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
+        # One member's nodes would show as lumps in a quantile; many members' smooth each other out.
+        refinement = 1 if covariance is None else 4
+        subjects, deviations, spacing = self._nodes(member, visits, refinement)
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        thetas = theta + sd * deviations
+        scored = self.residual_at(member.linear, visits), grid.steps_between(visits, self.step), visits.starts
+        weight = normalised(node_logliks(*scored, subjects, thetas, shared) - deviations**2 / 2, subjects)
+        variance = (sd * spacing * refinement / 4) ** 2 / 12
+        if covariance is not None:
+            # θᵢ's posterior mean follows an error in θ in proportion to the share of D that the data leave unresolved.
+            centred = deviations - np.bincount(subjects, weight * deviations)[subjects]
+            unresolved = np.bincount(subjects, weight * centred**2)[subjects] if sd else 1.0
+            variance = variance + unresolved**2 * covariance[0, 0] * self.units[0] ** 2
+        return {"theta": Components(subjects, weight, thetas, variance)}
+
+    def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
+        system, remaining = self._system(member, visits, rng.standard_normal(visits.n_subjects))
+        start = self.unpack(member.x, member.linear)[2][3]
+        terms = visits.basis @ member.linear[: visits.basis.shape[1]]
+        return terms + start * remaining + simulate_signal(system, visits.starts, rng)
+
+    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
+        theta, _, shared = self.unpack(member.x, member.linear)
+        steps = np.maximum(elapsed, 0) / self.step if theta > 0 else grid.cells(np.maximum(elapsed, 0), self.step)
+        slopes = np.zeros((len(elapsed), len(self.space) + self.n_linear))
+        if self.initial_mean == 0:
+            return np.zeros(len(elapsed)), slopes
+        slopes[:, 0] = shared[3] * steps * theta ** (steps - 1) * self.units[0]
+        if self.initial_mean is None:
+            slopes[:, -1] = theta**steps
+        return shared[3] * theta**steps, slopes
+
+    @cached_property
+    def _with_known_start(self) -> Floats:
+        """Moves a known τ's regressor into the residual."""
+        mapping = np.delete(np.eye(self.n_linear + 2), -2, axis=1)
+        mapping[-2, -1] = -(self.initial_mean or 0.0)
+        return mapping
+
+    @cached_property
+    def units(self) -> Floats:
+        """Of θ − 1, and of the roots of the four variances."""
+        theta, *variances = self.space.values(np.ones(5)).values()
+        return np.array([theta - 1, *np.sqrt(variances)])
+
+    def _nodes(self, member: Member, visits: Visits, refinement: int) -> tuple[Ints, Floats, Floats]:
+        """An even grid of z for each subject, which serves the prior and every posterior on the way to the last."""
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        if sd == 0:
+            return np.arange(visits.n_subjects), np.zeros(visits.n_subjects), np.zeros(visits.n_subjects)
+        scored = visits.scored()
+        residual, steps = self.residual_at(member.linear, scored), grid.steps_between(scored, self.step)
+        spacing, reach = resolving_grids(residual, steps, scored.starts, theta, sd, shared).T
+        spacing = np.maximum(np.minimum(spacing, 0.5) / refinement, reach / _MOST_NODES)
+        half = np.ceil(reach / spacing).astype(np.int64)
+        subjects = np.repeat(np.arange(visits.n_subjects), 2 * half + 1)
+        places = np.arange(len(subjects)) - (starts_of(2 * half + 1)[:-1] + half)[subjects]
+        return subjects, places * spacing[subjects], spacing[subjects]
+
+    def _system(self, member: Member, visits: Visits, deviations: Floats) -> tuple[System, Floats]:
+        theta, sd, shared = self.unpack(member.x, member.linear)
+        steps = grid.steps_between(visits, self.step)
+        decay, drive, remaining = dynamics(steps, visits.starts, theta + sd * deviations, shared)
+        system = System(
+            np.ones((visits.n_rows, 1)), decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1), shared[1]
+        )
+        return system, remaining
+
+    def _smooth(self, member: Member, visits: Visits, deviations: Floats) -> tuple[Signal, Floats, Floats]:
+        system, remaining = self._system(member, visits, deviations)
+        with np.errstate(all="ignore"):
+            regressors, residual = self._regressors_and_residual(visits, remaining)
+            return smooth(system, visits.starts, columns_to_smooth(regressors, residual, member)), regressors, remaining
+
+    def _regressors_and_residual(self, visits: Visits, remaining: Floats) -> tuple[Floats, Floats]:
+        """τ enters the mean as τ · θᵢᵗ: one more regressor, or a known part of the score."""
+        if self.initial_mean is None:
+            return np.column_stack([visits.basis, remaining]), visits.residual
+        return visits.basis, visits.residual - self.initial_mean * remaining
+
+
+def _as_scalar(name: str, prior: Prior) -> Prior:
+    if isinstance(prior, InverseWishart):
+        return InverseGamma(prior.df / 2, float(prior.scale_for(name, 1, 1)[0, 0]) / 2)
+    return prior

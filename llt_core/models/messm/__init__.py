@@ -1,1 +1,0 @@
-"""The mixed-effects state space model."""

@@ -1,0 +1,150 @@
+"""What every model specification shares: a formula, and the stages of a fit."""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+from llt_core.data.cohort import Cohort
+from llt_core.data.design import Design
+from llt_core.data.formula import Formula, parse_formula
+from llt_core.data.outcomes import design_for
+from llt_core.errors import InputError
+from llt_core.inference.chains import check_settings
+from llt_core.inference.parameters import check_priors
+from llt_core.inference.priors import Priors
+from llt_core.inference.progress import Progress, report
+from llt_core.results.fit import Fit, require_choice
+from llt_core.estimators.standard import Method, Settings
+from llt_core.models.likelihoods.base import Process
+from llt_core.wording import listed, quoted
+
+
+@dataclass(frozen=True)
+class About:
+    """How the dashboard presents a model, so that no page needs to know one by name."""
+
+    name: str
+    title: str
+    summary: str
+    equations: str  # LaTeX
+    methods: tuple[Method, ...]  # the default first
+    samplers: Mapping[str, str]  # from key to words, the default first
+    illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
+    several_outcomes: bool = False
+    full_name: str = ""  # for a methods paragraph
+    subject_levels: bool = False  # whether it always gives each subject a level, which a formula may write as (1 | id)
+
+    def method(self, key: str | None) -> Method:
+        for method in self.methods:
+            if key in (None, method.key):
+                return method
+        choices = listed((quoted(method.key) for method in self.methods), last="or")
+        raise InputError(f"The {self.name} cannot be fitted by {quoted(key)}; use {choices}.")
+
+
+def option(
+    default: Any,
+    label: str,
+    help: str,
+    choices: Mapping[Any, str] | None = None,
+    editor: str = "",
+    *,
+    positional: bool = False,
+) -> Any:
+    """A field of a specification, with the words that the dashboard and the command line show for it.
+
+    It is keyword-only unless `positional`, so that the order of options is no promise to users.
+    """
+    words = {"label": label, "help": help, "choices": choices, "editor": editor}
+    return field(default=default, kw_only=not positional, metadata=words)
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    formula: str
+    about: ClassVar[About]
+
+    def __post_init__(self) -> None:
+        formula = parse_formula(self.formula)
+        if formula.others and not self.about.several_outcomes:
+            raise InputError(
+                f"The {self.about.name} takes one outcome; put only one before the ~, with back-quotes round a name "
+                "that has spaces or signs, or I(a + b) for a sum."
+            )
+        for setting in fields(self)[1:]:
+            choices = (True, False) if isinstance(setting.default, bool) else setting.metadata["choices"]
+            if choices and (value := getattr(self, setting.name)) not in tuple(choices):
+                raise InputError(f"{setting.name} cannot be {value!r}; use {listed(map(repr, choices), last='or')}.")
+        self._adopt_random_terms(formula)
+
+    def _adopt_random_terms(self, formula: Formula) -> None:
+        """(time | id) turns on `random_slope`, so that whatever describes the model need only read its options.
+
+        The names in a random term are checked later, against the cohort.
+        """
+        for term in formula.random:
+            columns = listed(quoted(factor.label) for slope in term.slopes for factor in slope)
+            if term.slopes and not hasattr(self, "random_slope"):
+                raise InputError(
+                    f"The {self.about.name} has no random slope on {columns}; remove {quoted(term.label)}, or use "
+                    "the LLT or the LMEM, which can have one on time."
+                )
+            if not getattr(self, "subject_intercepts", self.about.subject_levels):
+                raise InputError(
+                    f"This {self.about.name} has no random level for each {quoted(term.groups[0][0].label)}; remove "
+                    f"{quoted(term.label)}, or use the LLT or the LMEM, which give one to each subject."
+                )
+            if term.slopes:
+                object.__setattr__(self, "random_slope", True)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Sentences on parameters that no amount of data could tell apart."""
+        return ()
+
+    def fit(
+        self,
+        cohort: Cohort,
+        method: str | None = None,
+        *,
+        draws: int = 1000,
+        warmup: int = 500,
+        chains: int = 4,
+        seed: int | None = None,
+        priors: Priors | None = None,
+        sampler: str | None = None,
+        partitions: int | None = None,
+    ) -> Fit:
+        """Each method reads only its own settings. Without a `seed`, one is chosen and kept as `fit.seed`."""
+        chosen = self.about.method(method)
+        for name, value in {"priors": priors or None, "sampler": sampler, "partitions": partitions}.items():
+            if value is not None and name not in chosen.settings:
+                raise InputError(f"A fit by {chosen.name} uses no {name}; leave that out, or choose another method.")
+        check_settings(draws, warmup, chains, seed)
+        sampler = sampler or next(iter(self.about.samplers))
+        require_choice(f"sampler of the {self.about.name}", sampler, tuple(self.about.samplers))
+        report(Progress("Checking the data"))
+        process = self._process_for(cohort)
+        check_priors(priors or {}, process.prior_kinds())
+        report(Progress("Finding the best fit"))
+        seed = secrets.randbelow(2**31) if seed is None else int(seed)
+        return chosen.run(self, process, Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions))
+
+    def _process_for(self, cohort: Cohort) -> Process:
+        process = self._bind(design_for(cohort, parse_formula(self.formula)))
+        _check_names(process)
+        return process
+
+    @abstractmethod
+    def _bind(self, design: Design) -> Process: ...
+
+
+def _check_names(process: Process) -> None:
+    """Terms and parameters share one table of draws."""
+    names = [*process.design.terms, *process.space.names, *process.linear_names]
+    if twin := next((name for i, name in enumerate(names) if name in names[:i]), None):
+        raise InputError(
+            f"The model already uses the name {quoted(twin)}; rename the column, or write it as I({twin})."
+        )

@@ -35,7 +35,7 @@ def main() -> int:
         if options.only in name:
             begun = time.process_time()
             fit = model.fit(cohort, draws=options.draws, warmup=options.warmup, seed=options.seed)
-            seconds, table, failed = time.process_time() - begun, fit._table, failed or not fit.converged
+            seconds, table, failed = time.process_time() - begun, fit.estimate.table, failed or not fit.converged
             figures = f"{table['rhat'].max():.3f} | {table['ess'].min():,.0f} | {table['ess_tail'].min():,.0f}"
             print(f"| {name} | {figures} | {seconds:.0f} | {'yes' if fit.converged else 'no'} |", flush=True)
     return int(failed)

@@ -92,7 +92,7 @@ def posterior(_: Path | None) -> Iterator[Row]:
     table, model = timed_cohort(2000), llt.LLT(FORMULA)
     priors = dict.fromkeys(["intercept_var", "walk_var", "noise_var"], VARIANCE) | {"coefficients": WIDE}
     seconds, fit = timed(partial(fitted, model, table, "gibbs", priors=priors, seed=1), 2)
-    design, race = fit._process.design, partial(raced, "LLT, 2,000 subjects", seconds, fit)
+    design, race = fit.design, partial(raced, "LLT, 2,000 subjects", seconds, fit)
     for peer, glm, draws in (("JAGS", False, 1000), ("JAGS with glm", True, 500)):
         yield race(peer, peers.in_r("jags_llt", table, prior=PRIOR, glm=glm, warmup=100, draws=draws))
     yield race("NumPyro", peers.nuts(table, design.encoder.matrix(design.frame), PRIOR, 300))
@@ -116,10 +116,12 @@ def scale(_: Path | None) -> Iterator[Row]:
     for subjects in (20_000, 100_000, 1_000_000):
         work = partial(fitted, MODELS["walk"][1], table := timed_cohort(subjects))
         seconds, fit = timed(work, 3)
-        process, matrix = fit._process, np.ascontiguousarray(fit._process.visits.basis)
-        one_pass = timed(partial(process.filter.products, process.values_at(fit._centre.x)), 9)[0]
+        likelihood, matrix = fit.likelihood, np.ascontiguousarray(fit.design.visits.basis)
+        one_pass = timed(partial(likelihood.filter.products, likelihood.space.system_values(fit.estimate.centre.x)), 9)[
+            0
+        ]
         floor = timed(partial(np.matmul, matrix.T, matrix), 9)[0]
-        del fit, process, matrix
+        del fit, likelihood, matrix
         tracemalloc.start()
         terms, peak = len(work().coefficients), tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

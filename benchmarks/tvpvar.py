@@ -17,15 +17,15 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import llt_core as llt
 from llt_core.data.series_examples import SERIES
-from llt_core.inference.conditionals import draw_inverse_wishart
 from llt_core.further.tvpvar.process import regressors
+from llt_core.inference.conditionals import draw_inverse_wishart
 
 ROUNDS = 5
 Iteration = Callable[[], None]
 
 
 def ours(fit: Any) -> Iteration:
-    sampler, state, rng = fit._run.sampler, fit._run.states[0], np.random.default_rng(1)
+    sampler, state, rng = fit.estimate.run.sampler, fit.estimate.run.states[0], np.random.default_rng(1)
 
     def iterate() -> None:
         nonlocal state
@@ -36,7 +36,7 @@ def ours(fit: Any) -> Iteration:
 
 def theirs(fit: Any, method: str) -> Iteration:
     """The paper's sweep, with our own draws of the variances, so that only the draw of the states differs."""
-    sampler, point, rng = fit._run.sampler, fit._run.states[0], np.random.default_rng(1)
+    sampler, point, rng = fit.estimate.run.sampler, fit.estimate.run.states[0], np.random.default_rng(1)
     x, y, size = regressors(point.values), point.values[1:], len(point.drift)
     model = MLEModel(y, k_states=size)
     model["design"] = np.stack([np.kron(np.eye(y.shape[1]), row) for row in x], axis=-1)

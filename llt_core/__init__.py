@@ -4,21 +4,21 @@ from llt_core.analysis.comparing import compare
 from llt_core.analysis.effects import adjusted_means, slopes
 from llt_core.analysis.findings import findings
 from llt_core.analysis.joint import anova, joint_tests
+from llt_core.analysis.states import conditional_density, one_step_forecasts, population_state
 from llt_core.data.cohort import Cohort
 from llt_core.data.examples import example_table
 from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
 from llt_core.export.saved import load, save
-from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
-from llt_core.inference.progress import Monitor
 from llt_core.further.conjugate.dlm import ConjugateDLM
 from llt_core.further.conjugate.regression import ConjugateRegression
 from llt_core.further.dynamic.specification import DynamicRegression
 from llt_core.further.factor.specification import FactorModel
-from llt_core.analysis.states import conditional_density, one_step_forecasts, population_state
-from llt_core.results.outcome import for_outcome
-from llt_core.registry import LLT, LMEM, MESSM
 from llt_core.further.tvpvar.specification import TVPVAR
+from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
+from llt_core.inference.progress import Monitor
+from llt_core.registry import LLT, LMEM, MESSM
+from llt_core.results.outcome import for_outcome
 
 __all__ = [
     "LLT",

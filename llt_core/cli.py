@@ -23,14 +23,12 @@ from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempt_at
 from llt_core.inference.progress import Monitor, Progress
+from llt_core.registry import MODELS
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
-from llt_core.registry import MODELS
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (
-    "sheet", "header_row", "separator", "decimal", "date_order", "encoding", "label_order", "keep_missing_codes",
-)
     "sheet",
     "header_row",
     "separator",

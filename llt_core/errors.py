@@ -1,5 +1,7 @@
 """The exceptions that users meet."""
 
+from llt_core.wording import listed, quoted
+
 
 class InputError(ValueError):
     """A file, column, formula or setting was refused. The message names the cause and the remedy."""
@@ -15,3 +17,8 @@ class CopiedRowsError(InputError):
 
 class Stopped(Exception):
     """Work was stopped before it had anything to keep."""
+
+
+def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{quoted(value)} is not a {what}; use {listed(map(quoted, choices), last='or')}.")

@@ -17,7 +17,7 @@ from llt_core.results.fit import Fit
 
 def autocorrelation(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
     """By gap: the data's correlation about the terms' mean, the model's, and where 95% of the model's cohorts lie."""
-    visits = enough_subjects(fit._process.visits)
+    visits = enough_subjects(fit.design.visits)
     terms = np.column_stack([np.ones(visits.n_rows), visits.basis])  # a diffuse fit has no intercept of its own
     pairs, inverse = pairs_by_gap(visits), np.linalg.pinv(terms, rcond=1e-9)
 

@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from llt_core.analysis.contrasts import Contrast, Means
-from llt_core.analysis.effects import Quantity, entry_covariate, groupings, intervals
+from llt_core.analysis.effects import entry_covariate, groupings
 from llt_core.analysis.joint import added_terms_test
 from llt_core.arrays import Flags
 from llt_core.data.expression import Factor
 from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import ENTRY
 from llt_core.errors import InputError
-from llt_core.models.specification import Model
-from llt_core.results.fit import Fit
 from llt_core.models.llt import LLT
+from llt_core.models.specification import Model
+from llt_core.results.estimate import Quantity
+from llt_core.results.fit import Fit
 
 # Gaps between two fits' rates, in standard errors of the one that is trusted.
 APART = 1.5  # found a skewed cohort, and not one drawn from the MESSM
@@ -64,7 +65,7 @@ def rates_of(means: Means, contrasts: Sequence[Contrast]) -> list[Quantity]:
 
 def apart(own: Sequence[Quantity], trusted: Fit, others: Sequence[Quantity], limit: float) -> Flags:
     """Which of `own` lie more than `limit` standard errors from the same quantities of the `trusted` fit."""
-    table = intervals(trusted, others)
+    table = trusted.estimate.intervals(others)
     gaps = np.abs([quantity.estimate for quantity in own] - table["estimate"].to_numpy())
     return (gaps > limit * table["se"].to_numpy()) & (table["se"].to_numpy() > 1e-9 * table["se"].max())
 
@@ -77,9 +78,9 @@ def _any_apart(fit: Fit, trusted: Fit, limit: float) -> bool:
 
 def llt_for(fit: Fit) -> Fit | None:
     """The LLT with the same terms. Where the MESSM's state carries the mean, the LLT needs terms for that too."""
-    design, time = fit._process.design, in_formula(fit.cohort.time)
+    design, time = fit.design, in_formula(fit.cohort.time)
     formula = with_one_outcome(fit.model.formula, design.formula.outcome)
-    if fit._process.typical_state(fit._centre, np.ones(1))[1].any():
+    if fit.likelihood.typical_state(fit.estimate.centre, np.ones(1))[1].any():
         timed = fit.cohort.time in design.formula.covariates or design.following.rules
         curve = f"ns({time}, 3)" if len(np.unique(design.visits.times)) > 3 else f"C({time})"
         formula += f" + 1{'' if timed else f' + {curve}'}"
@@ -91,8 +92,8 @@ def llt_for(fit: Fit) -> Fit | None:
 
 def _with_entry(fit: Fit) -> Fit | None:
     """The fit with the time at entry as a term, if that matters; crossed with groups too, if that matters further."""
-    design, time, means = fit._process.design, fit.cohort.time, Means(fit)
-    if fit._process.diffuse or not means.is_free(means.rate(()), means.rate):
+    design, time, means = fit.design, fit.cohort.time, Means(fit)
+    if fit.likelihood.diffuse or not means.is_free(means.rate(()), means.rate):
         return None
     if design.clocks and time not in design.formula.covariates:
         term = in_formula(time)  # beside current age, the time since entry does the same job

@@ -14,8 +14,8 @@ from llt_core.data.design import Design
 from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import RETEST
 from llt_core.errors import InputError
-from llt_core.results.fit import Fit
 from llt_core.models.llt import LLT
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, number, quoted
 
 _RARE = 0.01
@@ -24,7 +24,7 @@ _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken
 
 
 def cautions(fit: Fit) -> tuple[str, ...]:
-    design, outcome = fit._process.design, quoted(outcome_name(fit))
+    design, outcome = fit.design, quoted(outcome_name(fit))
     shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
     return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), shape]))
 
@@ -62,7 +62,7 @@ def _dropout(design: Design, outcome: str) -> str | None:
 
 def _curve(fit: Fit, outcome: str) -> str | None:
     """Whether a parabola, for each group that has a rate of its own, fits clearly better than the straight lines."""
-    design, time, by = fit._process.design, fit.cohort.time, main_grouping(fit)
+    design, time, by = fit.design, fit.cohort.time, main_grouping(fit)
     if time not in design.formula.covariates or not is_straight(fit) or (straight := llt_for(fit)) is None:
         return None
     crossed = [spelling(f) for f in design.formula.factors if f.plain_column == by and {by, time} in crossings(fit)]
@@ -82,7 +82,7 @@ def _curve(fit: Fit, outcome: str) -> str | None:
 
 
 def _retest(fit: Fit, outcome: str) -> str | None:
-    design = fit._process.design
+    design = fit.design
     visits = design.visits
     time, practice = visits.within_subjects(np.column_stack([visits.times, visits.elapsed > 0])).T
     if time @ practice > _INSEPARABLE * np.linalg.norm(time) * np.linalg.norm(practice):

@@ -63,7 +63,7 @@ def _in_bands(errors: pd.DataFrame, column: str) -> DataFrameGroupBy:
 
 def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
     """Features of the scores, in the data and in cohorts simulated from the fit; `p` is the share as large."""
-    visits = enough_subjects(fit._process.visits)
+    visits = enough_subjects(fit.design.visits)
     observed = _features(visits, visits.residual)
     simulated = pd.DataFrame([_features(visits, scores) for scores in replicates(fit, visits, seed)])
     lower, estimate, upper = simulated.quantile([TAIL, 0.5, 1 - TAIL]).to_numpy()

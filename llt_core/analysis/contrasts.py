@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from llt_core.analysis.effects import Quantity, crossings, groupings, mean_at, rate_over, typical_window
+from llt_core.analysis.effects import crossings, groupings, mean_at, rate_over, typical_window
 from llt_core.analysis.joint import WaldTest, wald_test
 from llt_core.data.retest import RETEST
+from llt_core.results.estimate import Quantity
 from llt_core.results.fit import Fit
 
 Setting = tuple[tuple[str, Any], ...]  # covariates and the values that they are given
@@ -65,7 +66,7 @@ class Means:
                 continue
             # The interaction is the difference of differences, taken along each covariate in turn.
             cells = [measure(setting) for setting in settings([*others, name], values)]
-            signs = np.ones((1, 1))
+            signs: np.ndarray = np.ones((1, 1))
             for other in (*others, name):
                 signs = np.kron(signs, np.diff(np.eye(len(values[other])), axis=0))
             combined = map(Quantity, signs @ [q.estimate for q in cells], signs @ np.array([q.weights for q in cells]))
@@ -80,7 +81,7 @@ class Means:
 
 def compared_values(fit: Fit) -> dict[str, list[Any]]:
     """For each covariate that can be set: its groups, or else a low and a high value."""
-    design, groups, values = fit._process.design, groupings(fit), {}
+    design, groups, values = fit.design, groupings(fit), {}
     moved = design.following.rules.keys() - design.clocks.keys() | {fit.cohort.time}
     for name in (name for name in design.formula.covariates if name not in moved):
         if name in groups or name == RETEST:

@@ -7,8 +7,7 @@ to the time in question and placed in the group in question. Groups are thus com
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,10 @@ from llt_core.data.encoding import level_name
 from llt_core.data.following import ELAPSED
 from llt_core.data.retest import RETEST
 from llt_core.data.visits import spread_over
-from llt_core.errors import InputError
+from llt_core.errors import InputError, require_choice
 from llt_core.inference.progress import stop_if_asked
-from llt_core.results.fit import Fit, require_choice, require_fit
+from llt_core.results.estimate import Quantity
+from llt_core.results.fit import Fit, require_fit
 from llt_core.wording import number, quoted
 
 _MOST_VALUES = 2  # of a number, for it to be shown as groups
@@ -33,34 +33,12 @@ _TELLS_ENTRY = 0.95  # a covariate's correlation with the time at entry
 FEW_GROUPS = 4
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """Its value at the estimates, and its slopes in (x, linear)."""
-
-    estimate: float
-    weights: Floats
-
-    def __sub__(self, other: "Quantity") -> "Quantity":
-        return Quantity(self.estimate - other.estimate, self.weights - other.weights)
-
-    def __truediv__(self, divisor: float) -> "Quantity":
-        return Quantity(self.estimate / divisor, self.weights / divisor)
-
-    def vanishes_beside(self, other: "Quantity", share: float = 1e-9) -> bool:
-        """Whether the formula makes this exactly zero, so that only rounding is left of it."""
-        return bool(np.abs(self.weights).max(initial=0) <= share * np.abs(other.weights).max(initial=0))
-
-
-def intervals(fit: Fit, quantities: Sequence[Quantity]) -> pd.DataFrame:
-    return fit._contrasts(np.array([q.estimate for q in quantities]), np.array([q.weights for q in quantities]))
-
-
 def groupings(fit: Fit, of_time: bool = False) -> dict[str, list[Any]]:
     """The columns of the formula that divide the cohort, with their values, the reference first.
 
     A flag or visit label that follows time divides visits and not people, and is included only if `of_time`.
     """
-    design = fit._process.design
+    design = fit.design
     found = {factor.plain_column: list(levels) for factor, levels in design.encoder.levels.items()}
     for name in design.formula.covariates:
         column = design.frame[name]
@@ -72,7 +50,7 @@ def groupings(fit: Fit, of_time: bool = False) -> dict[str, list[Any]]:
 
 def crossings(fit: Fit) -> list[set[str]]:
     """The covariates that each term rests on. The time column stands for anything that moves with time."""
-    design = fit._process.design
+    design = fit.design
     columns = ([name for factor in term for name in factor.columns] for term in design.formula.terms)
     return [set().union(*map(design.following.underlying, names)) for names in columns]
 
@@ -86,7 +64,7 @@ def main_grouping(fit: Fit) -> str | None:
 
 def entry_covariate(fit: Fit) -> str | None:
     """Where subjects enter at different times, the covariate that says when, if the formula has one."""
-    design, time = fit._process.design, fit.cohort.time
+    design, time = fit.design, fit.cohort.time
     firsts = design.frame.iloc[design.visits.first].select_dtypes("number")
     varied = [name for name in (time, *design.formula.covariates) if name in firsts and firsts[name].nunique() > 1]
     constant = [name for name in varied if name != time and name not in design.following.rules]
@@ -108,7 +86,7 @@ def is_straight(fit: Fit) -> bool:
 
 def typical_window(fit: Fit) -> tuple[float, float]:
     """The median times of the first and last visits, among subjects who came back, as round numbers."""
-    visits = fit._process.visits
+    visits = fit.design.visits
     returned = visits.elapsed[visits.last] > 0
     first, last = (visits.times[rows[returned]] for rows in (visits.first, visits.last))
     window = np.array([np.quantile(first, 0.5, method="lower"), np.quantile(last, 0.5, method="higher")])
@@ -124,7 +102,7 @@ def typical_window(fit: Fit) -> tuple[float, float]:
 def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> Quantity:
     """Practice is held at its first-visit value unless `changes` says otherwise, so that it does not hide change."""
     stop_if_asked()
-    process, design, centre = fit._process, fit._process.design, fit._centre
+    likelihood, design, centre = fit.likelihood, fit.design, fit.estimate.centre
     rows, share = _kinds_of_subject(design)
     if _time_is_groups(fit):  # a typed time has fewer digits than the visit that it means
         nearest = design.visits.times[np.abs(design.visits.times - time).argmin()]
@@ -134,9 +112,9 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> 
         terms = share @ design.matrix_at(rows, np.full(len(rows), float(time)), changes)
     except InputError as refusal:
         raise InputError(_undefined(design, time, str(refusal))) from None
-    state, slopes = process.typical_state(centre, time - design.visits.times[rows])
+    state, slopes = likelihood.typical_state(centre, time - design.visits.times[rows])
     weights, basis = share @ slopes, terms @ design.to_terms
-    weights[len(process.space) : len(process.space) + len(basis)] += basis
+    weights[len(likelihood.space) : len(likelihood.space) + len(basis)] += basis
     estimate = terms @ design.least_squares + basis @ centre.linear[: len(basis)] + share @ state
     return Quantity(float(estimate), weights)
 
@@ -152,7 +130,7 @@ def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] 
 def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
     """One row for each group of `by` and each time. By default the times span the cohort's visits."""
     _require_one_outcome(fit, "adjusted_means")
-    if fit._process.diffuse:
+    if fit.likelihood.diffuse:
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
         )
@@ -165,7 +143,7 @@ def mean_curves(fit: Fit, times: float | Iterable[float] | None = None, *, by: s
     if not times:
         raise InputError("Adjusted means need at least one time; give a finite number, or a list of them.")
     cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
-    table = intervals(fit, [mean_at(fit, time, changes) for _, time, changes in cells])
+    table = fit.estimate.intervals([mean_at(fit, time, changes) for _, time, changes in cells])
     labels = pd.DataFrame([cell[:2] for cell in cells], columns=["group", "time"])
     return labels.join(table.drop(columns="p", errors="ignore"))
 
@@ -188,12 +166,12 @@ def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | Non
         if not (difference := rates[second] - rates[first]).vanishes_beside(rates[first]):
             rows.append((second, first, difference))
     labels = pd.DataFrame([row[:2] for row in rows], columns=["group", "minus"])
-    return labels.join(intervals(fit, [row[2] for row in rows]))
+    return labels.join(fit.estimate.intervals([row[2] for row in rows]))
 
 
 def held_trends(fit: Fit) -> list[str]:
     """The covariates that tend to rise or fall with time, but are held because they do so by no rule."""
-    design = fit._process.design
+    design = fit.design
     codes = {name: design.frame[name].astype("category").cat.codes for name in design.following.held}
     within = design.visits.within_subjects(np.column_stack([design.visits.times, *codes.values()]))
     return [name for name, r in zip(codes, np.atleast_2d(np.corrcoef(within.T))[0, 1:], strict=True) if abs(r) > 0.3]
@@ -237,12 +215,12 @@ def _undefined(design: Design, time: float, refusal: str) -> str:
 
 
 def _time_is_groups(fit: Fit) -> bool:
-    return any(factor.plain_column == fit.cohort.time for factor in fit._process.design.encoder.levels)
+    return any(factor.plain_column == fit.cohort.time for factor in fit.design.encoder.levels)
 
 
 def _labelled_times(fit: Fit) -> Floats:
     """Where each visit has a mean of its own, the usual time of each; else nothing."""
-    design = fit._process.design
+    design = fit.design
     times = design.frame[fit.cohort.time]
     if _time_is_groups(fit):
         return np.unique(times)
@@ -256,7 +234,7 @@ def _labelled_times(fit: Fit) -> Floats:
 
 def _curve_times(fit: Fit, one_person: bool = False) -> list[float]:
     """Times that span the cohort's visits or, for `one_person`, the follow-up of someone who enters when most do."""
-    visits = fit._process.visits
+    visits = fit.design.visits
     if len(labelled := _labelled_times(fit)):
         return labelled.tolist()
     times = typical_window(fit)[0] + visits.elapsed if one_person else visits.times

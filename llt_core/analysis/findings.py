@@ -13,7 +13,7 @@ from scipy import special
 
 from llt_core.analysis.averages import Averages, apart, averages
 from llt_core.analysis.contrasts import Contrast, Means, Measure, Setting, compared_values, pairs, settings
-from llt_core.analysis.effects import FEW_GROUPS, groupings, held_trends, intervals, is_straight, mean_at
+from llt_core.analysis.effects import FEW_GROUPS, groupings, held_trends, is_straight, mean_at
 from llt_core.analysis.joint import holm, wald_test
 from llt_core.analysis.naming import entry_words, time_words
 from llt_core.analysis.phrases import Row, capitalised, group_words, is_clear, plain, units_of, wald_words
@@ -49,7 +49,7 @@ def why_rates_differ(fit: Fit, found: Averages) -> list[str]:
     """Why the fit's own rates are not the average change within a person, for each cause that `averages` found."""
     reasons = []
     if found.blended:
-        term = "age at entry" if any(map(names_age, fit._process.design.clocks)) else entry_words(fit.cohort)
+        term = "age at entry" if any(map(names_age, fit.design.clocks)) else entry_words(fit.cohort)
         reasons.append(
             f"People differ in their {term}, and those who entered later do not score as those who entered earlier "
             "would by then. This fit's slope blends that difference between people with change within them; "
@@ -125,7 +125,7 @@ class _Writer:
             yield True, f"The effect of {plain(name)} on {what} {depends}."
         for within in settings(others, self.values):
             contrasts = pairs(name, values, within)
-            table = intervals(means.fit, [contrast.of(measure) for contrast in contrasts])
+            table = means.fit.estimate.intervals([contrast.of(measure) for contrast in contrasts])
             p = table["p"] if "p" in table else 2 * special.ndtr(-(table["estimate"] / table["se"]).abs())
             table["p_holm"], many = holm(np.asarray(p)), len(values) > FEW_GROUPS
             shown = table[table["p_holm"] < 0.05] if many else table
@@ -144,7 +144,10 @@ class _Writer:
         opening, average = self.opening(contrast.within if contrast else ()), "on average, " * (contrast is None)
         if self.trusted is self.own:
             return capitalised(opening + average + self.rate_clause(self.own, contrast, row))
-        own_row, row = intervals(self.fit, [own]).iloc[0], intervals(self.trusted.fit, [trusted]).iloc[0]
+        own_row, row = (
+            self.fit.estimate.intervals([own]).iloc[0],
+            self.trusted.fit.estimate.intervals([trusted]).iloc[0],
+        )
         agrees = is_clear(own_row) == is_clear(row) and not apart([own], self.trusted.fit, [trusted], self.found.limit)
         own_label = (
             "for the MESSM's typical subject"
@@ -162,7 +165,7 @@ class _Writer:
 
     def rate_clause(self, means: Means, contrast: Contrast | None, row: Row | None) -> str:
         units, outcome = self.units, self.units.outcome
-        sides = intervals(means.fit, [means.rate(())] * 2 if contrast is None else contrast.sides(means.rate))
+        sides = means.fit.estimate.intervals([means.rate(())] * 2 if contrast is None else contrast.sides(means.rate))
         row = sides.iloc[0] if row is None else row
         steps = contrast and self.steps(contrast)
         if steps:
@@ -215,7 +218,7 @@ class _Writer:
 
     def uneven_gap(self, contrast: Contrast) -> str | None:
         """Where two curved paths part and meet again, an average rate hides it, so the widest gap is given."""
-        (start, end), seen = self.own.window, np.unique(self.fit._process.visits.times)
+        (start, end), seen = self.own.window, np.unique(self.fit.design.visits.times)
         seen = seen[(start < seen) & (seen < end)]
         times = np.array([start, *seen[spread_over(len(seen), 8)], end])
         gaps = [contrast.of(lambda setting, at=at: mean_at(self.fit, at, dict(setting))) for at in times]  # type: ignore[misc]
@@ -226,7 +229,7 @@ class _Writer:
         bends = [bend for bend in bends if self.own.is_free(bend, self.own.rate)]
         if not bends or (test := wald_test(self.fit, bends)).p >= 0.05:
             return None
-        table = intervals(self.fit, gaps)
+        table = self.fit.estimate.intervals(gaps)
         widest = int(table["estimate"].abs().argmax())
         amount, evidence = self.units.amount(row := table.iloc[widest])
         one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
@@ -241,7 +244,7 @@ class _Writer:
 
         That is one unit where every unit counts the same and is of a readable size, else from quartile to quartile.
         """
-        name, design = contrast.name, self.fit._process.design
+        name, design = contrast.name, self.fit.design
         if name in self.groups:
             return None
         if name == RETEST:
@@ -262,11 +265,11 @@ class _Writer:
 
     def estimates_level(self, name: str) -> bool:
         """Free starting levels absorb every difference between people, and the terms for those drop out."""
-        design = self.fit._process.design
+        design = self.fit.design
         if name in design.clocks and self.fit.cohort.time not in design.formula.covariates:
             return False  # it stands for time, so its effect is the rate
         alone = ({column for part in parts for column in part.factor.columns} for parts in design.encoder.parts)
-        return not self.fit._process.diffuse or {name} in alone
+        return not self.fit.likelihood.diffuse or {name} in alone
 
 
 def _setting_words(setting: tuple[str, Any]) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
+from llt_core.models.parameter_set import ParameterSet
 from llt_core.models.specification import Model
-from llt_core.models.likelihoods.base import Member
 
 
 @functools.cache
@@ -16,6 +16,6 @@ def typical_paths(kind: type[Model], subjects: int = 6, visits: int = 40, seed: 
     """(subject, visit): true levels about a flat mean, from the model's own simulator."""
     rng, rows = np.random.default_rng(seed), np.arange(subjects * visits)
     table = pd.DataFrame({"id": rows // visits, "t": rows % visits, "y": rng.standard_normal(len(rows))})
-    process = kind("y ~ 1")._process_for(Cohort(table, "id", "t"))
-    member = Member(process.space.locate(kind.about.illustration), np.zeros(process.n_linear))
-    return process.simulate(member, process.visits, rng).reshape(subjects, visits)
+    likelihood = kind("y ~ 1").bind(Cohort(table, "id", "t"))
+    params = ParameterSet(likelihood.space.locate(kind.about.illustration), np.zeros(likelihood.n_linear))
+    return likelihood.simulate(params, likelihood.visits, rng).reshape(subjects, visits)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from llt_core.analysis.effects import Quantity, intervals
 from llt_core.arrays import Floats
 from llt_core.data.encoding import Encoder
 from llt_core.errors import InputError
+from llt_core.results.estimate import Quantity
 from llt_core.results.fit import Fit, require_fit
 from llt_core.results.outcome import for_outcome
 
@@ -64,8 +64,8 @@ def wald_test(fit: Fit, quantities: Sequence[Quantity]) -> WaldTest:
     triangle, order = linalg.qr((weights / lengths[:, None]).T, mode="r", pivoting=True)
     kept = np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)])
     estimate, weights, count = estimate[kept], weights[kept], len(kept)
-    directions = np.linalg.eigh(_covariance(fit, weights))[1].T
-    independent = intervals(fit, list(map(Quantity, directions @ estimate, directions @ weights)))
+    directions = np.linalg.eigh(weights @ fit.estimate.covariance @ weights.T)[1].T
+    independent = fit.estimate.intervals(list(map(Quantity, directions @ estimate, directions @ weights)))
     f = float(np.mean((independent["estimate"] / independent["se"]) ** 2))
     df = _pooled(independent["df"].to_numpy()) if "df" in independent else math.inf
     p = stats.f.sf(f, count, df) if math.isfinite(df) else stats.chi2.sf(f * count, count)
@@ -82,22 +82,22 @@ def _by_outcome(fit: Fit, tests: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
 def _term_tests(fit: Fit, contrasts: Floats, fewest: int) -> pd.DataFrame:
     """`contrasts` has a row of weights on the coefficients for each coefficient; a term's rows are tested together."""
     terms = dict[str, list[Quantity]]()
-    for parts, quantity in zip(fit._process.design.encoder.parts, _combinations(fit, contrasts), strict=True):
+    for parts, quantity in zip(fit.design.encoder.parts, _combinations(fit, contrasts), strict=True):
         terms.setdefault(":".join(part.factor.label for part in parts), []).append(quantity)
     rows = {term: wald_test(fit, own) for term, own in terms.items() if term and len(own) >= fewest}
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(WaldTest._fields)).rename_axis("term")
 
 
 def _combinations(fit: Fit, contrasts: Floats) -> list[Quantity]:
-    process, size = fit._process, len(fit._process.space)
-    weights = np.zeros((len(contrasts), size + process.n_linear))
-    weights[:, size : size + contrasts.shape[1]] = contrasts @ process.design.to_terms
+    likelihood, size = fit.likelihood, len(fit.likelihood.space)
+    weights = np.zeros((len(contrasts), size + likelihood.n_linear))
+    weights[:, size : size + contrasts.shape[1]] = contrasts @ likelihood.design.to_terms
     return list(map(Quantity, contrasts @ fit.coefficients["estimate"].to_numpy(), weights))
 
 
 def _type_three(fit: Fit) -> Floats:
     """The coefficients that the same model would have if each indicator of a group were centred on 1 / groups."""
-    design = fit._process.design
+    design = fit.design
     encoder = design.encoder
     if not encoder.parts:
         return np.empty((0, 0))
@@ -107,17 +107,10 @@ def _type_three(fit: Fit) -> Floats:
     values -= [0 if part.reference is None else 1 / len(encoder.levels[part.factor]) for part in distinct]
     centred = np.column_stack([values[:, [*map(distinct.index, parts)]].prod(axis=1) for parts in encoder.parts])
     fitted = encoder.matrix(design.frame)
-    if fit._process.diffuse:  # only change within subjects is modelled
+    if fit.likelihood.diffuse:  # only change within subjects is modelled
         centred, fitted = design.visits.within_subjects(centred), design.visits.within_subjects(fitted)
     orthonormal, triangle = np.linalg.qr(centred)
     return linalg.solve_triangular(triangle, orthonormal.T @ fitted)
-
-
-def _covariance(fit: Fit, weights: Floats) -> Floats:
-    """From the variances of pairwise sums, which every kind of fit can give."""
-    sums = (weights[:, None] + weights[None]).reshape(-1, weights.shape[1])
-    variances = fit._contrasts(np.zeros(len(sums)), sums)["se"].to_numpy().reshape(len(weights), -1) ** 2
-    return (variances - np.add.outer(variances.diagonal(), variances.diagonal()) / 4) / 2
 
 
 def _pooled(dfs: Floats) -> float:

@@ -8,9 +8,9 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.metadata import label_of
 from llt_core.data.metadata.names import guess_unit, names_age
+from llt_core.models.glossary import entry_for
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
-from llt_core.models.glossary import entry_for
 from llt_core.wording import as_given, counted, number, quoted
 
 EVERYONE = "Everyone"
@@ -23,12 +23,12 @@ def column_title(cohort: Cohort, name: str) -> str:
 
 
 def outcome_name(fit: Fit) -> str:
-    outcome = fit._process.design.formula.outcome
+    outcome = fit.design.formula.outcome
     return outcome.plain_column or outcome.label
 
 
 def outcome_column(fit: Fit) -> str:
-    return fit._process.design.formula.outcome.columns[0]
+    return fit.design.formula.outcome.columns[0]
 
 
 def outcome_title(fit: Fit) -> str:

@@ -30,7 +30,7 @@ def fits_to_show(fit: Fit, found: Averages) -> dict[str, Fit]:
 def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRange) -> MeanTrajectory:
     """The mean path of each group of `by`, stopped at the outcome's range."""
     curves = {name: mean_curves(own, by=by) for name, own in fits_to_show(fit, found).items()}
-    if fit._process.diffuse:
+    if fit.likelihood.diffuse:
         caption = [
             "Starting levels are free, so every path is drawn from the average first score and shows only change."
         ]

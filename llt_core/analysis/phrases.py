@@ -60,7 +60,7 @@ class Units:
 
 
 def units_of(fit: Fit) -> Units:
-    design, name = fit._process.design, outcome_name(fit)
+    design, name = fit.design, outcome_name(fit)
     outcome, scores = design.formula.outcome, design.observed
     if isinstance(call := outcome.expression, Call) and call.name in _LOG_BASES:
         inner = name[name.index("(") + 1 : name.rindex(")")].strip().strip("`") + " + 1" * (call.name == "log1p")
@@ -71,7 +71,7 @@ def units_of(fit: Fit) -> Units:
 
 def rate_unit(fit: Fit) -> tuple[str, float]:
     """A length of time that suits the study's follow-up: its words, such as "a year", and its length."""
-    visits, cohort, unit = fit._process.visits, fit.cohort, time_unit(fit.cohort)
+    visits, cohort, unit = fit.design.visits, fit.cohort, time_unit(fit.cohort)
     follow_up = pd.Series(visits.elapsed[visits.last])
     usual = float(follow_up[follow_up > 0].median())
     if unit is not None:

@@ -10,7 +10,7 @@ from llt_core.wording import as_given
 
 def range_of(fit: Fit, ranges: Ranges | None = None) -> ScoreRange:
     """The range of a fit's one outcome, on the modelled scale. `ranges` holds tests' own, by column."""
-    return score_range(fit._process.design, ranges, fit._design)
+    return score_range(fit.design, ranges, fit.predictor.design)
 
 
 def stopped_at(table: pd.DataFrame, limits: ScoreRange, centre: str = "median") -> pd.DataFrame:

@@ -14,11 +14,11 @@ REPLICATES = 200
 
 def replicates(fit: Fit, visits: Visits, seed: int) -> Iterator[Floats]:
     """Each is on the scale of `visits.residual`. A posterior gives each its own draw of the parameters."""
-    process, members, rng = fit._process, fit._members, np.random.default_rng(seed)
+    likelihood, param_sets, rng = fit.likelihood, fit.predictor.param_sets, np.random.default_rng(seed)
     for index in range(REPLICATES):
         report(Progress("Simulating cohorts from the model", index / REPLICATES))
-        member = members[index % len(members)]
-        if len(members) > 1 and member.covariance is not None and member.linear.size:
-            member = member._replace(linear=rng.multivariate_normal(member.linear, member.covariance))
-        noise = np.sqrt(process.noise_var(member.x)) * rng.standard_normal(visits.n_rows)
-        yield process.simulate(member, visits, rng) + noise
+        params = param_sets[index % len(param_sets)]
+        if len(param_sets) > 1 and params.covariance is not None and params.linear.size:
+            params = params._replace(linear=rng.multivariate_normal(params.linear, params.covariance))
+        levels = visits.baseline + likelihood.simulate(params, visits, rng)
+        yield likelihood.measurement.simulate(levels, params, visits, rng) - visits.baseline

@@ -14,7 +14,7 @@ ANOVA_NOTE = (
 
 def _term_key(fit: Fit) -> str | None:
     """How to read the formula's notation, by one example of each kind."""
-    design = fit._process.design
+    design = fit.design
     named = list(zip(design.terms, design.encoder.parts, strict=True))
     groups = (
         f"{quoted(term)} is the difference of {quoted(own[0].level)} from {quoted(own[0].reference)}."
@@ -37,7 +37,7 @@ def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
 
 def origin_warning(fit: Fit) -> str | None:
     """Where time's zero is far from the visits, the intercept and main effects describe no one."""
-    design, time = fit._process.design, fit.cohort.time
+    design, time = fit.design, fit.cohort.time
     low, high = design.visits.times.min(), design.visits.times.max()
     plain = any(factor.plain_column == time and not factor.encoding for factor in design.formula.factors)
     if not plain or -0.1 * (high - low) + low <= 0 <= high + 0.1 * (high - low):
@@ -50,7 +50,7 @@ def origin_warning(fit: Fit) -> str | None:
 
 
 def _curve_warning(fit: Fit) -> str | None:
-    curves = [factor.label for factor in fit._process.design.formula.factors if factor.size > 1]
+    curves = [factor.label for factor in fit.design.formula.factors if factor.size > 1]
     if not curves:
         return None
     return f"The rows of {quoted(curves[0])} are pieces of one curve and mean little alone; read the mean trajectory."

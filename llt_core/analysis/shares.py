@@ -8,10 +8,10 @@ import pandas as pd
 from llt_core.analysis.effects import typical_window
 from llt_core.analysis.naming import span_words
 from llt_core.errors import InputError
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from llt_core.results.fit import Fit
-from llt_core.models.likelihoods.gaussian import GaussianProcess
-from llt_core.models.likelihoods.general_messm import GeneralMESSM
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
 
 START, LASTING, PASSING, NOISE = "Starting level", "Lasting change", "Passing change", "Measurement noise"
 STATE = "True change"  # the MESSM's, which lasts in some people and passes in others
@@ -19,11 +19,11 @@ STATE = "True change"  # the MESSM's, which lasts in some people and passes in o
 
 def has_shares(fit: Fit) -> bool:
     """The MESSM's formulas are those of its default structure; others may use the same names for other things."""
-    process = fit._process
+    likelihood = fit.likelihood
     return (
-        process.structure.is_scalar
-        if isinstance(process, GeneralMESSM)
-        else isinstance(process, GaussianProcess | ScalarMESSM)
+        likelihood.structure.is_scalar
+        if isinstance(likelihood, GeneralLikelihood)
+        else isinstance(likelihood, GaussianLikelihood | ScalarLikelihood)
     )
 
 
@@ -31,9 +31,9 @@ def variance_shares(fit: Fit) -> pd.DataFrame:
     """Rows add to 1: the change over a usual gap, that over a usual follow-up, and the score at the end of it."""
     if not has_shares(fit):
         raise InputError("A MESSM with matrices has no shares of variance; fit the LLT, an LMEM or the default MESSM.")
-    (start, end), gap = typical_window(fit), fit._process.visits.typical_gap
+    (start, end), gap = typical_window(fit), fit.design.visits.typical_gap
     parts = _messm_parts if fit.step is not None else _gaussian_parts
-    value = {name: float(value) for name, value in fit._process.space.values(fit._centre.x).items()}
+    value = {name: float(value) for name, value in fit.likelihood.space.values(fit.estimate.centre.x).items()}
     rows = {
         f"Change over {span_words(fit.cohort, span, 2)}": parts(fit, value, start, span)[0]
         for span in sorted({gap, end - start})
@@ -57,7 +57,7 @@ def _gaussian_parts(fit: Fit, value: Mapping[str, float], start: float, span: fl
         value.get(name, 0.0)
         for name in ("intercept_var", "intercept_slope_cov", "slope_var", "walk_var", "ar_var", "rho", "noise_var")
     )
-    visits = fit._process.visits
+    visits = fit.design.visits
     by_visit = getattr(fit.model, "correlation", None) == "ar1_visit"
     remaining = rho ** (max(1, round(span / visits.typical_gap)) if by_visit else span)
     clocks = np.array([start, start + span]) - visits.times.min()
@@ -74,7 +74,7 @@ def _messm_parts(fit: Fit, value: Mapping[str, float], start: float, span: float
     thetas, weights = value["theta"] + np.sqrt(value["theta_var"]) * nodes, weights / weights.sum()
     left = thetas**steps
     arrived = value["state_var"] * weights @ (thetas[:, None] ** (2 * np.arange(steps))).sum(axis=1)
-    mean = fit._process.typical_state(fit._centre, np.zeros(1))[0][0]
+    mean = fit.likelihood.typical_state(fit.estimate.centre, np.zeros(1))[0][0]
     arrived += mean**2 * weights @ (left - weights @ left) ** 2
     return [
         {STATE: arrived + value["initial_var"] * weights @ (left - 1) ** 2, NOISE: 2 * value["noise_var"]},

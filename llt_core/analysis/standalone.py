@@ -9,11 +9,11 @@ import pandas as pd
 
 from llt_core.analysis.naming import interval_words, one_unit, span_words
 from llt_core.analysis.tables import fixed, readable
+from llt_core.further.base import Result, intervals
 from llt_core.further.dynamic.specification import WaveResult
 from llt_core.further.factor.specification import FactorPosterior
-from llt_core.models.glossary import label
-from llt_core.further.base import Result, intervals
 from llt_core.further.tvpvar.specification import SeriesPosterior
+from llt_core.models.glossary import label
 from llt_core.wording import counted, listed, number, quoted
 
 _WORDS = {
@@ -61,7 +61,7 @@ def wave_table(waves: pd.DataFrame) -> pd.DataFrame:
 
 
 def effect_findings(result: WaveResult) -> tuple[str, ...]:
-    paths, changes, design = result.paths, result.changes, result._process.design
+    paths, changes, design = result.paths, result.changes, result.process.design
     outcome, sentences = quoted(design.formula.outcome.label), []
     for term, parts in zip(design.terms, design.encoder.parts, strict=True):
         if parts or len(design.terms) == 1:
@@ -75,9 +75,9 @@ def effect_findings(result: WaveResult) -> tuple[str, ...]:
 
 
 def factor_findings(result: FactorPosterior) -> tuple[str, ...]:
-    process, shares = result._process, result.shares["estimate"].sort_values(ascending=False)
+    process, shares = result.process, result.shares["estimate"].sort_values(ascending=False)
     parts = listed((f"{share:.0%} of {quoted(test)}" for test, share in shares.items()), _MOST_SENTENCES)
-    carried = intervals(process.unpacked(result._records())[2]).iloc[0]
+    carried = intervals(process.unpacked(result.estimate.records())[2]).iloc[0]
     gap = span_words(result.cohort, process.spacing.step)
     sentences = [
         f"Of the variation that the terms leave unexplained, the factor accounts for {parts}.",
@@ -99,7 +99,7 @@ def loading_table(result: FactorPosterior) -> pd.DataFrame:
 
 def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
     """The links between different measures that are clear on average, or that clearly change; strongest first."""
-    process, averages, changes, paths = result._process, result.coefficients, result.changes, result.paths
+    process, averages, changes, paths = result.process, result.coefficients, result.changes, result.paths
     ranked = []
     for (i, j), unit in np.ndenumerate(process.units[:, 1:]):
         outcome, earlier, term = process.names[i], process.names[j], process.terms[j + 1]

@@ -9,17 +9,17 @@ from scipy import stats
 from llt_core.arrays import Floats, Ints
 from llt_core.data.design import Design
 from llt_core.data.visits import Visits, spread_over
-from llt_core.errors import InputError
+from llt_core.errors import InputError, require_choice
+from llt_core.estimators.papers.messm_sampler import theta_given_subjects
 from llt_core.inference.mixture import Z
 from llt_core.inference.progress import Progress, report
-from llt_core.results.fit import Fit, require_choice, require_fit
 from llt_core.models.dynamics import grid
-from llt_core.models.likelihoods.general_messm import GeneralMESSM
-from llt_core.estimators.papers.messm_sampler import theta_given_subjects
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.parameter_set import ParameterSet
+from llt_core.results.fit import Fit, require_fit
 from llt_core.results.outcome import whole
 from llt_core.results.posterior import Posterior
-from llt_core.models.likelihoods.base import Member
 
 VERSIONS = ("corrected", "paper")
 _MOST_TIMES = 30
@@ -30,7 +30,7 @@ _DENSITY_POINTS = 301
 
 
 def has_states(fit: Fit) -> bool:
-    return isinstance(whole(fit)._process, GeneralMESSM | ScalarMESSM)
+    return isinstance(whole(fit).likelihood, GeneralLikelihood | ScalarLikelihood)
 
 
 def has_density(fit: Fit) -> bool:
@@ -38,7 +38,7 @@ def has_density(fit: Fit) -> bool:
 
 
 def most_visited(fit: Fit, count: int) -> list[Hashable]:
-    return fit.subjects[np.argsort(-np.diff(fit._design.visits.starts), kind="stable")[:count]].tolist()
+    return fit.subjects[np.argsort(-np.diff(fit.predictor.design.visits.starts), kind="stable")[:count]].tolist()
 
 
 def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool = False) -> pd.DataFrame:
@@ -49,16 +49,18 @@ def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool =
     """
     require_fit(fit, "population_state")
     require_choice("version of the population state", version, VERSIONS)
-    process, fit = _general(fit), whole(fit)
-    values, visits = fit._process.space.values(fit._centre.x), process.visits
-    member = Member(process.space.locate({name: float(value) for name, value in values.items()}), fit._centre.linear)
-    last = grid.cells(visits.elapsed[visits.last], process.step)
+    likelihood, fit = _general(fit), whole(fit)
+    values, visits = fit.likelihood.space.values(fit.estimate.centre.x), likelihood.visits
+    params = ParameterSet(
+        likelihood.space.locate({name: float(value) for name, value in values.items()}), fit.estimate.centre.linear
+    )
+    last = grid.cells(visits.elapsed[visits.last], likelihood.step)
     cells = spread_over(int(np.sort(last)[-min(_FEWEST_FOLLOWED, len(last))]) + 1, _MOST_TIMES)
     subject, place = np.nonzero(cells <= last[:, None])
-    means, covs = _smoothed_states(process, member, subject, cells[place].astype(np.float64) * process.step)
-    labels, tables = process.structure.patterns["state_var"].labels, []
+    means, covs = _smoothed_states(likelihood, params, subject, cells[place].astype(np.float64) * likelihood.step)
+    labels, tables = likelihood.structure.patterns["state_var"].labels, []
     for at, cell in enumerate(cells):
-        own, time = place == at, cell * process.step
+        own, time = place == at, cell * likelihood.step
         centre, spread, each, each_cov = (_paper_em if version == "paper" else _corrected)(means[own], covs[own])
         if by_subject:
             names = {
@@ -78,18 +80,21 @@ def conditional_density(fit: Fit) -> pd.DataFrame:
     posterior = whole(fit)
     if not (has_density(fit) and isinstance(posterior, Posterior)):
         raise InputError("This density needs a MESSM with parameters that vary by subject, fitted by Gibbs sampling.")
-    process, kept = _general(fit), posterior._run.kept
+    likelihood, kept = _general(fit), posterior.estimate.run.kept
     records = kept.reshape(-1, kept.shape[-1])[spread_over(kept[..., 0].size, 8000)]
-    values, r = posterior._process.space.values(records), len(process.structure.names)
-    if posterior._process is process:
-        roots = process.coordinates.layout.roots(records)[:, :r, :r]
+    values, r = posterior.likelihood.space.values(records), len(likelihood.structure.names)
+    if posterior.likelihood is likelihood:
+        roots = likelihood.coordinates.layout.roots(records)[:, :r, :r]
     else:
         roots = np.sqrt(values["theta_var"])[:, None, None]
-    spread, prior = roots @ roots.transpose(0, 2, 1) / fit.n_subjects, process.coordinates.theta_prior(posterior.priors)
+    spread, prior = (
+        roots @ roots.transpose(0, 2, 1) / fit.n_subjects,
+        likelihood.coordinates.theta_prior(posterior.priors),
+    )
     means, covs = theta_given_subjects(records[:, -r:], spread, *prior)
     tables = []
-    for k in process.varying:
-        name = process.structure.theta_names[k]
+    for k in likelihood.varying:
+        name = likelihood.structure.theta_names[k]
         low, high = np.quantile(values[name], [0.001, 0.999])
         edges = np.linspace(low - (high - low) / 4, high + (high - low) / 4, _DENSITY_POINTS + 1)
         # Averaged over each cell, as a draw with D near zero gives a spike that a point would hit or miss.
@@ -106,26 +111,29 @@ def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, 
     """
     require_fit(fit, "one_step_forecasts")
     step, joint = _general(fit).step, whole(fit)
-    design = joint._design
+    design = joint.predictor.design
 
     def table(chosen: Ints) -> pd.DataFrame:
         visits = design.visits.take(chosen)
         filled = visits.merged_with(_between_visits(design, chosen, step))
         observed = np.full(filled.n_rows, np.nan)
         observed[~np.isnan(filled.residual)] = design.observed[design.visits.rows_of(chosen)]
-        forecasts = joint._levels(filled, chosen, observed, "predicted", target, median=True)
-        smoothed, median = joint._levels(filled, chosen, observed, "smoothed", "level", True), forecasts.pop("median")
+        forecasts = joint.predictor.table(filled, chosen, observed, "predicted", target, median=True)
+        smoothed, median = (
+            joint.predictor.table(filled, chosen, observed, "smoothed", "level", True),
+            forecasts.pop("median"),
+        )
         return forecasts.assign(smoothed=smoothed["mean"], median=median, smoothed_median=smoothed["median"])
 
     longest = int(min(design.visits.elapsed.max() / step, _MOST_FORECASTS))
-    return fit._own(joint._by_subjects(table, subjects, longest * len(design.by_outcome)))
+    return fit.own_rows(joint.predictor.in_batches(table, subjects, longest * len(design.by_outcome)))
 
 
-def _general(fit: Fit) -> GeneralMESSM:
-    process = whole(fit)._process
-    if not isinstance(process, GeneralMESSM | ScalarMESSM):
+def _general(fit: Fit) -> GeneralLikelihood:
+    likelihood = whole(fit).likelihood
+    if not isinstance(likelihood, GeneralLikelihood | ScalarLikelihood):
         raise InputError(f"The {fit.model.about.name} has no grid of hidden states; fit a MESSM for this.")
-    return process.general
+    return likelihood.general
 
 
 def _between_visits(design: Design, chosen: Ints, step: float) -> Visits:
@@ -138,12 +146,14 @@ def _between_visits(design: Design, chosen: Ints, step: float) -> Visits:
     return design.unscored(np.concatenate(rows), np.concatenate(times), np.array([len(own) for own in rows]))
 
 
-def _smoothed_states(process: GeneralMESSM, member: Member, subject: Ints, elapsed: Floats) -> tuple[Floats, Floats]:
+def _smoothed_states(
+    likelihood: GeneralLikelihood, params: ParameterSet, subject: Ints, elapsed: Floats
+) -> tuple[Floats, Floats]:
     """The mean and covariance of these subjects' states at these times, given their scores, with θᵢ integrated out."""
-    visits, m = process.visits, process.structure.n_states
+    visits, m = likelihood.visits, likelihood.structure.n_states
     filled = visits.merged_with(visits.blank(subject, visits.times[visits.first][subject] + elapsed))
     mean, square = np.zeros((filled.n_rows, m)), np.zeros((filled.n_rows, m, m))
-    for rows, _, weight, _, moments in process.states(member, filled, "smoothed"):
+    for rows, _, weight, _, moments in likelihood.states(params, filled, "smoothed"):
         report(Progress("Smoothing each subject's states", rows[0] / filled.n_rows))
         kept = (weight > 1e-12) & np.isnan(filled.residual[rows])
         own, share = moments.mean[kept, :, -1], weight[kept, None]

@@ -1,64 +1,82 @@
-"""The ways of fitting. A model lists those it offers, and each says which settings it reads."""
+"""The estimators that every main model offers: maximum likelihood, plain or restricted, and Gibbs sampling.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any
+Each kind of likelihood has a search and a sampler that suit it, and they are chosen here.
+"""
 
-from llt_core.inference.chains import advance, begin
+from llt_core.estimators.base import Estimator
+from llt_core.estimators.maximum.base import point_estimate, wald_intervals
+from llt_core.estimators.maximum.gaussian import maximise_gaussian
+from llt_core.estimators.maximum.general_messm import maximise_marginal
+from llt_core.estimators.maximum.scalar_messm import maximise_integrated
+from llt_core.estimators.papers import llt_sampler, messm_sampler
+from llt_core.estimators.sampling.blocked import blocked_sampler
+from llt_core.estimators.sampling.general_messm import noncentred_sampler
+from llt_core.estimators.sampling.scalar_messm import collapsed_sampler
+from llt_core.inference.chains import Run, Sampler, advance, begin
 from llt_core.inference.priors import Priors
-from llt_core.results.fit import Fit
-from llt_core.estimators.maximum.base import LikelihoodFit
-from llt_core.results.posterior import Posterior
-from llt_core.models.likelihoods.base import Process
-
-if TYPE_CHECKING:
-    from llt_core.models.specification import Model
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The keyword arguments of `Model.fit`, checked, with the defaults filled in."""
-
-    draws: int
-    warmup: int
-    chains: int
-    seed: int
-    priors: Priors
-    sampler: str
-    partitions: int | None
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.results.estimate import PointEstimate
+from llt_core.results.posterior import Draws, Posterior
+from llt_core.results.settings import Settings
 
 
-@dataclass(frozen=True)
-class Method:
-    key: str
-    name: str
-    summary: str
-    run: Callable[["Model", Process, Settings], Fit]
-    settings: tuple[str, ...] = ()
+def maximise(likelihood: Likelihood, restricted: bool = False) -> PointEstimate:
+    if isinstance(likelihood, ScalarLikelihood):
+        return point_estimate(likelihood, maximise_integrated(likelihood))
+    if isinstance(likelihood, GeneralLikelihood):  # profiling an integral in several dimensions is too slow
+        return point_estimate(likelihood, maximise_marginal(likelihood), wald_intervals)
+    assert isinstance(likelihood, GaussianLikelihood)
+    return point_estimate(likelihood, maximise_gaussian(likelihood, restricted))
 
 
-def _by_reml(model: "Model", process: Process, settings: Settings) -> Fit:
-    return LikelihoodFit(model, "reml", process, process.maximise(restricted=True))
+def sampler_for(likelihood: Likelihood, priors: Priors, kind: str) -> Sampler:
+    """`kind` is a key of the model's `About.samplers`. Its records start with x and then the linear parameters."""
+    if isinstance(likelihood, ScalarLikelihood):
+        return collapsed_sampler(likelihood, priors)
+    if isinstance(likelihood, GeneralLikelihood):
+        return (messm_sampler.paper_sampler if kind == "paper" else noncentred_sampler)(likelihood, priors)
+    assert isinstance(likelihood, GaussianLikelihood)
+    blocked, draw = blocked_sampler(likelihood, priors), llt_sampler.STATE_DRAWS.get(kind)
+    return llt_sampler.PaperSampler(likelihood, priors, draw, blocked) if draw else blocked
 
 
-def _by_ml(model: "Model", process: Process, settings: Settings) -> Fit:
-    return LikelihoodFit(model, "ml", process, process.maximise(restricted=False))
+def run_chains(sampler: Sampler, settings: Settings) -> Run:
+    return advance(begin(sampler, settings.chains, settings.warmup, settings.seed), settings.draws)
 
 
-def by_gibbs(kind: Callable[..., Any], model: "Model", process: Any, settings: Settings) -> Any:
-    """`kind` is the class of the result."""
-    sampler = process.sampler(settings.priors, settings.sampler)
-    run = advance(begin(sampler, settings.chains, settings.warmup, settings.seed), settings.draws)
-    return kind(model, "gibbs", process, settings.seed, settings.priors, settings.sampler, run)
+def _sample(likelihood: Likelihood, settings: Settings) -> Draws:
+    run = run_chains(sampler_for(likelihood, settings.priors, settings.sampler), settings)
+    return Draws(run, likelihood, settings.priors)
 
 
-REML = Method("reml", "REML", "Restricted maximum likelihood, which corrects variances for the fitted terms.", _by_reml)
-ML = Method("ml", "maximum likelihood", "The fit whose likelihood can be compared across any terms.", _by_ml)
-GIBBS = Method(
+def _form_to_sample(likelihood: Likelihood, settings: Settings) -> Likelihood:
+    """The MESSM paper's sampler is written for the general form alone."""
+    return (
+        likelihood.general if isinstance(likelihood, ScalarLikelihood) and settings.sampler == "paper" else likelihood
+    )
+
+
+REML = Estimator(
+    "reml",
+    "REML",
+    "Restricted maximum likelihood, which corrects variances for the fitted terms.",
+    lambda likelihood, settings: maximise(likelihood, restricted=True),
+)
+ML = Estimator(
+    "ml",
+    "maximum likelihood",
+    "The fit whose likelihood can be compared across any terms.",
+    lambda likelihood, settings: maximise(likelihood),
+)
+GIBBS = Estimator(
     "gibbs",
     "Gibbs sampling",
     "Bayesian: draws from the posterior, so that intervals carry the uncertainty of every parameter.",
-    partial(by_gibbs, Posterior),
+    _sample,
     ("draws", "warmup", "chains", "seed", "priors", "sampler"),
+    Posterior,
+    _form_to_sample,
 )

@@ -9,12 +9,10 @@ from llt_core.analysis.naming import span_words
 from llt_core.data.formula import parse_formula
 from llt_core.export.origin import version
 from llt_core.export.recipe import options_of, settings_of
-from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
-from llt_core.estimators.maximum.base import LikelihoodFit
-from llt_core.models.likelihoods.general_messm import GeneralMESSM
-from llt_core.estimators.maximum.general_messm import WaldFit
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
 from llt_core.wording import as_given, counted, listed, quoted
 
@@ -29,6 +27,11 @@ _SAMPLERS = {
     "collapsed": "with the latent states integrated out",
     "paper": "with the latent states drawn by forward filtering and backward sampling",
     "precision": "with the latent states drawn by the precision sampler",
+}
+_INTERVALS = {
+    "profile": "the profile likelihood",
+    "groups": "the groups' profile likelihoods",
+    "wald": "the curvature of the likelihood",
 }
 _OPTIONS = {
     ("initial", "diffuse"): "a diffuse prior on each person's starting level",
@@ -55,7 +58,7 @@ def methods_paragraph(fit: Fit) -> str:
 
 
 def _data(fit: Fit) -> str:
-    visits = fit._process.visits
+    visits = fit.design.visits
     counts, spans = np.bincount(visits.owner, visits.gaps > 0) + 1, visits.elapsed[visits.last]
     return (
         f"We analysed {counted(fit.n_obs, 'score')} on {listed(map(quoted, fit.outcomes))} from "
@@ -67,7 +70,7 @@ def _data(fit: Fit) -> str:
 
 def _model(fit: Fit) -> str:
     about, labels = fit.model.about, {option.name: option.metadata for option in fields(fit.model)}
-    parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit._process.space.names), most=20)
+    parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit.likelihood.space.names), most=20)
     changed = options_of(fit.model).keys() - {"formula"}
     chosen = [
         _OPTIONS.get((name, value)) or _option(labels[name], value)
@@ -78,7 +81,7 @@ def _model(fit: Fit) -> str:
     return (
         f"We fitted {about.full_name}, with {given} {fit.model.formula}"
         f"{f', and with {listed(chosen, most=20)}' if chosen else ''}. "
-        f"Its other parameters were {parts}. {' '.join(fit._process.notes[:1] if fit.step else ())}"
+        f"Its other parameters were {parts}. {' '.join(fit.likelihood.notes[:1] if fit.step else ())}"
     ).strip()
 
 
@@ -92,25 +95,23 @@ def _likelihood(fit: Fit) -> str:
     method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
-    by_profile = "the profile likelihood" if isinstance(fit, LikelihoodFit) else "the groups' profile likelihoods"
     return (
         f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by the Kalman "
         f"filter{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
         f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
-        f"Intervals for the other parameters came from "
-        f"{'the curvature of the likelihood' if isinstance(fit, WaldFit) else by_profile}."
+        f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}."
     )
 
 
 def _integration(fit: Fit) -> str:
-    process = fit._process
-    if isinstance(process, GeneralMESSM | ScalarMESSM) and process.general.varying.size:
+    likelihood = fit.likelihood
+    if isinstance(likelihood, GeneralLikelihood | ScalarLikelihood) and likelihood.general.varying.size:
         return " and integrated numerically over each participant's own parameters"
     return ""
 
 
 def _sampling(fit: Posterior) -> str:
-    settings, table = settings_of(fit), fit._table
+    settings, table = settings_of(fit), fit.estimate.table
     sampler, fewest = _SAMPLERS.get(fit.sampler, fit.sampler), table[["ess", "ess_tail"]].min(axis=None)
     own = listed((f"{name} {_prior(prior)}" for name, prior in fit.priors.items()), most=20)
     priors = f"Priors were {own}, and otherwise" if own else "Priors were"

@@ -33,11 +33,11 @@ from llt_core.export.anonymous import may_name_people, naming_no_one, subject_nu
 from llt_core.export.methods import methods_paragraph
 from llt_core.export.origin import Origin, version
 from llt_core.inference.parallel import attempt_at
+from llt_core.plots import chains, checks, results, subjects
+from llt_core.plots.theme import CONFIG
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.results.posterior import Posterior
-from llt_core.plots import chains, checks, results, subjects
-from llt_core.plots.theme import CONFIG
 from llt_core.wording import as_given, counted, listed
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "arviz-stats", "plotly")
@@ -209,9 +209,9 @@ def _simulated(fit: Fit) -> Iterator[Block]:
 def _sampler(fit: Fit) -> Iterator[Block]:
     if isinstance(fit, Posterior):
         yield Block("heading", "Sampler")
-        yield Block("text", fit._verdict.sentence)
+        yield Block("text", fit.estimate.verdict.sentence)
         yield _figure(chains.trace_plot(dict(list(fit.draws.items())[-_MOST_TRACES:])), "Traces by Chain")
-        yield _table(tables.diagnostic_table(fit._table), "Diagnostics", "ESS = effective sample size.")
+        yield _table(tables.diagnostic_table(fit.estimate.table), "Diagnostics", "ESS = effective sample size.")
 
 
 def _versions(fit: Fit) -> Iterator[Block]:

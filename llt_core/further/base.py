@@ -1,13 +1,12 @@
 """What the models with a page of their own share. They are specified and fitted like the rest, but follow no single
 score's level, so their results are not a `Fit`.
 
-A result is rebuilt by `model._process_for(cohort)`, and for a sampler by `process.sampler(priors, key)` and a `Run`.
+A result is rebuilt by `model.bind(cohort)`, and for a sampler by `process.sampler(priors, key)` and a `Run`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,23 +14,24 @@ import pandas as pd
 from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
-from llt_core.data.visits import spread_over
+from llt_core.estimators.base import Estimator
+from llt_core.estimators.standard import GIBBS, run_chains
 from llt_core.inference.mixture import TAIL
 from llt_core.models.specification import Model
-from llt_core.estimators.standard import GIBBS, Method, by_gibbs
-from llt_core.results.chains import Chains
+from llt_core.results.chains import Chains, Sample
+from llt_core.results.settings import Settings
 
 
 @dataclass(frozen=True)
 class Standalone(Model):
-    """Subclasses give `_process_for`: their own arrays, with `prior_kinds`, `sampler` and `named`."""
+    """Subclasses give `bind`: their own arrays, with `prior_kinds`, `sampler` and `named`."""
 
     if TYPE_CHECKING:
 
         def fit(self, cohort: Cohort, method: str | None = None, **settings: Any) -> Any: ...
 
     def _bind(self, design: Design) -> Any:
-        return self._process_for(design.cohort)
+        return self.bind(design.cohort)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,21 +40,27 @@ class Result:
 
     model: Any
     method: str
-    _process: Any
-    seed = cast(int | None, None)  # a sampler's result has a field of this name
+    process: Any
+    settings: Settings
+    estimate: Any
+
+    @property
+    def seed(self) -> int | None:
+        """None if the method used no random numbers."""
+        return self.settings.seed if "seed" in self.model.about.method(self.method).settings else None
 
     @property
     def cohort(self) -> Cohort:
-        return self._process.cohort
+        return self.process.cohort
 
     @property
     def n_obs(self) -> int:
         """The number of scores used."""
-        return self._process.n_obs
+        return self.process.n_obs
 
     @property
     def n_subjects(self) -> int:
-        return self._process.n_subjects
+        return self.process.n_subjects
 
     @property
     def converged(self) -> bool:
@@ -62,10 +68,10 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self._warnings, *self._process.notes)
+        return (*self.warnings, *self.process.notes)
 
     @property
-    def _warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         return ()
 
     def __repr__(self) -> str:
@@ -76,25 +82,24 @@ class Result:
 class Sampled(Chains, Result):
     @property
     def parameters(self) -> pd.DataFrame:
-        return self._table.loc[list(self._process.parameter_names)].drop(columns="se").rename_axis("parameter")
+        return self.estimate.table.loc[list(self.process.parameter_names)].drop(columns="se").rename_axis("parameter")
 
     @property
     def converged(self) -> bool:
-        return self._verdict.good
+        return self.estimate.verdict.good
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return super().notes if self.converged else (self._verdict.sentence, *super().notes)
-
-    def _records(self, most: int | None = None) -> Floats:
-        """(draw, field), over all chains."""
-        pooled = self._run.kept.reshape(-1, self._run.kept.shape[-1])
-        return pooled if most is None else pooled[spread_over(len(pooled), most)]
+        return super().notes if self.converged else (self.estimate.verdict.sentence, *super().notes)
 
 
-def gibbs(kind: Callable[..., Sampled]) -> Method:
+def gibbs(kind: Callable[..., Sampled]) -> Estimator:
     """The method whose result is a `kind`."""
-    return replace(GIBBS, run=partial(by_gibbs, kind))
+
+    def sample(process: Any, settings: Settings) -> Sample:
+        return Sample(run_chains(process.sampler(settings.priors, settings.sampler), settings))
+
+    return replace(GIBBS, estimate=sample, result=kind)
 
 
 def intervals(draws: Floats) -> pd.DataFrame:

@@ -43,3 +43,34 @@ def summarise(parts: Sequence[Components], median: bool = False) -> dict[str, Fl
     table = np.full((2 + len(shares), len(known)), np.nan)
     table[:, known] = centre, np.sqrt(spread), *ends
     return dict(zip(("mean", "sd", *shares), table, strict=True))
+
+
+class Standing(NamedTuple):
+    """Where a value stands in a distribution."""
+
+    z: Floats  # the standard normal's quantile with the same probability below it
+    log_density: Floats
+
+    @property
+    def below(self) -> Floats:
+        return special.ndtr(self.z)
+
+
+def standing(parts: Sequence[Components], values: Floats) -> Standing:
+    """Of one value for each mixture. Sums are of logarithms, so that a wild score keeps a finite z."""
+    target, weight, mean, variance = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    kept = (weight > 0) & np.isfinite(mean) & np.isfinite(variance)
+    target, mean, sd = target[kept], mean[kept], np.sqrt(np.maximum(variance[kept], 1e-300))
+    log_weight = np.log(weight[kept] / np.bincount(target, weight[kept])[target])
+
+    def mixed(logs: Floats) -> Floats:
+        top = np.full(len(values), -np.inf)
+        np.maximum.at(top, target, logs := np.maximum(logs + log_weight, -1e300))
+        total = top + np.log(np.bincount(target, np.exp(logs - top[target]), len(values)))
+        return np.where(np.isfinite(top), total, np.nan)
+
+    with np.errstate(all="ignore"):
+        distance = (values[target] - mean) / sd
+        below, above = mixed(special.log_ndtr(distance)), mixed(special.log_ndtr(-distance))
+        z = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+        return Standing(z, mixed(-(distance**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))))

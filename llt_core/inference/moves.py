@@ -16,20 +16,20 @@ _SLICE_WIDTH = 7.0  # in standard deviations
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """A rough picture of a posterior: its centre, and a root of its covariance."""
+class Proposal:
+    """A multivariate t proposal that is fitted to a posterior: its centre, and a root of its covariance."""
 
     centre: Floats
     root: Floats
     degrees: int = 4  # of the t proposal, whose tails must be heavier than the posterior's
 
-    def refitted(self, history: Floats) -> "Shape":
-        """To draws (chain, step, coordinate). The old shape counts as a few draws, so a short history does no harm."""
+    def refitted(self, history: Floats) -> "Proposal":
+        """To draws (chain, step, coordinate). The old fit counts as a few draws, so a short history does no harm."""
         draws = history[..., : len(self.centre)].reshape(-1, len(self.centre))
         share = len(draws) / (len(draws) + 10 * len(self.centre))
         centre = share * draws.mean(axis=0) + (1 - share) * self.centre
         covariance = share * (draws - centre).T @ (draws - centre) / len(draws) + (1 - share) * self.root @ self.root.T
-        return Shape(centre, np.linalg.cholesky(covariance))
+        return Proposal(centre, np.linalg.cholesky(covariance))
 
     def spread_out(self, space: Space, log_density: LogDensity, rng: np.random.Generator) -> Floats:
         """A start about twice as scattered as the posterior, so that agreement between chains means something."""
@@ -62,22 +62,22 @@ class Shape:
 
 
 def independence_move(
-    log_density: LogDensity, x: Floats, current: float, shape: Shape, rng: np.random.Generator
+    log_density: LogDensity, x: Floats, current: float, proposal: Proposal, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     """Metropolis-Hastings with a t proposal. Returns the point and its log density; `x` itself if refused."""
-    proposal = shape.propose(rng)
-    proposed = log_density(proposal)
-    log_ratio = proposed - current + shape.log_proposal(x) - shape.log_proposal(proposal)
-    return (proposal, proposed) if log_ratio > -rng.standard_exponential() else (x, current)
+    candidate = proposal.propose(rng)
+    proposed = log_density(candidate)
+    log_ratio = proposed - current + proposal.log_proposal(x) - proposal.log_proposal(candidate)
+    return (candidate, proposed) if log_ratio > -rng.standard_exponential() else (x, current)
 
 
 def independence_moves(
-    log_density: LogDensity, x: Floats, current: float, shape: Shape, count: int, rng: np.random.Generator
+    log_density: LogDensity, x: Floats, current: float, proposal: Proposal, count: int, rng: np.random.Generator
 ) -> tuple[Floats, float, float]:
     """Several in a row. Also returns the share that were accepted."""
     accepted = 0
     for _ in range(count):
-        moved, current = independence_move(log_density, x, current, shape, rng)
+        moved, current = independence_move(log_density, x, current, proposal, rng)
         x, accepted = moved, accepted + (moved is not x)
     return x, current, accepted / count
 

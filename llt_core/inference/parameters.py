@@ -165,6 +165,13 @@ class Space:
     def values(self, x: Floats) -> dict[str, Floats]:
         return {parameter.name: parameter.value(x, i) for i, parameter in enumerate(self)}
 
+    def system_values(self, x: Floats) -> dict[str, float]:
+        """The parameters by name. A ρ per unit of time is given as its `rate`, which no unit can make underflow."""
+        return dict(
+            ("rate", p.rate(x[i])) if isinstance(p, Decay) else (p.name, float(p.value(x, i)))
+            for i, p in enumerate(self)
+        )
+
     def locate(self, values: Mapping[str, float]) -> Floats:
         x = np.empty(len(self))
         for i, parameter in enumerate(self):

@@ -1,7 +1,7 @@
 """Weighted points that stand for each subject's zᵢ ~ N(0, I), in θᵢ = θ + root @ zᵢ.
 
-A `Guide` is a quadratic picture of each subject's log-likelihood in θᵢ. With the prior it gives a normal picture of
-zᵢ's posterior at any θ and D, and a `Rule` for the standard normal is laid over that.
+A `Quadratic` approximates each subject's log-likelihood in θᵢ. With the prior it gives a normal approximation to zᵢ's
+posterior at any θ and D, and a `Rule` for the standard normal is laid over that: adaptive quadrature.
 """
 
 import itertools
@@ -15,19 +15,19 @@ from scipy import special, stats
 
 from llt_core.arrays import Floats, Ints
 from llt_core.inference.progress import stop_if_asked
-from llt_core.kernels.mixed import guided
+from llt_core.kernels.mixed import normal_posteriors
 
 Logliks = Callable[[Ints, Floats], Floats]  # from subjects (n,) and θᵢ (n, nodes, r) to (n, nodes)
 _TAILS = 6  # degrees of freedom: an importance sample needs heavier tails than its target
 _TEMPERS = (0.0, 0.08, 0.3, 1.0)
 
 
-class Guide(NamedTuple):
+class Quadratic(NamedTuple):
     slope: Floats  # (subjects, r)
     curvature: Floats  # (subjects, r, r)
 
     @classmethod
-    def flat(cls, subjects: int, r: int) -> "Guide":
+    def flat(cls, subjects: int, r: int) -> "Quadratic":
         return cls(np.zeros((subjects, r)), np.zeros((subjects, r, r)))
 
 
@@ -63,20 +63,22 @@ def importance_rule(v: int, count: int, subjects: int = 0, rng: np.random.Genera
     return _with_tails((cube + 0.5) / 2**30)
 
 
-def place(rule: Rule, theta: Floats, root: Floats, guide: Guide) -> Nodes:
-    centre, spread, log_det = guided(theta, root, *guide)
+def place(rule: Rule, theta: Floats, root: Floats, quadratic: Quadratic) -> Nodes:
+    centre, spread, log_det = normal_posteriors(theta, root, *quadratic)
     z = centre[:, None] + rule.points @ spread.transpose(0, 2, 1)
     return Nodes(z, rule.log_weight + log_det[:, None] - (z * z).sum(axis=-1) / 2)
 
 
-def place_along_the_way(count: int, theta: Floats, root: Floats, guide: Guide) -> Nodes:
-    """Nodes that serve the prior, the posterior and every posterior between: a mixture of weakened guides."""
+def place_along_the_way(count: int, theta: Floats, root: Floats, quadratic: Quadratic) -> Nodes:
+    """Nodes that serve the prior, the posterior and every posterior between: a mixture of tempered ones."""
     rule = importance_rule(root.shape[1], count)
-    pictures = [guided(theta, root, share * guide.slope, share * guide.curvature) for share in _TEMPERS]
-    z = np.hstack([centre[:, None] + rule.points @ spread.transpose(0, 2, 1) for centre, spread, _ in pictures])
+    tempered = [
+        normal_posteriors(theta, root, share * quadratic.slope, share * quadratic.curvature) for share in _TEMPERS
+    ]
+    z = np.hstack([centre[:, None] + rule.points @ spread.transpose(0, 2, 1) for centre, spread, _ in tempered])
     densities = [
         _log_t((z - centre[:, None]) @ np.linalg.inv(spread).transpose(0, 2, 1)) - log_det[:, None]
-        for centre, spread, log_det in pictures
+        for centre, spread, log_det in tempered
     ]
     return Nodes(z, -(z * z).sum(axis=-1) / 2 - np.logaddexp.reduce(densities, axis=0))
 
@@ -90,12 +92,12 @@ def shares(log_weight: Floats) -> tuple[Floats, Floats]:
         return weight / np.maximum(total, 1e-300), (top + np.log(total))[..., 0]
 
 
-def fit_guide(logliks: Logliks, theta: Floats, root: Floats, start: Guide) -> Guide:
+def fit_quadratic(logliks: Logliks, theta: Floats, root: Floats, start: Quadratic) -> Quadratic:
     """Matches each posterior's mean and covariance, moving the nodes until they stay put (Naylor and Smith, 1982)."""
     v = root.shape[1]
     if v == 0 or not root.any():
         return start
-    rule, (centre, spread, _) = importance_rule(v, 16 * 2 ** min(v, 3)), guided(theta, root, *start)
+    rule, (centre, spread, _) = importance_rule(v, 16 * 2 ** min(v, 3)), normal_posteriors(theta, root, *start)
     moving = np.arange(len(centre))
     for _ in range(30):
         stop_if_asked()
@@ -103,7 +105,7 @@ def fit_guide(logliks: Logliks, theta: Floats, root: Floats, start: Guide) -> Gu
         weight, _ = shares(logliks(moving, theta + z @ root.T) + rule.log_weight - (z * z).sum(axis=-1) / 2)
         shift = weight @ rule.points
         centred = rule.points - shift[:, None]
-        # Where one node has all the weight its neighbourhood is unexplored, so the picture shrinks only by stages.
+        # Where one node has all the weight its neighbourhood is unexplored, so the approximation shrinks only by stages.
         caution = 0.2 * (weight**2).sum(axis=1) ** 2 + 1e-3
         cov = (centred * weight[..., None]).transpose(0, 2, 1) @ centred + caution[:, None, None] * np.eye(v)
         centre[moving] += (spread[moving] @ shift[..., None])[..., 0]
@@ -115,7 +117,7 @@ def fit_guide(logliks: Logliks, theta: Floats, root: Floats, start: Guide) -> Gu
     gained = directions * (1 / np.clip(sds, 1e-6, 1) ** 2 - 1)[:, None] @ directions.transpose(0, 2, 1)
     inverse = np.linalg.pinv(root, rcond=1e-10)
     curvature = inverse.T @ gained @ inverse
-    return Guide((centre + (gained @ centre[..., None])[..., 0]) @ inverse + curvature @ theta, curvature)
+    return Quadratic((centre + (gained @ centre[..., None])[..., 0]) @ inverse + curvature @ theta, curvature)
 
 
 @cache

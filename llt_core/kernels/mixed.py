@@ -236,7 +236,7 @@ def _undouble(steps: Floats, added: Floats, by_step: Floats, by_added: Floats) -
 
 
 @kernel
-def guided(theta: Floats, root: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats, Floats]:
+def normal_posteriors(theta: Floats, root: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats, Floats]:
     """The posterior of each zᵢ in θᵢ = θ + root @ zᵢ, were its log-likelihood slope[i]·θᵢ − θᵢ' curvature[i] θᵢ / 2.
 
     Returns its mean, an upper triangular root of its covariance, and that root's log-determinant.

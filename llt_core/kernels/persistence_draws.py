@@ -23,29 +23,29 @@ class Target(NamedTuple):
 
     steps: Ints
     starts: Ints
-    guide: Floats  # (2, subjects): θᵢ's log-likelihood is roughly guide[0]·θᵢ − guide[1]·θᵢ²/2
+    quadratic: Floats  # (2, subjects): θᵢ's log-likelihood is roughly quadratic[0]·θᵢ − quadratic[1]·θᵢ²/2
     priors: Floats  # (4, 5): the log prior is −Σ (p₀ log|v| + p₁ / v² + p₂ (v − p₃)²) over a point's entries v
 
 
 @kernel
-def _expected_deviations(point: Floats, guide: Floats) -> tuple[Floats, Floats]:
-    """The mean and sd of each zᵢ in θᵢ = θ + √D · zᵢ, were the guide exact."""
-    centre, spread = np.empty(guide.shape[1]), np.empty(guide.shape[1])
+def _expected_deviations(point: Floats, quadratic: Floats) -> tuple[Floats, Floats]:
+    """The mean and sd of each zᵢ in θᵢ = θ + √D · zᵢ, were the quadratic exact."""
+    centre, spread = np.empty(quadratic.shape[1]), np.empty(quadratic.shape[1])
     for i in range(centre.size):
-        centre[i], spread[i] = _expected(1 + point[0], point[1], guide[0, i], guide[1, i])
+        centre[i], spread[i] = _expected(1 + point[0], point[1], quadratic[0, i], quadratic[1, i])
     return centre, spread
 
 
 @kernel
 def log_densities(target: Target, residual: Floats, tau: float, standard: Floats, points: Floats) -> Floats:
-    """Of each of at most `LANES` points, jointly with the scores and each zᵢ standardised by the guide."""
-    work, n, guide = np.zeros(_WORK), points.shape[0], target.guide
+    """Of each of at most `LANES` points, jointly with the scores and each zᵢ standardised by the quadratic."""
+    work, n, quadratic = np.zeros(_WORK), points.shape[0], target.quadratic
     for lane in range(n):
         work[_Q + lane], work[_R + lane], work[_PRODUCT + lane] = points[lane, 2] ** 2, points[lane, 3] ** 2, 1.0
     for i in range(standard.size):
         for lane in range(n):
             theta, sd = 1 + points[lane, 0], points[lane, 1]
-            centre, spread = _expected(theta, sd, guide[0, i], guide[1, i])
+            centre, spread = _expected(theta, sd, quadratic[0, i], quadratic[1, i])
             z = centre + spread * standard[i]
             work[_THETA + lane], work[_VAR + lane], work[_MEAN + lane] = theta + sd * z, points[lane, 4] ** 2, tau
             work[_SUM + lane] += z * z
@@ -65,7 +65,7 @@ def sweep(
 
     Returns each zᵢ standardised, the number of the point reached, its log density, and each θᵢ there.
     """
-    centre, spread = _expected_deviations(points[0], target.guide)
+    centre, spread = _expected_deviations(points[0], target.quadratic)
     moved = np.empty(thetas.size)
     for i in range(thetas.size):
         z = _draw_deviation(target, residual, tau, i, points[0], (thetas[i] - 1 - points[0, 0]) / points[0, 1], rng)
@@ -74,12 +74,12 @@ def sweep(
     for lane in range(1, points.shape[0]):
         if densities[lane] - log_proposals[lane] + rng.standard_exponential() > densities[at] - log_proposals[at]:
             at = lane
-    return moved, at, densities[at], persistences(points[at], target.guide, moved)
+    return moved, at, densities[at], persistences(points[at], target.quadratic, moved)
 
 
 @kernel
-def persistences(point: Floats, guide: Floats, standard: Floats) -> Floats:
-    thetas, spread = _expected_deviations(point, guide)
+def persistences(point: Floats, quadratic: Floats, standard: Floats) -> Floats:
+    thetas, spread = _expected_deviations(point, quadratic)
     for i in range(thetas.size):
         thetas[i] = 1 + point[0] + point[1] * (thetas[i] + spread[i] * standard[i])
     return thetas

@@ -21,7 +21,7 @@ class System(NamedTuple):
     loading: Floats  # (rows, m)
     transition: Floats  # (rows, m, m)
     root: Floats  # (rows, m, m)
-    noise_var: float
+    noise_var: float = 0.0
 
     def state_space(self, starts: Ints, diffuse: ArrayLike | None = None) -> StateSpace:
         cov, noise = np.einsum("jac,jbc->jab", self.root, self.root), np.full((1, 1), self.noise_var)

@@ -1,1 +1,1 @@
-"""Model specifications and their fits."""
+"""What is assumed: how a level moves, how it is seen, the likelihood of both, and the models that users specify."""

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from llt_core.data.design import Design
 from llt_core.data.replicates import with_replicates
-from llt_core.models.specification import About, Model, option
-from llt_core.models.likelihoods.gaussian import SLOPE_OPTION, GaussianProcess
-from llt_core.models.dynamics.diffuse import INCOMPARABLE, without_constant_terms
 from llt_core.estimators.papers.joint import JOINT
 from llt_core.estimators.papers.partition import PARTITION
 from llt_core.estimators.standard import GIBBS, ML, REML
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.dynamics.diffuse import INCOMPARABLE, without_constant_terms
+from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.specification import About, Model, option
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class LLT(Model):
         subject_levels=True,
     )
 
-    def _bind(self, design: Design) -> Process:
+    def _bind(self, design: Design) -> Likelihood:
         design, slope = with_replicates(design, True), bool(self.random_slope)
         if self.initial == "estimated":
-            return GaussianProcess(design, walk=True, slope=slope).checked()
-        changes = without_constant_terms(design)
-        return GaussianProcess(changes, walk=True, slope=slope, diffuse=True, incomparable=INCOMPARABLE).checked()
+            return GaussianLikelihood.of(MixedDynamics(design, walk=True, slope=slope).checked())
+        dynamics = MixedDynamics(without_constant_terms(design), walk=True, slope=slope, diffuse=True)
+        return GaussianLikelihood.of(dynamics.checked(), incomparable=INCOMPARABLE)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from llt_core.data.design import Design
 from llt_core.data.replicates import with_replicates
-from llt_core.models.specification import About, Model, option
-from llt_core.models.likelihoods.gaussian import SLOPE_OPTION, GaussianProcess
 from llt_core.estimators.standard import GIBBS, ML, REML
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.specification import About, Model, option
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class LMEM(Model):
         subject_levels=True,
     )
 
-    def _bind(self, design: Design) -> Process:
+    def _bind(self, design: Design) -> Likelihood:
         noise = bool(self.noise) or self.correlation is None
-        design = with_replicates(design, noise)
-        return GaussianProcess(design, slope=bool(self.random_slope), serial=self.correlation, noise=noise).checked()
+        dynamics = MixedDynamics(with_replicates(design, noise), slope=bool(self.random_slope), serial=self.correlation)
+        return GaussianLikelihood.of(dynamics.checked(), noise)

@@ -12,34 +12,21 @@ from llt_core.data.design import Design
 from llt_core.data.formula import parse_formula
 from llt_core.data.replicates import with_replicates
 from llt_core.errors import InputError
-from llt_core.models.specification import About, Model, option
-from llt_core.results.fit import Fit
-from llt_core.models.dynamics import grid
-from llt_core.models.likelihoods.general_messm import GeneralMESSM
-from llt_core.models.dynamics.matrices.identification import identification_notes
-from llt_core.estimators.maximum.general_messm import WaldFit
 from llt_core.estimators.papers.mcem import MCEM
+from llt_core.estimators.standard import GIBBS, ML
+from llt_core.models.dynamics import grid
+from llt_core.models.dynamics.matrices.identification import identification_notes
 from llt_core.models.dynamics.matrices.presets import PRESETS
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
 from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, SHAPES, Structure, as_matrix, read_structure
-from llt_core.estimators.standard import GIBBS, ML, Settings
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.dynamics.persistence import Persistence
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.specification import About, Model, option
 from llt_core.wording import counted, listed, quoted
 
 _EDITOR = "matrices"
 _SHAPE_HELP = "diagonal, full, scalar (one shared variance), a fixed number, or a matrix of numbers and names."
-
-
-def _by_ml(model: Model, process: Process, settings: Settings) -> Fit:
-    if isinstance(process, GeneralMESSM):
-        return WaldFit(model, "ml", process, process.maximise(restricted=False))
-    return ML.run(model, process, settings)
-
-
-def _by_gibbs(model: Model, process: Process, settings: Settings) -> Fit:
-    if isinstance(process, ScalarMESSM) and settings.sampler == "paper":
-        process = process.general
-    return GIBBS.run(model, process, settings)
 
 
 @dataclass(frozen=True)
@@ -99,7 +86,7 @@ class MESSM(Model):
             \quad \theta_i \sim N(\theta, D), \quad X_{i1} \sim N(\tau, A) \\
             \text{With several states: } y_{it} = x_{it}'\beta + G(\theta_i) X_{it} + W_{it},
             \quad X_{i,t+1} = F(\theta_i) X_{it} + V_{it}""",
-        methods=(replace(ML, run=_by_ml), replace(GIBBS, run=_by_gibbs), MCEM),
+        methods=(ML, GIBBS, MCEM),
         samplers={"collapsed": "Collapsed", "paper": "The paper's, with states drawn (mixes slowly)"},
         illustration={"theta": 0.87, "theta_var": 0.005, "state_var": 0.05, "noise_var": 0.0, "initial_var": 6.0},
         several_outcomes=True,
@@ -145,7 +132,7 @@ class MESSM(Model):
         start = self._start(has_constant)
         return identification_notes(self._structure, start is None, np.array(start or ()))
 
-    def _bind(self, design: Design) -> Process:
+    def _bind(self, design: Design) -> Likelihood:
         structure, start = self._structure, self._start(design.has_constant)
         noisy = structure.patterns["noise_var"].present
         checked = [with_replicates(own, outcome in noisy) for outcome, own in enumerate(design.by_outcome)]
@@ -156,8 +143,8 @@ class MESSM(Model):
         step = grid.default_step(design) if self.step is None else float(self.step)
         grid.check_step(design, step)
         if structure.is_scalar:
-            return ScalarMESSM(design, step, None if start is None else start[0])
-        return GeneralMESSM(design, structure, step, start, self._warnings(design.has_constant))
+            return ScalarLikelihood(design, Persistence(design, step, None if start is None else start[0]))
+        return GeneralLikelihood(design, structure, step, start, self._warnings(design.has_constant))
 
 
 def _as_shape(name: str, given: Any) -> Any:

@@ -10,14 +10,15 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.formula import Formula, parse_formula
 from llt_core.data.outcomes import design_for
-from llt_core.errors import InputError
+from llt_core.errors import InputError, require_choice
+from llt_core.estimators.base import Estimator
 from llt_core.inference.chains import check_settings
 from llt_core.inference.parameters import check_priors
 from llt_core.inference.priors import Priors
 from llt_core.inference.progress import Progress, report
-from llt_core.results.fit import Fit, require_choice
-from llt_core.estimators.standard import Method, Settings
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.results.fit import Fit
+from llt_core.results.settings import Settings
 from llt_core.wording import listed, quoted
 
 
@@ -29,14 +30,14 @@ class About:
     title: str
     summary: str
     equations: str  # LaTeX
-    methods: tuple[Method, ...]  # the default first
+    methods: tuple[Estimator, ...]  # the default first
     samplers: Mapping[str, str]  # from key to words, the default first
     illustration: Mapping[str, float]  # parameters that show its character, for visits one unit apart
     several_outcomes: bool = False
     full_name: str = ""  # for a methods paragraph
     subject_levels: bool = False  # whether it always gives each subject a level, which a formula may write as (1 | id)
 
-    def method(self, key: str | None) -> Method:
+    def method(self, key: str | None) -> Estimator:
         for method in self.methods:
             if key in (None, method.key):
                 return method
@@ -126,24 +127,27 @@ class Model(ABC):
         sampler = sampler or next(iter(self.about.samplers))
         require_choice(f"sampler of the {self.about.name}", sampler, tuple(self.about.samplers))
         report(Progress("Checking the data"))
-        process = self._process_for(cohort)
-        check_priors(priors or {}, process.prior_kinds())
+        likelihood = self.bind(cohort)
+        check_priors(priors or {}, likelihood.prior_kinds())
         report(Progress("Finding the best fit"))
         seed = secrets.randbelow(2**31) if seed is None else int(seed)
-        return chosen.run(self, process, Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions))
+        settings = Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions)
+        likelihood = chosen.form(likelihood, settings)
+        return chosen.result(self, chosen.key, likelihood, settings, chosen.estimate(likelihood, settings))
 
-    def _process_for(self, cohort: Cohort) -> Process:
-        process = self._bind(design_for(cohort, parse_formula(self.formula)))
-        _check_names(process)
-        return process
+    def bind(self, cohort: Cohort) -> Likelihood:
+        """The likelihood of this model for a cohort, which is checked on the way."""
+        likelihood = self._bind(design_for(cohort, parse_formula(self.formula)))
+        _check_names(likelihood)
+        return likelihood
 
     @abstractmethod
-    def _bind(self, design: Design) -> Process: ...
+    def _bind(self, design: Design) -> Likelihood: ...
 
 
-def _check_names(process: Process) -> None:
+def _check_names(likelihood: Likelihood) -> None:
     """Terms and parameters share one table of draws."""
-    names = [*process.design.terms, *process.space.names, *process.linear_names]
+    names = [*likelihood.design.terms, *likelihood.space.names, *likelihood.linear_names]
     if twin := next((name for i, name in enumerate(names) if name in names[:i]), None):
         raise InputError(
             f"The model already uses the name {quoted(twin)}; rename the column, or write it as I({twin})."

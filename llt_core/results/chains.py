@@ -4,49 +4,66 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
+from llt_core.data.visits import spread_over
 from llt_core.inference.chains import Run, advance, check_settings
 from llt_core.inference.diagnostics import Verdict, judge, summarise_draws
 from llt_core.inference.priors import Priors
+from llt_core.results.settings import Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Chains:
-    """Estimates are posterior means, and intervals hold the central 95% of the draws."""
+class Sample:
+    """A run's draws and their diagnostics. Estimates are posterior means, and intervals hold the central 95%."""
 
-    seed: int
-    _priors: Priors
-    sampler: str
-    _run: Run
+    run: Run
+
+    @cached_property
+    def draws(self) -> dict[str, Floats]:
+        return {name: np.broadcast_to(d, d.shape) for name, d in self.run.sampler.named(self.run.kept).items()}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return summarise_draws(self.draws)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.table, len(self.run.records))
+
+    def records(self, most: int | None = None) -> Floats:
+        """(draw, field), over all chains; at most `most` of them, evenly spread."""
+        pooled = self.run.kept.reshape(-1, self.run.kept.shape[-1])
+        return pooled if most is None else pooled[spread_over(len(pooled), most)]
+
+
+class Chains:
+    """For a frozen dataclass whose `estimate` is a `Sample`."""
+
+    settings: Settings
+    estimate: Any
 
     @property
     def priors(self) -> Priors:
         """Those that were given, read-only."""
-        return MappingProxyType(self._priors)
+        return MappingProxyType(self.settings.priors)
+
+    @property
+    def sampler(self) -> str:
+        """The key of the sampler that was used."""
+        return self.settings.sampler
 
     @property
     def draws(self) -> Mapping[str, Floats]:
         """By term or parameter, a read-only array (chain, draw)."""
-        return MappingProxyType(self._draws)
+        return MappingProxyType(self.estimate.draws)
 
     def extend(self, draws: int = 1000) -> Self:
         """A new result with `draws` more in each chain: the very ones that a longer run would have made."""
-        check_settings(draws, self._run.warmup, len(self._run.records), self.seed)
-        return replace(self, _run=advance(self._run, draws))
-
-    @cached_property
-    def _draws(self) -> dict[str, Floats]:
-        return {name: np.broadcast_to(d, d.shape) for name, d in self._run.sampler.named(self._run.kept).items()}
-
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        return summarise_draws(self._draws)
-
-    @cached_property
-    def _verdict(self) -> Verdict:
-        return judge(self._table, len(self._run.records))
+        run = self.estimate.run
+        check_settings(draws, run.warmup, len(run.records), run.seed)
+        return replace(self, estimate=replace(self.estimate, run=advance(run, draws)))  # type: ignore[type-var]

@@ -1,19 +1,26 @@
 """One outcome of a fit to several, presented as a fit of its own so that every analysis applies to it."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits, starts_of
-from llt_core.errors import InputError
+from llt_core.errors import InputError, require_choice
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Space
-from llt_core.results.fit import Fit, Summary, require_choice, require_fit
-from llt_core.models.likelihoods.base import Member, Process
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.measurement.base import Measurement
+from llt_core.models.measurement.normal import NormalScores
+from llt_core.models.parameter_set import ParameterSet
+from llt_core.results.estimate import Estimate, Quantity
+from llt_core.results.fit import Fit, require_fit
+from llt_core.results.predictor import Predictor
 
 
 def for_outcome(fit: Fit, outcome: str) -> Fit:
@@ -24,21 +31,22 @@ def for_outcome(fit: Fit, outcome: str) -> Fit:
     if len(joint.outcomes) == 1:
         return joint
     index = joint.outcomes.index(outcome)
+    likelihood = _OneOutcome(joint.design.by_outcome[index], joint.likelihood, index)
     return OutcomeFit(
-        joint.model, joint.method, _OneOutcome(joint._process.design.by_outcome[index], joint._process, index), joint
+        joint.model, joint.method, likelihood, joint.settings, _Reordered(joint.estimate, likelihood), joint
     )
 
 
 def whole(fit: Fit) -> Fit:
     """The fit to every outcome."""
-    return fit._joint if isinstance(fit, OutcomeFit) else fit
+    return fit.joint if isinstance(fit, OutcomeFit) else fit
 
 
 @dataclass(frozen=True, eq=False)
-class _OneOutcome(Process):
+class _OneOutcome(Likelihood):
     """Its linear parameters are the joint ones, with this outcome's coefficients moved to the front."""
 
-    joint: Process
+    joint: Likelihood
     index: int
     rows_at_once: ClassVar[int] = 5_000
     incomparable = (
@@ -60,36 +68,37 @@ class _OneOutcome(Process):
         names = (*self.joint.design.terms, *self.joint.linear_names)
         return tuple(names[i] for i in self.order[len(self.design.terms) :])
 
-    def noise_var(self, x: Floats) -> float:
-        return float(np.mean(self.joint.noise_at(x, self._widened(self.visits.take(np.arange(1))))))
+    @property
+    def grid_step(self) -> float | None:
+        return self.joint.grid_step
 
-    def levels(self, member: Member, visits: Visits, kind: str) -> Components:
+    @cached_property
+    def measurement(self) -> Measurement:
+        return NormalScores(lambda x, visits: self.joint.measurement.noise_var(x, self._widened(visits)))
+
+    def by_subject(self, params: ParameterSet) -> Floats:
+        raise InputError(self.incomparable)
+
+    def levels(self, params: ParameterSet, visits: Visits, kind: str) -> Components:
         """From this outcome's scores alone."""
-        return self.joint.levels(reordered(member, np.argsort(self.order)), self._widened(visits), kind)
+        return self.joint.levels(reordered(params, np.argsort(self.order)), self._widened(visits), kind)
 
-    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
-        return self.joint.changes(reordered(member, np.argsort(self.order)), self._widened(visits), earlier, later)
+    def changes(self, params: ParameterSet, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        return self.joint.changes(reordered(params, np.argsort(self.order)), self._widened(visits), earlier, later)
 
-    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
+    def subject_parameters(
+        self, params: ParameterSet, visits: Visits, covariance: Floats | None
+    ) -> dict[str, Components]:
         return self.joint.subject_parameters(
-            reordered(member, np.argsort(self.order)), self._widened(visits), covariance
+            reordered(params, np.argsort(self.order)), self._widened(visits), covariance
         )
 
-    def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
-        return self.joint.simulate(reordered(member, np.argsort(self.order)), self._widened(visits), rng)
+    def simulate(self, params: ParameterSet, visits: Visits, rng: np.random.Generator) -> Floats:
+        return self.joint.simulate(reordered(params, np.argsort(self.order)), self._widened(visits), rng)
 
-    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
-        state, slopes = self.joint.typical_signal(reordered(member, np.argsort(self.order)), elapsed, self.index)
+    def typical_state(self, params: ParameterSet, elapsed: Floats) -> tuple[Floats, Floats]:
+        state, slopes = self.joint.typical_signal(reordered(params, np.argsort(self.order)), elapsed, self.index)
         return state, slopes[:, np.r_[: len(self.space), len(self.space) + self.order]]
-
-    def maximise(self, restricted: bool) -> NoReturn:
-        _refuse()
-
-    def sampler(self, priors: Any, kind: str) -> NoReturn:
-        _refuse()
-
-    def uncertainty(self, maximum: Any, weights: Floats) -> NoReturn:
-        _refuse()
 
     def _widened(self, visits: Visits) -> Visits:
         columns = np.zeros((visits.n_rows, len(self.joint.design.terms) + 1))
@@ -97,76 +106,66 @@ class _OneOutcome(Process):
         return replace(visits, columns=columns, slots=np.tile([self.index, 1], (visits.n_rows, 1)))
 
 
+@dataclass(frozen=True, eq=False)
+class _Reordered(Estimate):
+    """The joint estimate, with its linear parameters in one outcome's order."""
+
+    joint: Estimate
+    likelihood: _OneOutcome
+    loglik = math.nan
+
+    @property
+    def centre(self) -> ParameterSet:
+        return reordered(self.joint.centre, self.likelihood.order)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.joint.covariance[np.ix_(self._order, self._order)]
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        return self.joint.details
+
+    @property
+    def converged(self) -> bool:
+        return self.joint.converged
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        terms = self.likelihood.design.terms
+        return self.joint.coefficients.iloc[self.likelihood.order[: len(terms)]].set_axis(terms)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self.joint.parameters
+
+    @cached_property
+    def param_sets(self) -> tuple[ParameterSet, ...]:
+        return tuple(reordered(params, self.likelihood.order) for params in self.joint.param_sets)
+
+    def intervals(self, quantities: Sequence[Quantity]) -> pd.DataFrame:
+        return self.joint.intervals([Quantity(q.estimate, q.weights[np.argsort(self._order)]) for q in quantities])
+
+    @property
+    def _order(self) -> Ints:
+        return np.r_[: len(self.likelihood.space), len(self.likelihood.space) + self.likelihood.order]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class OutcomeFit(Fit):
     """Paths and forecasts draw on the scores of every outcome, except those of people from another cohort."""
 
-    _process: _OneOutcome
-    _joint: Fit
+    joint: Fit
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._joint.notes
+        return self.joint.notes
 
     @property
-    def seed(self) -> int | None:
-        return self._joint.seed
-
-    @property
-    def step(self) -> float | None:
-        return self._joint.step
-
-    def _paths(self, *args: Any, **options: Any) -> pd.DataFrame:
-        if self._is_new(options):
-            return super()._paths(*args, **options)
-        return self._own(self._joint._paths(*args, **options))
-
-    def forecast(self, *args: Any, **options: Any) -> pd.DataFrame:
-        if self._is_new(options):
-            return super().forecast(*args, **options)
-        return self._own(self._joint.forecast(*args, **options))
-
-    def subject_parameters(self, *args: Any, **options: Any) -> pd.DataFrame:
-        if self._is_new(options):
-            return super().subject_parameters(*args, **options)
-        return self._joint.subject_parameters(*args, **options)
-
-    def _is_new(self, options: dict[str, Any]) -> bool:
-        return options.get("cohort") is not None or self._design is not self._process.design
-
-    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["outcome"] == self.outcomes[0]].drop(columns="outcome").reset_index(drop=True)
-
-    @cached_property
-    def _summary(self) -> Summary:
-        terms, joint = self._process.design.terms, self._joint._summary
-        return joint._replace(coefficients=joint.coefficients.iloc[self._process.order[: len(terms)]].set_axis(terms))
-
-    @property
-    def _parameters(self) -> pd.DataFrame:
-        return self._joint._parameters
-
-    @cached_property
-    def _members(self) -> tuple[Member, ...]:
-        return tuple(reordered(member, self._process.order) for member in self._joint._members)
-
-    @property
-    def _centre(self) -> Member:
-        return reordered(self._joint._centre, self._process.order)
-
-    @property
-    def _x_covariance(self) -> Floats | None:
-        return self._joint._x_covariance
-
-    def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
-        size = len(self._process.space)
-        return self._joint._contrasts(estimate, weights[:, np.r_[:size, size + np.argsort(self._process.order)]])
+    def path_predictor(self) -> Predictor:
+        return self.predictor if self.newcomers else replace(self.joint.predictor, most_draws=self.most_draws)
 
 
-def reordered(member: Member, order: Ints) -> Member:
-    covariance = None if member.covariance is None else member.covariance[np.ix_(order, order)]
-    return Member(member.x, member.linear[order], covariance)
-
-
-def _refuse() -> NoReturn:
-    raise InputError("This needs the fit to all of the outcomes together, not one outcome of it; use the whole fit.")
+def reordered(params: ParameterSet, order: Ints) -> ParameterSet:
+    covariance = None if params.covariance is None else params.covariance[np.ix_(order, order)]
+    return ParameterSet(params.x, params.linear[order], covariance)

@@ -1,46 +1,81 @@
 """A fit by Gibbs sampling."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import spread_over
 from llt_core.inference.mixture import TAIL
-from llt_core.results.fit import Fit, Summary
-from llt_core.models.likelihoods.base import Member
-from llt_core.results.chains import Chains
+from llt_core.inference.priors import Priors
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.parameter_set import ParameterSet
+from llt_core.results.chains import Chains, Sample
+from llt_core.results.estimate import Estimate, Quantity, as_arrays
+from llt_core.results.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws(Sample, Estimate):
+    """The records of its run start with x, and then the linear parameters."""
+
+    likelihood: Likelihood
+    priors: Priors
+
+    @cached_property
+    def centre(self) -> ParameterSet:
+        return ParameterSet(*np.split(self._points().mean(axis=0), [len(self.likelihood.space)]))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return np.atleast_2d(np.cov(self._points(), rowvar=False))
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        return {}
+
+    @property
+    def loglik(self) -> float:
+        return math.nan
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.good
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return () if self.verdict.good else (self.verdict.sentence,)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        return self.table.iloc[: len(self.likelihood.design.terms)]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self.table.loc[[*self.likelihood.space.names, *self.likelihood.linear_names]].drop(columns="se")
+
+    @cached_property
+    def param_sets(self) -> tuple[ParameterSet, ...]:
+        return tuple(
+            self.likelihood.params_at(point, self.priors) for point in self._points(self.likelihood.most_draws)
+        )
+
+    def intervals(self, quantities: Sequence[Quantity]) -> pd.DataFrame:
+        (estimate, weights), points = as_arrays(quantities, self.likelihood.n_parameters), self._points(10_000)
+        draws = estimate + (points - self.centre.point) @ weights.T
+        lower, upper = np.quantile(draws, [TAIL, 1 - TAIL], axis=0)
+        return pd.DataFrame({"estimate": estimate, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
+
+    def _points(self, most: int | None = None) -> Floats:
+        return self.records(most)[:, : self.likelihood.n_parameters]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Chains, Fit):
-    @cached_property
-    def _summary(self) -> Summary:
-        notes = () if self._verdict.good else (self._verdict.sentence,)
-        return Summary(self._table.iloc[: len(self._process.design.terms)], self._verdict.good, notes)
+    """A fit whose estimate is a sample from the posterior."""
 
-    @property
-    def _parameters(self) -> pd.DataFrame:
-        return self._table.iloc[len(self._process.design.terms) :].drop(columns="se")
-
-    @cached_property
-    def _pooled(self) -> Floats:
-        """(draw, x and linear)."""
-        return self._run.kept[..., : self._n_parameters].reshape(-1, self._n_parameters)
-
-    @cached_property
-    def _members(self) -> tuple[Member, ...]:
-        chosen = self._pooled[spread_over(len(self._pooled), self._process.most_members)]
-        return tuple(self._process.member_at(record, self.priors) for record in chosen)
-
-    @cached_property
-    def _centre(self) -> Member:
-        return Member(*np.split(self._pooled.mean(axis=0), [len(self._process.space)]))
-
-    def _contrasts(self, estimate: Floats, weights: Floats) -> pd.DataFrame:
-        pooled = self._pooled[spread_over(len(self._pooled), 10_000)]
-        draws = estimate + (pooled - self._pooled.mean(axis=0)) @ weights.T
-        lower, upper = np.quantile(draws, [TAIL, 1 - TAIL], axis=0)
-        return pd.DataFrame({"estimate": estimate, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
+    estimate: Draws

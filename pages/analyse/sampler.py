@@ -25,7 +25,7 @@ if not isinstance(fit, Posterior):
 aside(f"{describe_fit(fit)} {describe_run(fit)}")
 if (summary := computed(summary_of, fit)) is None:
     st.stop()
-verdict(*fit._verdict)
+verdict(*fit.estimate.verdict)
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     offer_more_draws(fit, partial(live.start, fit_title(fit)))
     links.RESULTS.show("See the results")

@@ -11,6 +11,6 @@ from pages.components.subjects.views import VIEWS
 st.title("Subjects")
 fit = one_outcome(needs.fit())
 st.caption("This is research software. Nothing on this page is a diagnosis, or a basis for one.")
-if not (outcome := fit._process.design.formula.outcome).plain_column:
+if not (outcome := fit.design.formula.outcome).plain_column:
     aside(f"Every score, change and cut-off on this page is on the scale of {outcome.label}.")
 VIEWS[choose_view("View", list(VIEWS))](fit)

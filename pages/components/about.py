@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from llt_core.further.base import Result
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
-from llt_core.further.base import Result
 from pages.components.display import bullets
 
 

@@ -9,8 +9,8 @@ import streamlit as st
 
 from llt_core.analysis.tables import diagnostic_table
 from llt_core.models.glossary import label
-from llt_core.results.chains import Chains
 from llt_core.plots.chains import MOST_POINTS, chain_autocorrelation_plot, density_plot, trace_plot
+from llt_core.results.chains import Chains
 from llt_core.wording import counted
 from pages.components.display import aside, chart, table
 from pages.components.live import Words, headline
@@ -31,11 +31,11 @@ VIEWS = {
 
 def describe_run(fit: Chains) -> str:
     chains, length = next(iter(fit.draws.values())).shape
-    return f"{counted(chains, 'chain')} of {length:,} draws, with seed {fit.seed}."
+    return f"{counted(chains, 'chain')} of {length:,} draws, with seed {fit.settings.seed}."
 
 
 def summary_of(fit: Chains, words: Words = label) -> pd.DataFrame:
-    return diagnostic_table(fit._table.rename(index=words))
+    return diagnostic_table(fit.estimate.table.rename(index=words))
 
 
 def offer_more_draws(fit: Chains, start: Callable[[Callable[[], Any]], object]) -> None:

@@ -11,10 +11,10 @@ from llt_core.analysis.tables import running_table
 from llt_core.arrays import Floats
 from llt_core.data.preparing import RemoveRows
 from llt_core.errors import CopiedRowsError
-from llt_core.models.specification import Model
-from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
+from llt_core.models.specification import Model
 from llt_core.plots.chains import live_trace
+from llt_core.results.fit import Fit
 from llt_core.wording import counted
 from pages.components import links
 from pages.components.display import aside, guarded, refuse, table

@@ -17,7 +17,7 @@ from pages.components.state import workspace
 def given_ranges(fit: Fit) -> dict[str, Ends]:
     """The user's ranges for this fit's outcomes, less any that its scores contradict: `choose_range` says so."""
     ranges, usable = workspace().ranges, {}
-    for design in fit._process.design.by_outcome:
+    for design in fit.design.by_outcome:
         try:
             score_range(design, ranges)
         except InputError:
@@ -34,7 +34,7 @@ def present_range(fit: Fit) -> ScoreRange:
 
 def choose_range(fit: Fit) -> ScoreRange:
     """Lets the user give the range of this fit's one outcome, and returns `present_range`."""
-    ranges, name = workspace().ranges, range_name(fit._process.design.formula.outcome)
+    ranges, name = workspace().ranges, range_name(fit.design.formula.outcome)
 
     def store(side: int, value: float | None) -> None:
         low, high = ranges.get(name, (None, None))

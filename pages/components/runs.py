@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from llt_core.results.fit import Fit
 from llt_core.further.base import Result
+from llt_core.results.fit import Fit
 from pages.components.jobs import FITS, Job
 
 STOPPED = "That fit was stopped before it had anything to keep; earlier fits are as they were."

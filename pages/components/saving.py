@@ -14,8 +14,8 @@ from llt_core.data.preparing import Preparation
 from llt_core.data.roles import Roles
 from llt_core.errors import InputError
 from llt_core.export.saved import Analysis, saved_bytes
-from llt_core.results.fit import Fit
 from llt_core.further.base import Result
+from llt_core.results.fit import Fit
 from llt_core.wording import listed, quoted
 from pages.components.display import aside
 from pages.components.state import Source, Workspace, workspace

@@ -87,7 +87,9 @@ class Shelf:
 
 
 def _size(fit: Fit) -> int:
-    return 3 * fit._process.visits.columns.nbytes + (2 * fit._run.records.nbytes if isinstance(fit, Posterior) else 0)
+    return 3 * fit.design.visits.columns.nbytes + (
+        2 * fit.estimate.run.records.nbytes if isinstance(fit, Posterior) else 0
+    )
 
 
 def _supersedes(fit: Fit, other: Fit) -> bool:

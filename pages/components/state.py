@@ -15,8 +15,8 @@ from llt_core.data.score_range import Ends
 from llt_core.data.terms import Terms, terms_of
 from llt_core.errors import InputError
 from llt_core.export.origin import Origin
-from llt_core.results.fit import Fit
 from llt_core.further.base import Result
+from llt_core.results.fit import Fit
 from pages.components.jobs import Job
 from pages.components.runs import Fitting, Runs
 from pages.components.shelf import Shelf

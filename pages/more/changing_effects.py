@@ -61,7 +61,7 @@ def choose_waves(data: Data) -> WaveChoice:
 def show_effects(result: WaveResult) -> None:
     if not in_words(effect_findings, result):
         return
-    outcome = result._process.design.formula.outcome.label
+    outcome = result.process.design.formula.outcome.label
     figure = effect_paths(result.paths, result.coefficients, time_title(result.cohort), outcome)
     chart(figure, "effects", "Each term's effect at each wave, against the constant effect")
     aside(

@@ -7,8 +7,7 @@ from scipy import stats
 import llt_core as llt
 from llt_core.analysis.cautions import cautions
 from llt_core.analysis.checks import check_errors, predictive_checks
-from llt_core.analysis.predictions import standing
-from llt_core.inference.mixture import Components
+from llt_core.inference.mixture import Components, standing
 from tests.support.cohorts import FORMULA, cohort_of, layout, with_scores
 
 RNG = np.random.default_rng(5)

@@ -40,7 +40,7 @@ def test_a_member_typed_in_as_a_new_person_gets_their_own_path(any_fit):
 
 def test_a_later_score_never_changes_an_earlier_prediction(any_fit):
     altered = OWN.assign(y=OWN["y"] - 9 * (np.arange(len(OWN)) >= 3))
-    before, after = (one_step(any_fit._applied_to(cohort_of(table)))[["mean", "sd"]] for table in (OWN, altered))
+    before, after = (one_step(any_fit.following(cohort_of(table)))[["mean", "sd"]] for table in (OWN, altered))
     pd.testing.assert_frame_equal(before[:4], after[:4], rtol=1e-6)
     assert abs(before["mean"][4] - after["mean"][4]) > 1
 
@@ -157,7 +157,7 @@ def test_the_reference_has_the_same_gap_and_where_it_can_the_same_practice(unit)
         assert "79 other subjects" in note and "For all of them" in note
         assert float(note.rpartition(" ")[2][:-1].replace("−", "-")) == pytest.approx(change, abs=0.05)
     with pytest.raises(llt.InputError, match="give or take 20%, and this reference group has 0"):
-        reliable_change(fit._applied_to(cohort_of(table.head(2).assign(t=[0, 15 * unit]))), 0, (0, 1))
+        reliable_change(fit.following(cohort_of(table.head(2).assign(t=[0, 15 * unit]))), 0, (0, 1))
 
 
 @pytest.mark.parametrize("model", MODELS[:3], ids=repr)
@@ -181,14 +181,12 @@ def test_correlation_by_visit_gives_an_index_only_for_the_next_visit():
 
 def test_the_models_index_ignores_the_scores_between_and_after(any_fit):
     altered = cohort_of(OWN.assign(y=OWN["y"] - 9 * np.isin(np.arange(len(OWN)), [2, 3, 5])))
-    assert model_index(any_fit._applied_to(altered), WHO, (1, 4)).z == pytest.approx(
-        model_index(any_fit, WHO, (1, 4)).z
-    )
+    assert model_index(any_fit.following(altered), WHO, (1, 4)).z == pytest.approx(model_index(any_fit, WHO, (1, 4)).z)
     assert model_index(any_fit, WHO, (3, 4)).z == pytest.approx(one_step(any_fit, [WHO])["z"][4], abs=1e-4)
 
 
 def test_the_reading_turns_round_where_higher_is_worse(fit):
-    fallen = fit._applied_to(cohort_of(OWN.assign(y=OWN["y"] - 20 * (np.arange(len(OWN)) > 0))))
+    fallen = fit.following(cohort_of(OWN.assign(y=OWN["y"] - 20 * (np.arange(len(OWN)) > 0))))
     for worse, words in {False: "Worse than expected", True: "Better than expected"}.items():
         assert set(reliable_change(fallen, WHO, (0, 1), None, worse).indices["reading"]) == {words}
 

@@ -119,7 +119,7 @@ def test_only_a_given_end_makes_a_score_impossible(fit):
 
 
 def test_a_score_at_the_floor_is_not_better_than_an_impossible_prediction(messm):
-    fallen = messm._applied_to(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 2, 3, 7], "y": [27, 24, 17, 5, 2]})))
+    fallen = messm.following(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 2, 3, 7], "y": [27, 24, 17, 5, 2]})))
     plain, judged = (one_step(fallen, None, limits)["z"] for limits in (None, range_of(fallen)))
     assert plain[4] > 2 and np.isnan(judged[4]) and judged[:4].equals(plain[:4])
     assert changed_most(fallen)["z"][0] == pytest.approx(plain[1:4].sum() / np.sqrt(3))
@@ -127,14 +127,14 @@ def test_a_score_at_the_floor_is_not_better_than_an_impossible_prediction(messm)
 
 
 def test_an_index_that_could_flag_no_score_says_so(fit):
-    fallen = fit._applied_to(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 25], "y": [27, 24, 2]})))
+    fallen = fit.following(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 25], "y": [27, 24, 2]})))
     short, long = (model_index(fallen, 0, (0, later)).note for later in (1, 2))
     assert "Even 2, the lowest score seen, would not be flagged" in long and "Even 2" not in short
 
 
 def test_a_true_change_keeps_to_the_range_as_the_path_does(messm):
-    fallen = messm._applied_to(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 2, 3], "y": [27, 22, 13, 2]})))
-    levels, limits = fallen._paths("smoothed", "level", None)["median"], ScoreRange(5.0, 30, False, False, 0)
+    fallen = messm.following(cohort_of(pd.DataFrame({"id": 0, "t": [0, 1, 2, 3], "y": [27, 22, 13, 2]})))
+    levels, limits = fallen.paths("smoothed", "level", None)["median"], ScoreRange(5.0, 30, False, False, 0)
     sentence = describe_change(fallen, 0, (0, 3), change_in_level(fallen, 0, (0, 3), 1), limits)
     assert levels[3] < 5 and f"about {number(5 - levels[0])}." in sentence
 

@@ -50,4 +50,4 @@ def oracle(table, fit):
 
 def estimates(fit):
     """The parameters, without waiting for their intervals."""
-    return {name: float(value) for name, value in fit._process.space.values(fit._centre.x).items()}
+    return {name: float(value) for name, value in fit.likelihood.space.values(fit.estimate.centre.x).items()}

@@ -21,9 +21,9 @@ def test_fit_is_the_maximum_of_the_dense_likelihood(name, method):
     assert fit.loglik == pytest.approx(getattr(exact, method), abs=1e-8)
     assert_allclose(fit.coefficients["estimate"], exact.beta, atol=1e-8)
     assert_allclose(fit.coefficients["se"] ** 2, exact.covariance.diagonal(), rtol=1e-8)
-    rng, space = np.random.default_rng(0), fit._process.space
+    rng, space = np.random.default_rng(0), fit.likelihood.space
     for _ in range(10):
-        nearby = space.values(fit._centre.x + 0.02 * rng.standard_normal(len(space)))
+        nearby = space.values(fit.estimate.centre.x + 0.02 * rng.standard_normal(len(space)))
         assert getattr(dense.fit(nearby), method) < fit.loglik + 1e-6
 
 
@@ -68,9 +68,9 @@ def test_forecasts(name):
 @pytest.mark.parametrize("name", ["llt-estimated-slope", "lmem-ar1-slope-noise", "lmem-ar1_visit"])
 def test_simulated_levels_have_the_dense_covariance(name):
     table, fit = fitted(name)
-    dense, parameters, process, copies = oracle(table, fit), estimates(fit), fit._process, 20_000
-    visits, rows = process.visits.take(np.full(copies, 1)), dense.rows()[1]
-    levels = process.simulate(fit._centre, visits, np.random.default_rng(0)).reshape(copies, -1)
+    dense, parameters, likelihood, copies = oracle(table, fit), estimates(fit), fit.likelihood, 20_000
+    visits, rows = likelihood.visits.take(np.full(copies, 1)), dense.rows()[1]
+    levels = likelihood.simulate(fit.estimate.centre, visits, np.random.default_rng(0)).reshape(copies, -1)
     expected = dense.covariance(parameters | {"noise_var": 0})[np.ix_(rows, rows)]
     assert_allclose(np.cov(levels.T), expected, atol=0.04 * expected.max())
 

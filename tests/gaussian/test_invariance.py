@@ -24,7 +24,7 @@ WAYS = {
 def test_units_and_origins(name):
     table, fit = fitted(name, "ml")
     other = fit.model.fit(cohort_of(table.assign(t=EPOCH + SECONDS * table["t"], y=1e3 + 1e-3 * table["y"])), "ml")
-    scores = fit._process.n_informative
+    scores = fit.likelihood.n_informative
     assert other.loglik == pytest.approx(fit.loglik + scores * math.log(1e3), abs=1e-5)
     for parameter, value in estimates(other).items():
         back = value * 1e6 * SECONDS ** POWERS_OF_TIME.get(parameter, 0)

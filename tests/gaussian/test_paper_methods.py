@@ -19,8 +19,8 @@ def test_a_diffuse_start_drops_constant_terms_and_says_so():
     assert fit.coefficients.index.tolist() == ["t", "dose", "t:group[T.b]"]
     assert fit.parameters.index.tolist() == ["walk_var", "noise_var"]
     assert any(note.startswith("Left out “Intercept” and “group[T.b]”") for note in fit.notes)
-    assert "cannot be compared" in fit._process.incomparable
-    assert fitted("llt-estimated")[1]._process.incomparable is None
+    assert "cannot be compared" in fit.likelihood.incomparable
+    assert fitted("llt-estimated")[1].likelihood.incomparable is None
 
 
 def test_a_diffuse_start_drops_a_term_that_moves_with_time():
@@ -40,11 +40,15 @@ def test_a_diffuse_fit_ignores_each_subjects_level():
 
 def test_a_diffuse_fits_mean_path_starts_from_the_mean_first_score():
     table, fit = fitted("llt-diffuse")
-    process, first = fit._process, fit._process.visits.first
-    state, _ = process.typical_state(fit._centre, np.zeros(1))
-    mean = process.design.matrix_at(first, process.visits.times[first]).mean(axis=0) @ fit.coefficients["estimate"]
+    likelihood, first = fit.likelihood, fit.design.visits.first
+    state, _ = likelihood.typical_state(fit.estimate.centre, np.zeros(1))
+    mean = (
+        likelihood.design.matrix_at(first, likelihood.visits.times[first]).mean(axis=0) @ fit.coefficients["estimate"]
+    )
     assert mean + state[0] == pytest.approx(fit.trajectories().groupby("subject")["observed"].first().mean())
-    simulated = process.simulate(fit._centre, process.visits.take(np.zeros(5000, int)), np.random.default_rng(0))
+    simulated = likelihood.simulate(
+        fit.estimate.centre, likelihood.visits.take(np.zeros(5000, int)), np.random.default_rng(0)
+    )
     assert 0.3 < simulated.var() / table["y"].var() < 1
 
 
@@ -102,7 +106,7 @@ def test_partitions_average_separate_fits_as_in_the_paper(initial):
     tables = np.array([part.parameters for part in parts])
     reach = np.linalg.norm(tables - tables[..., :1], axis=0) / 3
     assert_allclose(fit.parameters, tables[..., :1].mean(axis=0) + reach * [0, -1, 1], rtol=5e-3)
-    assert np.isnan(fit.loglik) and "no likelihood" in fit._process.incomparable
+    assert np.isnan(fit.loglik) and "no likelihood" in fit.likelihood.incomparable
     assert "3 groups (seed 5)" in fit.notes[0]
 
 
@@ -130,7 +134,7 @@ def test_partitions_share_the_cohorts_origin_for_slopes():
     table = messy_table(4, 40)
     fit = llt.LLT(FORMULA, random_slope=True).fit(cohort_of(table), "partition", partitions=2, seed=1)
     for group, rows in zip(fit._groups, separate_fits(table, fit), strict=True):
-        own, shift = group.process.space.values(group.maximum.optimum.x), rows.dropna()["t"].min() - table["t"].min()
+        own, shift = group.likelihood.space.values(group.maximum.optimum.x), rows.dropna()["t"].min() - table["t"].min()
         own["intercept_var"] += 2 * shift * own["intercept_slope_cov"] + shift**2 * own["slope_var"]
         own["intercept_slope_cov"] += shift * own["slope_var"]
         assert dense_of(rows).fit(own).reml == pytest.approx(-group.maximum.optimum.value, abs=1e-8)

@@ -12,7 +12,7 @@ import llt_core as llt
 from llt_core.data.examples import EXAMPLES
 from llt_core.inference.chains import advance, begin
 from llt_core.models.likelihoods.gaussian import batches, blocked
-from llt_core.models.likelihoods.base import Regression
+from llt_core.models.likelihoods.moments import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_cohort, with_scores
@@ -45,7 +45,7 @@ def on_time_alone(name):
 
 @cache
 def names_of(model):
-    return model._process_for(cohort_of(TABLE)).space.names
+    return model.bind(cohort_of(TABLE)).space.names
 
 
 def priors_of(model):
@@ -111,7 +111,7 @@ def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_m
     fit = partial(model.fit, cohort_of(TABLE), "gibbs", priors=priors_of(model), warmup=200, chains=1, seed=1)
     assert_exact(whole := fit(draws=10_000))
     short = fit(draws=10)
-    assert len(short._run.states[0].ahead)
+    assert len(short.estimate.run.states[0].ahead)
     assert_array_equal(short.extend(50).draws["t"], whole.draws["t"][:, :60])
 
 
@@ -177,7 +177,7 @@ def test_draws_depend_on_the_seed_alone(sampler):
     cohort, model = messy_cohort(), llt.LLT(FORMULA)
     settings = {"warmup": 20, "chains": 2, "seed": 7, "sampler": sampler, "priors": PAPER_PRIORS}
     whole = model.fit(cohort, "gibbs", draws=100, **settings)
-    threaded = advance(begin(whole._process.sampler(PAPER_PRIORS, sampler), 2, 20, 7), 100, threads=2)
+    threaded = advance(begin(whole.likelihood.sampler(PAPER_PRIORS, sampler), 2, 20, 7), 100, threads=2)
     assert_array_equal(threaded.records, whole._run.records)
     with (monitor := llt.Monitor(lambda progress: (progress.fraction or 0) >= 0.25 and monitor.stop())):
         stopped = model.fit(cohort, "gibbs", draws=100, **settings)

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import llt_core as llt
 from llt_core.inference.chains import advance, begin, check_settings
-from llt_core.inference.moves import Shape, independence_move, slice_moves
+from llt_core.inference.moves import Proposal, independence_move, slice_moves
 from tests.support.calibration import calibration_ranks, miscalibrated, uniformity
 
 
@@ -83,7 +83,7 @@ def ranks_of(move):
 
     def replicate(rng):
         count = rng.poisson(rate := rng.gamma(2))
-        shape, draws = Shape(np.array([1 + count / 2]), np.array([[1.0]])), []
+        shape, draws = Proposal(np.array([1 + count / 2]), np.array([[1.0]])), []
 
         def log_density(x):
             return (count + 1) * np.log(x[0]) - 2 * x[0] if x[0] > 0 else -np.inf
@@ -103,7 +103,7 @@ def test_moves_are_calibrated():
 
 
 def test_calibration_rejects_a_move_without_the_hastings_correction(monkeypatch):
-    monkeypatch.setattr(Shape, "log_proposal", lambda self, x: 0.0)
+    monkeypatch.setattr(Proposal, "log_proposal", lambda self, x: 0.0)
     assert miscalibrated(ranks_of(independence_move))
 
 

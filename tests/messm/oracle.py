@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 import llt_core as llt
-from llt_core.models.likelihoods.base import Member
+from llt_core.models.parameter_set import ParameterSet
 
 
 @dataclass(frozen=True)
@@ -119,9 +119,9 @@ def scalar_values(truth):
 
 def bound_at(model, table, values, linear=()):
     """The model on this table, and its member at these parameters."""
-    process = model._process_for(llt.Cohort(table, "id", "t"))
+    likelihood = model.bind(llt.Cohort(table, "id", "t"))
     linear = np.array(linear, float)
-    return process, Member(process.space.locate(values), linear, np.zeros((len(linear), len(linear))))
+    return likelihood, ParameterSet(likelihood.space.locate(values), linear, np.zeros((len(linear), len(linear))))
 
 
 BIVARIATE = Truth(

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import llt_core as llt
+from llt_core.estimators.maximum.general_messm import Marginal, WaldFit
 from llt_core.inference.mixture import summarise
 from llt_core.inference.optimise import derivative
 from llt_core.kernels.smoother import KINDS
-from llt_core.estimators.maximum.general_messm import Marginal, WaldFit
 from tests.messm import oracle
 from tests.messm.oracle import BIVARIATE, RICH, RICH_OPTIONS
 from tests.support.cohorts import cohort_of
@@ -35,39 +35,42 @@ def bound(table):
     return oracle.bound_at(llt.MESSM("u + v ~ 0", **RICH_OPTIONS), table, oracle.full_values(RICH), RICH.tau)
 
 
-def marginal_at(process, member):
-    guide = process.guide(member, process.visits)
-    likelihood = Marginal(process, member.linear, np.eye(process.n_linear), guide, None).at_level(0)
-    return likelihood, np.r_[member.x, np.zeros(process.n_linear)]
+def marginal_at(likelihood, member):
+    quadratic = likelihood.quadratic(member, likelihood.visits)
+    integral = Marginal(likelihood, member.linear, np.eye(likelihood.n_linear), quadratic, None).at_level(0)
+    return integral, np.r_[member.x, np.zeros(likelihood.n_linear)]
 
 
 def test_quadrature_and_importance_sampling_match_a_dense_mixture(bound, people):
-    (likelihood, point), expected = marginal_at(*bound), sum(person.given()[0] for person in people)
-    assert likelihood.accuracy(point).loglik == pytest.approx(expected, abs=1e-3)
-    assert likelihood.sampled(1024, np.random.default_rng(0)).by_subject(point).sum() == pytest.approx(
-        expected, abs=0.02
-    )
+    (integral, point), expected = marginal_at(*bound), sum(person.given()[0] for person in people)
+    assert integral.accuracy(point).loglik == pytest.approx(expected, abs=1e-3)
+    assert integral.sampled(1024, np.random.default_rng(0)).by_subject(point).sum() == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("noise", ["full", "diagonal"])
 @pytest.mark.parametrize("sampled", [False, True])
 def test_gradient_matches_differences(table, noise, sampled):
     model = llt.MESSM("u + v ~ 0 + dose", **RICH_OPTIONS | {"noise_var": noise})
-    likelihood, point = marginal_at(*oracle.bound_at(model, table, oracle.full_values(RICH), [0.1, -0.2, *RICH.tau]))
-    likelihood = likelihood.sampled(16, np.random.default_rng(0)) if sampled else likelihood
-    expected = derivative(likelihood.objective().value, point + 0.05, 1e-5)
-    np.testing.assert_allclose(likelihood.loss(point + 0.05)[1], expected, rtol=1e-5, atol=1e-5)
+    integral, point = marginal_at(*oracle.bound_at(model, table, oracle.full_values(RICH), [0.1, -0.2, *RICH.tau]))
+    integral = integral.sampled(16, np.random.default_rng(0)) if sampled else integral
+    expected = derivative(integral.objective().value, point + 0.05, 1e-5)
+    np.testing.assert_allclose(integral.loss(point + 0.05)[1], expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_levels_match_a_dense_mixture(bound, people, table, kind):
-    (process, member), keys = bound, ["id", "t", "outcome", "y"]
-    ours = pd.DataFrame(summarise([process.levels(member, process.visits, kind)]))
+    (likelihood, member), keys = bound, ["id", "t", "outcome", "y"]
+    ours = pd.DataFrame(summarise([likelihood.levels(member, likelihood.visits, kind)]))
     order = pd.DataFrame(
         dict(
             zip(
                 keys,
-                [process.visits.owner, process.visits.times, process.visits.outcome, process.design.observed],
+                [
+                    likelihood.visits.owner,
+                    likelihood.visits.times,
+                    likelihood.visits.outcome,
+                    likelihood.design.observed,
+                ],
                 strict=True,
             )
         )
@@ -79,8 +82,8 @@ def test_levels_match_a_dense_mixture(bound, people, table, kind):
 
 
 def test_subject_parameters_match_a_dense_mixture(bound, people):
-    process, member = bound
-    found = process.subject_parameters(member, process.visits, np.zeros((20, 20)))
+    likelihood, member = bound
+    found = likelihood.subject_parameters(member, likelihood.visits, np.zeros((20, 20)))
     for k, name in enumerate(["theta[a]", "theta[b]"]):
         ours = summarise([found[name]])
         for i, person in enumerate(people):
@@ -92,9 +95,9 @@ def test_subject_parameters_match_a_dense_mixture(bound, people):
 
 
 def test_simulated_levels_have_the_models_moments(bound, people):
-    (process, member), person = bound, people[1]
-    copies = process.visits.take(np.ones(4000, np.int64))
-    levels = process.simulate(member, copies, np.random.default_rng(0)).reshape(4000, -1)
+    (likelihood, member), person = bound, people[1]
+    copies = likelihood.visits.take(np.ones(4000, np.int64))
+    levels = likelihood.simulate(member, copies, np.random.default_rng(0)).reshape(4000, -1)
     _, weight, means, variances = person.given(False)
     mean = weight @ means
     variance = weight @ (variances + (means - mean) ** 2)
@@ -105,8 +108,8 @@ def test_simulated_levels_have_the_models_moments(bound, people):
 def test_the_general_form_of_the_default_model_gives_the_same_fit():
     cohort = cohort_of(oracle.simulate(oracle.scalar(), np.random.default_rng(1), 30, 8, missed=0.2))
     fast = llt.MESSM("y ~ 0 + dose").fit(cohort)
-    process = fast._process.general
-    slow = WaldFit(fast.model, "ml", process, process.maximise(False))
+    likelihood = fast.likelihood.general
+    slow = WaldFit(fast.model, "ml", likelihood, likelihood.maximise(False))
     assert slow.loglik == pytest.approx(fast.loglik, abs=1e-4)
     np.testing.assert_allclose(slow.coefficients, fast.coefficients, rtol=5e-3)
     np.testing.assert_allclose(slow.parameters["estimate"], fast.parameters["estimate"], rtol=5e-3)
@@ -118,13 +121,19 @@ def test_the_general_form_of_the_default_model_gives_the_same_fit():
         rtol=5e-3,
     )
     changes = [
-        summarise([f._process.changes(fast._centre, process.visits, process.visits.first, process.visits.last)])
+        summarise(
+            [
+                f.likelihood.changes(
+                    fast.estimate.centre, likelihood.visits, likelihood.visits.first, likelihood.visits.last
+                )
+            ]
+        )
         for f in (slow, fast)
     ]
     np.testing.assert_allclose(pd.DataFrame(changes[0]), pd.DataFrame(changes[1]), atol=0.01)
-    np.testing.assert_allclose(process.prior_products({}), fast._process.prior_products({}))
-    assert process.coordinates.log_prior({})(fast._centre.x) == pytest.approx(
-        fast._process.space.log_prior(fast._centre.x, {})
+    np.testing.assert_allclose(likelihood.prior_products({}), fast.likelihood.prior_products({}))
+    assert likelihood.coordinates.log_prior({})(fast.estimate.centre.x) == pytest.approx(
+        fast.likelihood.space.log_prior(fast.estimate.centre.x, {})
     )
 
 
@@ -176,7 +185,7 @@ def test_an_analysis_of_one_outcome_refuses_a_fit_to_several(two_tests):
 
 def test_several_outcomes_do_not_depend_on_row_order_or_time_unit(table):
     other = table.sample(frac=1, random_state=1).assign(t=lambda rows: 12 * rows["t"] + 5)
-    first, second = (llt.MESSM("u + v ~ t", noise_var="full")._process_for(cohort_of(own)) for own in (table, other))
+    first, second = (llt.MESSM("u + v ~ t", noise_var="full").bind(cohort_of(own)) for own in (table, other))
     np.testing.assert_array_equal(first.design.observed, second.design.observed)
     np.testing.assert_array_equal(
         first.scores(np.zeros(4), first.visits).moves, second.scores(np.zeros(4), second.visits).moves
@@ -244,7 +253,7 @@ def test_the_hiv_model_is_fitted_by_importance_sampling_with_a_stated_error():
 def test_the_wishart_prior_is_the_density_of_the_matrix_times_the_jacobian(table):
     scale = np.eye(3) + 0.3
     model = llt.MESSM("u ~ 0", transition=0.5 * np.eye(3), state_var="full", noise_var=1, initial_var=1)
-    coordinates = model._process_for(cohort_of(table)).coordinates
+    coordinates = model.bind(cohort_of(table)).coordinates
     density, block = coordinates.log_prior({"state_var": llt.InverseWishart(5, scale)}), coordinates.placed[0]
 
     def difference(x):

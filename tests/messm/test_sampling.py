@@ -8,13 +8,13 @@ from scipy import stats
 
 import llt_core as llt
 from llt_core.data.examples import EXAMPLES
-from llt_core.inference.moves import Shape
+from llt_core.estimators.papers.messm_sampler import PaperSampler
+from llt_core.estimators.sampling.general_messm import NoncentredSampler
+from llt_core.inference.moves import Proposal
 from llt_core.inference.parameters import Variance
 from llt_core.kernels.persistence import node_logliks
 from llt_core.kernels.persistence_draws import log_densities
-from llt_core.estimators.sampling.general_messm import GuidedSampler
-from llt_core.estimators.papers.messm_sampler import PaperSampler
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from tests.messm import oracle
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import cohort_of
@@ -58,14 +58,14 @@ def from_prior(rng, rich):
     return llt.MESSM("u + v ~ 0 + dose", **options), cohort_of(table), values
 
 
-def untuned(process, kind):
+def untuned(likelihood, kind):
     """The search for the mode only tunes a sampler, and would take most of the time here."""
-    if isinstance(process, ScalarMESSM):
-        return replace(process.sampler(PRIORS, "collapsed"), slicing=kind == "collapsed")
-    x = np.array([0.5 * isinstance(parameter, Variance) for parameter in process.space])
-    point = np.r_[process.coordinates.with_theta(x, np.full(2, 0.6)), 0, 0, 2, 2]
-    sampler = GuidedSampler(process, PRIORS, Shape(point, 0.25 * np.eye(len(point))))
-    return PaperSampler(process, PRIORS, sampler) if kind == "paper" else sampler
+    if isinstance(likelihood, ScalarLikelihood):
+        return replace(likelihood.sampler(PRIORS, "collapsed"), slicing=kind == "collapsed")
+    x = np.array([0.5 * isinstance(parameter, Variance) for parameter in likelihood.space])
+    point = np.r_[likelihood.coordinates.with_theta(x, np.full(2, 0.6)), 0, 0, 2, 2]
+    sampler = NoncentredSampler(likelihood, PRIORS, Proposal(point, 0.25 * np.eye(len(point))))
+    return PaperSampler(likelihood, PRIORS, sampler) if kind == "paper" else sampler
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def untuned(process, kind):
 def test_samplers_are_calibrated(kind, rich, thinning, count):
     def replicate(rng):
         model, cohort, truth = from_prior(rng, rich)
-        sampler = untuned(model._process_for(cohort), kind)
+        sampler = untuned(model.bind(cohort), kind)
         state, records = sampler.start(rng), []
         for _ in range(12 * thinning):
             records.append((state := sampler.step(state, rng)).record)
@@ -93,18 +93,21 @@ def test_samplers_are_calibrated(kind, rich, thinning, count):
 def test_the_sampler_s_lanes_match_one_filter_at_a_time(scale):
     rng = np.random.default_rng(2)
     table = oracle.simulate(oracle.scalar(tau=3), rng, 7, 40, missed=0.6)
-    process = llt.MESSM("y ~ 0", step=1)._process_for(cohort_of(table.assign(y=scale * table["y"])))
+    likelihood = llt.MESSM("y ~ 0", step=1).bind(cohort_of(table.assign(y=scale * table["y"])))
     priors = {"noise_var": llt.InverseGamma(2, scale**2), "theta": llt.Normal(0.6, 0.15)}
-    sampler, linear, standard = process.sampler(priors, "collapsed"), np.array([3.0 * scale]), rng.normal(size=7)
+    sampler, linear, standard = likelihood.sampler(priors, "collapsed"), np.array([3.0 * scale]), rng.normal(size=7)
     target, residual, tau = sampler._given(linear)
-    points, expected = np.abs(sampler.shape.with_proposals(sampler.shape.centre, 7, rng)[0]) * [-1, 1, 1, 1, 1], []
+    points, expected = (
+        np.abs(sampler.proposal.with_proposals(sampler.proposal.centre, 7, rng)[0]) * [-1, 1, 1, 1, 1],
+        [],
+    )
     for x in points:
-        theta, sd, shared = process.unpack(x, linear)
-        precision = 1 + sd**2 * target.guide[1]
-        z = sd * (target.guide[0] - target.guide[1] * theta) / precision + standard / np.sqrt(precision)
+        theta, sd, shared = likelihood.unpack(x, linear)
+        precision = 1 + sd**2 * target.quadratic[1]
+        z = sd * (target.quadratic[0] - target.quadratic[1] * theta) / precision + standard / np.sqrt(precision)
         fits = node_logliks(residual, target.steps, target.starts, np.arange(7), theta + sd * z, shared)
-        expected.append(np.sum(fits - z**2 / 2 - np.log(precision) / 2) + process.space.log_prior(x, priors))
-    assert np.ptp(log_densities(target, residual, tau, standard, points * process.units) - expected) < 1e-8
+        expected.append(np.sum(fits - z**2 / 2 - np.log(precision) / 2) + likelihood.space.log_prior(x, priors))
+    assert np.ptp(log_densities(target, residual, tau, standard, points * likelihood.units) - expected) < 1e-8
 
 
 def test_the_two_samplers_agree_and_equation_23_matches_the_draws():

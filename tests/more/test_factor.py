@@ -44,8 +44,8 @@ def test_likelihood_and_paths_match_a_dense_gaussian(subjects):
     times[0, 2] = times[0, 1]
     table = battery_table(rng, times, **TRUTH, missing=0.2)
     fit = llt.FactorModel("a + b + c ~ t").fit(cohort_of(table), **QUICK)
-    process, means, squares = fit._process, [], []
-    for draw, record in enumerate(fit._records()):
+    process, means, squares = fit.process, [], []
+    for draw, record in enumerate(fit.estimate.records()):
         long, mean, cov, cross, factor = dense(table, {name: values[0, draw] for name, values in fit.draws.items()})
         products, log_det, *_ = process.collapsed(record[: process.size], 0.0)
         weights = np.append(-record[process.size : -1], 1)
@@ -98,9 +98,9 @@ def test_the_lag_term_is_a_regression_on_the_last_visit():
     table, tests = example.load().head(60), "growth + unemployment + interest"
     earlier = table.join(table[tests.split(" + ")].shift().set_axis(["x1", "x2", "x3"], axis=1))
     lagged = llt.FactorModel(f"{tests} ~ 1", lag=True).fit(llt.Cohort(table, "country", "year"), **QUICK)
-    by_hand = llt.FactorModel(f"{tests} ~ x1 + x2 + x3")._process_for(llt.Cohort(earlier, "country", "year"))
-    x = lagged._records()[0, : by_hand.size]
-    for ours, theirs in zip(lagged._process.collapsed(x, 0.0)[:2], by_hand.collapsed(x, 0.0)[:2], strict=True):
+    by_hand = llt.FactorModel(f"{tests} ~ x1 + x2 + x3").bind(llt.Cohort(earlier, "country", "year"))
+    x = lagged.estimate.records()[0, : by_hand.size]
+    for ours, theirs in zip(lagged.process.collapsed(x, 0.0)[:2], by_hand.collapsed(x, 0.0)[:2], strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-8)
     assert "interest ~ lag(growth)" in lagged.coefficients.index
 

@@ -9,10 +9,10 @@ from scipy import stats
 
 import llt_core as llt
 from llt_core.data.series_examples import SERIES
-from llt_core.inference.chains import advance, begin
-from llt_core.kernels.statespace import StateSpace, smooth_states
 from llt_core.further.tvpvar import sampler as sampling
 from llt_core.further.tvpvar.process import regressors
+from llt_core.inference.chains import advance, begin
+from llt_core.kernels.statespace import StateSpace, smooth_states
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.standalone import cohort_of, random_walk, series_table
 
@@ -27,7 +27,7 @@ def table():
 
 def test_the_paths_conditional_is_the_kalman_smoothers(table):
     fit = llt.TVPVAR("a + b ~ 1").fit(cohort_of(table.drop([9, *range(30, 36)])), **QUICK)
-    sampler, point = fit._run.sampler, fit._run.states[0]
+    sampler, point = fit.estimate.run.sampler, fit.estimate.run.states[0]
     factor, pull = sampler.conditional(sampler.point_of(point.record))
     loading = np.array([np.kron(np.eye(2), row) for row in regressors(point.values)])
     prior, scores = sampler.prior, point.values[1:].copy()
@@ -57,7 +57,11 @@ def test_calibration_with_gaps(sampler, monkeypatch):
         fit = llt.TVPVAR("a + b ~ 1", centred=False).fit(cohort_of(gappy), priors=priors, sampler=sampler, **settings)
         truth = {"shock_var[a]": shock[0, 0], "shock_cov[a, b]": shock[0, 1], "a ~ lag(b)": paths[:, 2].mean()}
         truth |= {"drift_var[b ~ lag(b)]": drift[5], "missing a": table["a"][15], "missing b": table["b"][7]}
-        return truth, {**fit.draws, "missing a": fit._records()[:, -1], "missing b": fit._records()[:, -2]}
+        return truth, {
+            **fit.draws,
+            "missing a": fit.estimate.records()[:, -1],
+            "missing b": fit.estimate.records()[:, -2],
+        }
 
     assert not miscalibrated(calibration_ranks(replicate, 35))
 
@@ -66,10 +70,10 @@ def test_the_collapsed_update_leaves_the_posterior_as_it_is(table, monkeypatch):
     monkeypatch.setattr(sampling, "_STICKY", -1.0)
     priors = {"drift_var": llt.HalfNormal(0.15), "coefficients": llt.Normal(0.3, 0.3)}
     fit = llt.TVPVAR("a + b ~ 1").fit(cohort_of(table.head(20)), draws=600, warmup=100, chains=1, seed=1, priors=priors)
-    plain = replace(fit, _run=advance(begin(replace(fit._run.sampler, collapsed={}), 1, 0, 2), 1200))
-    assert len(fit._run.sampler.collapsed) == 2
-    error = np.hypot(fit._table["mcse"], plain._table["mcse"])
-    assert (np.abs(fit._table["estimate"] - plain._table["estimate"]) < 3.5 * error).all()
+    plain = replace(fit, _run=advance(begin(replace(fit.estimate.run.sampler, collapsed={}), 1, 0, 2), 1200))
+    assert len(fit.estimate.run.sampler.collapsed) == 2
+    error = np.hypot(fit.estimate.table["mcse"], plain._table["mcse"])
+    assert (np.abs(fit.estimate.table["estimate"] - plain._table["estimate"]) < 3.5 * error).all()
 
 
 def test_it_finds_the_fading_link_in_the_diary():

@@ -106,5 +106,9 @@ def test_no_outcome_of_several_is_passed_over(joint):
 
 @pytest.mark.parametrize("options", [{}, {"transition": "1 - theta"}, {"observation": [[2]]}])
 def test_only_the_default_messm_has_shares_whatever_its_names(options, fit):
-    process = llt.MESSM("y ~ t", 1, **options)._process_for(COHORT)
-    assert has_shares(fit._with(_process=process)) == has_shares(fit._with(_process=process.general)) == (not options)
+    likelihood = llt.MESSM("y ~ t", 1, **options)._process_for(COHORT)
+    assert (
+        has_shares(fit._with(likelihood=likelihood))
+        == has_shares(fit._with(likelihood=likelihood.general))
+        == (not options)
+    )

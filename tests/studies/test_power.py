@@ -60,7 +60,7 @@ def test_the_unit_of_time_does_not_matter():
 )
 def test_a_plan_starts_from_a_fits_variances(model):
     fit = model.fit(messy_cohort(subjects=40))
-    plan, estimates = plan_from(fit), fit._process.space.values(fit._centre.x)
+    plan, estimates = plan_from(fit), fit.likelihood.space.values(fit.estimate.centre.x)
     assert np.allclose([plan.truth.parameters[name] for name in estimates], list(estimates.values()))
     assert plan.power(plan.schedule.subjects) == pytest.approx(0.8, abs=0.06)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from llt_core.data.cohort import Cohort
 from llt_core.data.design import Design
 from llt_core.data.retest import is_derived
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.likelihoods.base import Likelihood
 from llt_core.wording import quoted
 
 _LEAST_OVERLAP = 0.1  # below this share of its scores, a fit is of other data and not of the same with gaps
@@ -23,10 +23,10 @@ class Common(NamedTuple):
     most_rows: int
 
 
-def common_rows(processes: Mapping[str, Process]) -> Common:
+def common_rows(likelihoods: Mapping[str, Likelihood]) -> Common:
     """Rows are matched by subject, time and score, so the order of each table does not matter."""
-    set_apart = {name: why for name, process in processes.items() if (why := process.incomparable)}
-    designs = {name: process.design for name, process in processes.items() if name not in set_apart}
+    set_apart = {name: why for name, likelihood in likelihoods.items() if (why := likelihood.incomparable)}
+    designs = {name: likelihood.design for name, likelihood in likelihoods.items() if name not in set_apart}
     if not designs:
         return Common({}, set_apart, 0, 0)
     outcome = Counter(_outcome(design) for design in designs.values()).most_common(1)[0][0]

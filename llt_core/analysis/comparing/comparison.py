@@ -17,10 +17,10 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.formula import without_random_slopes
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
+from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.specification import Model
-from llt_core.results.fit import Fit
-from llt_core.models.likelihoods.base import Process
 from llt_core.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
+from llt_core.results.fit import Fit
 from llt_core.wording import counted, listed, quoted
 
 _COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]
@@ -67,7 +67,7 @@ class Comparison:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = {name: (fit._n_parameters, fit.loglik, fit.aic, fit.bic) for name, fit in self.fits.items()}
+        rows = {name: (fit.likelihood.n_parameters, fit.loglik, fit.aic, fit.bic) for name, fit in self.fits.items()}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS[:4], dtype=float)
         table["delta_aic"] = table["aic"] - table["aic"].min()
         support = np.exp(-table["delta_aic"] / 2)
@@ -98,13 +98,13 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
         raise InputError('Give the fits to compare by name, as in llt.compare({"LLT": fit, "AR(1)": other}).')
     if cohort is None and any(isinstance(entry, Model) for entry in entries.values()):
         raise InputError("Models that are not yet fitted need data; pass the cohort as the second argument.")
-    processes, set_apart = {}, {}
+    likelihoods, set_apart = {}, {}
     for name, entry in entries.items():
         try:
-            processes[name] = _process_of(entry, cohort)
+            likelihoods[name] = _likelihood_of(entry, cohort)
         except InputError as refusal:
             set_apart[name] = str(refusal)
-    common = common_rows(processes)
+    common = common_rows(likelihoods)
     tasks = [(entries[name], rows) for name, rows in common.cohorts.items()]
     made = dict(zip(common.cohorts, attempts(_by_ml, tasks, "Fitting each model"), strict=True))
     fits = {name: attempt.result for name, attempt in made.items() if attempt.result is not None}
@@ -123,12 +123,12 @@ def _is_model_or_fit(entry: object) -> bool:
     return isinstance(getattr(entry, "model", entry), (Model, *EVERY_MODEL.values()))
 
 
-def _process_of(entry: Fit | Model, cohort: Cohort | None) -> Process:
+def _likelihood_of(entry: Fit | Model, cohort: Cohort | None) -> Likelihood:
     require_level_model(getattr(entry, "model", entry), "Ranking by likelihood")
     if isinstance(entry, Fit):
-        return entry._process
+        return entry.likelihood
     assert cohort is not None
-    return entry._process_for(cohort)
+    return entry.bind(cohort)
 
 
 def _by_ml(task: tuple[Fit | Model, Cohort]) -> Fit:
@@ -140,5 +140,5 @@ def _by_ml(task: tuple[Fit | Model, Cohort]) -> Fit:
 
 def _identity(fit: Fit) -> Hashable:
     """The same for two spellings of one formula, and for options that make no difference."""
-    process = fit._process
-    return type(process), process.space.names, fit._n_parameters, round(fit.loglik, 5), fit.step
+    likelihood = fit.likelihood
+    return type(likelihood), likelihood.space.names, fit.likelihood.n_parameters, round(fit.loglik, 5), fit.step

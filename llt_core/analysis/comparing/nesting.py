@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from llt_core.results.fit import Fit
-from llt_core.models.likelihoods.gaussian import GaussianProcess
 from llt_core.models.dynamics import grid
-from llt_core.models.likelihoods.scalar_messm import ScalarMESSM
-from llt_core.models.likelihoods.base import Process
+from llt_core.models.dynamics.mixed import MixedDynamics
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.results.fit import Fit
 
 _AT_ZERO = {"walk_var", "slope_var", "noise_var"}
 _LLT = {"intercept_var", "walk_var", "noise_var"}
@@ -32,8 +33,8 @@ class _Nesting(NamedTuple):
 def likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
     rows = []
     for (simpler, small), (larger, big) in itertools.permutations(fits.items(), 2):
-        df = big._n_parameters - small._n_parameters
-        if df > 0 and _has_terms_of(big, small) and (nesting := _nesting(small._process, big._process)) is not None:
+        df = big.likelihood.n_parameters - small.likelihood.n_parameters
+        if df > 0 and _has_terms_of(big, small) and (nesting := _nesting(small.likelihood, big.likelihood)) is not None:
             statistic = max(2 * (big.loglik - small.loglik), 0.0)
             rows.append((simpler, larger, statistic, df, *_p_value(statistic, df, nesting, small)))
     return pd.DataFrame(rows, columns=["simpler", "larger", "statistic", "df", "p", "note"])
@@ -42,7 +43,7 @@ def likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
 def _p_value(statistic: float, df: int, nesting: _Nesting, small: Fit) -> tuple[float, str]:
     if nesting.obstacle or nesting.at_zero > 1:
         return math.nan, nesting.obstacle or "No exact test: several variances are zero at once. Go by AIC."
-    edge = small._process.space.at_edge(small._centre.x)
+    edge = small.likelihood.space.at_edge(small.estimate.centre.x)
     rough = " Approximate, as the simpler fit is itself on a boundary." if edge else ""
     if not nesting.at_zero:
         return float(stats.chi2.sf(statistic, df)), f"χ² with {df} df.{rough}"
@@ -54,31 +55,33 @@ def _p_value(statistic: float, df: int, nesting: _Nesting, small: Fit) -> tuple[
 
 def _has_terms_of(big: Fit, small: Fit) -> bool:
     """By what the terms span, so that a line counts as a special case of a spline."""
-    wide, narrow = big._process.visits.basis, small._process.visits.basis
+    wide, narrow = big.design.visits.basis, small.design.visits.basis
     return bool(np.allclose(wide @ (wide.T @ narrow) / len(wide), narrow, atol=1e-6))
 
 
-def _nesting(small: Process, big: Process) -> _Nesting | None:
-    if isinstance(small, GaussianProcess) and isinstance(big, GaussianProcess):
+def _nesting(small: Likelihood, big: Likelihood) -> _Nesting | None:
+    if isinstance(small, GaussianLikelihood) and isinstance(big, GaussianLikelihood):
         return _among_gaussian(small, big)
-    if not isinstance(big, ScalarMESSM):
+    if not isinstance(big, ScalarLikelihood):
         return None
-    if isinstance(small, ScalarMESSM):
+    if isinstance(small, ScalarLikelihood):
         return _Nesting() if small.step == big.step and big.initial_mean in (None, small.initial_mean) else None
-    if not (isinstance(small, GaussianProcess) and set(small.space.names) <= _LLT and big.initial_mean == 0):
+    if not (isinstance(small, GaussianLikelihood) and set(small.space.names) <= _LLT and big.initial_mean == 0):
         return None
     # The LLT is the MESSM at θ = 1 and D = 0, but only if no visit had to be moved on to the grid.
-    return _Nesting(1 if small.walk else 2) if grid.lies_on_grid(big.visits, big.step) else None
+    return _Nesting(1 if "walk_var" in small.space.names else 2) if grid.lies_on_grid(big.visits, big.step) else None
 
 
-def _among_gaussian(small: GaussianProcess, big: GaussianProcess) -> _Nesting | None:
-    fewer, more = set(small.space.names), set(big.space.names)
-    if small.serial is None and big.serial is not None and not big.noise:
+def _among_gaussian(small: GaussianLikelihood, big: GaussianLikelihood) -> _Nesting | None:
+    if not (isinstance(small.dynamics, MixedDynamics) and isinstance(big.dynamics, MixedDynamics)):
+        return None
+    fewer, more, serial = set(small.space.names), set(big.space.names), big.dynamics.serial
+    if small.dynamics.serial is None and serial is not None and not big.noise:
         more.add("noise_var")  # at ρ = 0 the serial part is the noise
-    if not fewer <= more or small.serial not in (None, big.serial):
+    if not fewer <= more or small.dynamics.serial not in (None, serial):
         return None
     at_zero = len((more - fewer) & _AT_ZERO)
-    if small.serial == big.serial or (big.serial == "ar1_visit" and not big.noise):
+    if small.dynamics.serial == serial or (serial == "ar1_visit" and not big.noise):
         return _Nesting(at_zero)
     if big.noise:
         return _Nesting(obstacle="No exact test: ρ has no meaning once its variance is zero. Go by AIC.")

@@ -68,7 +68,7 @@ def _held_out(task: tuple[Model, Cohort, list[object]]) -> pd.DataFrame:
     model, cohort, held = task
     is_held = np.isin(cohort.subject_codes, cohort.subjects.get_indexer(held))
     fit = model.fit(cohort.without_rows(cohort.row_numbers[is_held]), "ml")
-    visits = one_step(fit._applied_to(cohort.without_rows(cohort.row_numbers[~is_held]))).query("visit > 0")
+    visits = one_step(fit.following(cohort.without_rows(cohort.row_numbers[~is_held]))).query("visit > 0")
     scores = {"visits": 1, "square": (visits["observed"] - visits["median"]) ** 2, "covered": visits["z"].abs() < Z}
     return visits.assign(**scores).groupby("subject")[[*scores, "log_density"]].sum()
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from llt_core.analysis.averages import APART, averages
 from llt_core.analysis.contrasts import Contrast, Means
-from llt_core.analysis.effects import groupings, intervals
+from llt_core.analysis.effects import groupings
 from llt_core.analysis.phrases import group_words, is_clear, units_of
 from llt_core.errors import InputError
-from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
+from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.wording import listed, quoted
 
@@ -36,7 +36,7 @@ def verdict_on(ranked: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
         ]
     if (by_bic := ranked["bic"].idxmin()) != best:
         sentences.append(f"BIC, which favours simpler models, picks {quoted(by_bic)}.")
-    if edge := fits[best]._process.space.at_edge(fits[best]._centre.x):
+    if edge := fits[best].likelihood.space.at_edge(fits[best].estimate.centre.x):
         sentences.append(
             f"The fit of {quoted(best)} sits on a boundary, in {listed(map(label, edge))}, so read its parameters and "
             "its lead with care."
@@ -79,7 +79,7 @@ def _dispute(means: Mapping[str, Means], contrast: Contrast | None) -> str | Non
         if contrast is None or {contrast.value, contrast.reference} <= {*groupings(own.fit).get(contrast.name, ())}:
             quantity = own.rate(()) if contrast is None else contrast.of(own.rate)
             if own.is_free(quantity, own.rate):
-                rows[name] = intervals(own.fit, [quantity]).iloc[0]
+                rows[name] = own.fit.estimate.intervals([quantity]).iloc[0]
     best, fit = next(iter(means)), next(iter(means.values())).fit
     if (row := rows.pop(best, None)) is None:
         return None

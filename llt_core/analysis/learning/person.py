@@ -11,8 +11,8 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.terms import Terms
 from llt_core.data.visits import starts_of
 from llt_core.kernels.statespace import StateSpace, draw_states, whiten
-from llt_core.results.fit import Fit
 from llt_core.registry import LLT
+from llt_core.results.fit import Fit
 
 START_MEAN, START_VAR = 20.0, 4.0
 _FINE = 8  # points of the true path between two visits
@@ -113,8 +113,11 @@ def line_fit(cohort: Cohort, outcome: str) -> Fit:
 
 def subject_of(fit: Fit, subject: Hashable) -> Person:
     """From `line_fit`."""
-    design, (intercept, rate) = fit._process.design, fit.coefficients["estimate"]
-    rows, known = design.visits.rows_of(fit._positions([subject])), fit._process.space.values(fit._centre.x)
+    design, (intercept, rate) = fit.design, fit.coefficients["estimate"]
+    rows, known = (
+        design.visits.rows_of(fit.predictor.positions([subject])),
+        fit.likelihood.space.values(fit.estimate.centre.x),
+    )
     times, (start, walk, noise) = design.visits.times[rows], map(float, known.values())
     return Person(times, design.observed[rows], noise, walk, intercept + rate * times[0], start, rate)
 

@@ -17,8 +17,8 @@ from llt_core.data.cohort import Cohort
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.progress import stop_if_asked
 from llt_core.models.glossary import label
-from llt_core.results.posterior import Posterior
 from llt_core.registry import LLT
+from llt_core.results.posterior import Posterior
 from llt_core.wording import number
 
 RACERS = {"Blocked": "blocked", "Algorithm 2": "paper"}
@@ -46,7 +46,9 @@ def race(subjects: int, noise_var: float, walk_var: float, draws: int, seed: int
         fit = begun.extend(draws - 10)
         seconds = (time.thread_time() - clock) * draws / (draws - 10)
         stop_if_asked()  # half a race is no result
-        racers[name] = Racer({key: fit.draws[key] for key in QUANTITIES}, fit._table.loc[list(QUANTITIES)], seconds)
+        racers[name] = Racer(
+            {key: fit.draws[key] for key in QUANTITIES}, fit.estimate.table.loc[list(QUANTITIES)], seconds
+        )
     return racers
 
 

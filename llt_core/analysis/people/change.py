@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from llt_core.analysis.naming import interval_words
-from llt_core.analysis.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step, standing
+from llt_core.analysis.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step
 from llt_core.analysis.ranges import end_words, range_of, stopped_at, where_it_leaves, wholly_outside
 from llt_core.data.score_range import ScoreRange
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
-from llt_core.inference.mixture import Components, summarise
+from llt_core.inference.mixture import Components, standing, summarise
 from llt_core.results.fit import Fit
 from llt_core.wording import as_given, number
 
@@ -32,7 +32,7 @@ class Chance(NamedTuple):
 
 def own_visits(fit: Fit, subject: Hashable, visits: tuple[int, int]) -> Visits:
     """The subject's rows, once it is known that `visits` are an earlier and a later one of them."""
-    own, (earlier, later) = fit._design.visits.take(fit._positions([subject])), visits
+    own, (earlier, later) = fit.predictor.design.visits.take(fit.predictor.positions([subject])), visits
     if not (0 <= earlier < later < own.n_rows and own.times[earlier] < own.times[later]):
         raise InputError("A change needs two visits at different times; choose an earlier and a later one.")
     return own
@@ -43,7 +43,10 @@ def change_in_level(
 ) -> Chance:
     """The true change between two of the subject's rows, given all their scores; worse by more than `amount`?"""
     own, (earlier, later) = own_visits(fit, subject, visits), visits
-    parts = [fit._process.changes(member, own, np.array([earlier]), np.array([later])) for member in fit._members]
+    parts = [
+        fit.likelihood.changes(params, own, np.array([earlier]), np.array([later]))
+        for params in fit.predictor.param_sets
+    ]
     return _chance(parts, amount if higher_is_worse else -amount, higher_is_worse)
 
 
@@ -53,9 +56,11 @@ def chance_past_cut_off(
     """The score or level a time `ahead` of the subject's last visit; worse than `cut_off`?"""
     if not 0 < ahead < math.inf:
         raise InputError("The date must come after this person's last visit; choose a later one.")
-    design, chosen = fit._design, fit._positions([subject])
+    design, chosen = fit.predictor.design, fit.predictor.positions([subject])
     visits = design.visits.take(chosen).followed_by(design.future(chosen, np.array([ahead])))
-    return _chance(at_row(fit._components(visits, "filtered", target), visits.n_rows - 1), cut_off, higher_is_worse)
+    return _chance(
+        at_row(fit.predictor.distributions(visits, "filtered", target), visits.n_rows - 1), cut_off, higher_is_worse
+    )
 
 
 def require_possible(cut_off: float, limits: ScoreRange, higher_is_worse: bool) -> None:
@@ -88,9 +93,9 @@ def describe_forecast(score: Mapping[str, float], limits: ScoreRange) -> str:
 
 def describe_change(fit: Fit, subject: Hashable, visits: tuple[int, int], change: Chance, limits: ScoreRange) -> str:
     """A sentence on `change_in_level`, which keeps to the range as the subject's smoothed path does."""
-    if fit._process.noise_var(fit._centre.x) == 0:
+    if fit.predictor.is_noiseless:
         return f"This fit has no measurement noise, so the true change is the score's: {as_given(change.estimate)}."
-    levels = fit._paths("smoothed", "level", [subject]).iloc[list(visits)]
+    levels = fit.paths("smoothed", "level", [subject]).iloc[list(visits)]
     if not (shown := stopped_at(levels, limits)["median"]).equals(levels["median"]):
         return (
             f"Within the range of scores, the true change is about {number(shown.iloc[1] - shown.iloc[0])}. The "
@@ -112,7 +117,7 @@ def changed_most(fit: Fit, higher_is_worse: bool = False, limits: ScoreRange | N
     errors = (
         one_step(brief, None, limits).drop_duplicates(["subject", "visit"]).query("visit > 0").groupby("subject")["z"]
     )
-    paths = stopped_at(brief._paths("smoothed", "level", None), limits).groupby("subject")
+    paths = stopped_at(brief.paths("smoothed", "level", None), limits).groupby("subject")
     first, last = paths.first(), paths.last()
     table = pd.DataFrame({"visits": errors.size() + 1, "z": errors.sum() / np.sqrt(errors.count())})
     table = table.assign(

@@ -17,7 +17,7 @@ NEWCOMER = "New person"
 
 def blank_visits(fit: Fit) -> pd.DataFrame:
     """Three rows to fill in, with the usual times and a typical subject's covariates, and no scores."""
-    design, cohort, groups = fit._process.design, fit.cohort, groupings(fit)
+    design, cohort, groups = fit.design, fit.cohort, groupings(fit)
     firsts, gap = design.frame.iloc[design.visits.first], float(f"{design.visits.typical_gap:.2g}")
     start = float(firsts[cohort.time].quantile(0.5, "lower"))
     columns: dict[str, Any] = {cohort.time: [round(start, 2) + step * gap for step in range(3)]}
@@ -32,19 +32,19 @@ def blank_visits(fit: Fit) -> pd.DataFrame:
 
 def follow_newcomer(fit: Fit, columns: Mapping[str, Sequence[Any]]) -> Fit:
     """The fit, following only this person. Rows with no score are ignored, and any other gap is refused."""
-    table, outcome = pd.DataFrame(dict(columns)), list(fit._process.design.formula.outcome.columns)
+    table, outcome = pd.DataFrame(dict(columns)), list(fit.design.formula.outcome.columns)
     table = table[table[outcome].notna().any(axis=1)]
     if (blanks := table.isna()).any(axis=None):
         names, rows = listed(map(quoted, table.columns[blanks.any()])), named_rows(table.index[blanks.any(axis=1)] + 1)
         raise InputError(f"{names} is empty in {rows}; fill it in, or remove that score.")
-    if table[fit.cohort.time].duplicated().any() and fit._process.noise_var(fit._centre.x) == 0:
+    if table[fit.cohort.time].duplicated().any() and fit.predictor.is_noiseless:
         raise InputError("This fit has no measurement noise, so it cannot take two scores at one time; keep one.")
     table[fit.cohort.subject] = NEWCOMER
-    return fit._applied_to(Cohort(table, fit.cohort.subject, fit.cohort.time, fit.cohort.unit))
+    return fit.following(Cohort(table, fit.cohort.subject, fit.cohort.time, fit.cohort.unit))
 
 
 def outside_the_cohort(followed: Fit) -> list[str]:
-    known, new, sentences = followed._process.design.frame, followed._design.frame, []
+    known, new, sentences = followed.design.frame, followed.predictor.design.frame, []
     for name in known.select_dtypes("number"):
         low, high = known[name].min(), known[name].max()
         if not new[name].between(low, high).all():

@@ -10,14 +10,13 @@ from scipy import stats
 
 from llt_core.analysis.naming import span_words
 from llt_core.analysis.people.change import describe_forecast, own_visits
-from llt_core.analysis.predictions import FLAG_LIMIT, at_row, out_of_reach, standing
+from llt_core.analysis.predictions import FLAG_LIMIT, at_row, out_of_reach
 from llt_core.analysis.ranges import end_words, range_of
 from llt_core.arrays import Flags, Floats
 from llt_core.data.metadata.notes import written
 from llt_core.data.score_range import ScoreRange
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
-from llt_core.inference.mixture import summarise
 from llt_core.results.fit import Fit
 from llt_core.wording import as_given, counted, number
 
@@ -45,7 +44,7 @@ class ModelIndex(NamedTuple):
 
 def reference_groups(fit: Fit) -> dict[str, list[str]]:
     """The columns that could pick a reference group, with the labels that they have at subjects' first visits."""
-    cohort, design = fit.cohort, fit._process.design
+    cohort, design = fit.cohort, fit.design
     firsts = cohort.table.loc[design.frame.index[design.visits.first]]
     firsts = firsts.drop(columns=[cohort.subject, cohort.time, *design.formula.outcome.columns])
     few = [name for name, column in firsts.items() if 1 < column.nunique() <= _MOST_GROUPS]
@@ -61,7 +60,7 @@ def reliable_change(
     limits: ScoreRange | None = None,
 ) -> Reliable:
     """Each index for two of the subject's rows. `reference` is a column and a label; by default, everyone else."""
-    own, design = own_visits(fit, subject, visits), fit._process.design
+    own, design = own_visits(fit, subject, visits), fit.design
     before, after = (own.baseline + own.residual)[list(visits)]
     gap, practice = own.times[visits[1]] - own.times[visits[0]], int(np.count_nonzero(own.gaps[: visits[0] + 1]))
     pairs = _matched_pairs(design.visits, _members(fit, subject, reference), gap, practice)
@@ -105,12 +104,20 @@ def model_index(fit: Fit, subject: Hashable, visits: tuple[int, int], limits: Sc
         )
     columns = own.columns.copy()
     columns[own.times > own.times[earlier], -1] = np.nan
-    parts = at_row(fit._components(replace(own, columns=columns), "filtered", "score"), later)
-    z = np.nan if out_of_reach(parts, 1, limits)[0] else standing(parts, (own.baseline + own.residual)[[later]]).z[0]
-    forecast = {name: values[0] for name, values in summarise(parts, median=True).items()} | {"time": own.times[later]}
+    parts = at_row(fit.predictor.distributions(replace(own, columns=columns), "filtered", "score"), later)
+    z = (
+        np.nan
+        if out_of_reach(fit, parts, 1, limits)[0]
+        else fit.predictor.standing(parts, (own.baseline + own.residual)[[later]]).z[0]
+    )
+    forecast = {name: values[0] for name, values in fit.predictor.summarise(parts, "score").items()} | {
+        "time": own.times[later]
+    }
     sentences = ["The model's z sets the later score against a forecast made at the earlier visit."]
     sentences.append(describe_forecast(forecast, limits))
-    if abs(standing(parts, np.array([limits.high if z > 0 else limits.low])).z[0]) <= FLAG_LIMIT and np.isfinite(z):
+    if abs(
+        fit.predictor.standing(parts, np.array([limits.high if z > 0 else limits.low])).z[0]
+    ) <= FLAG_LIMIT and np.isfinite(z):
         sentences.append(
             f"Even {end_words(limits, z > 0)}, would not be flagged, so this z cannot show a change that way."
         )
@@ -143,8 +150,8 @@ def reading(z: float, higher_is_worse: bool) -> str:
 
 def _members(fit: Fit, subject: Hashable, reference: tuple[str, str] | None) -> Flags:
     """Which of the fitted subjects belong to the reference group. The subject never does."""
-    design = fit._process.design
-    members = design.subjects != subject if fit._design is design else np.ones(len(design.subjects), bool)
+    design = fit.design
+    members = design.subjects != subject if fit.predictor.design is design else np.ones(len(design.subjects), bool)
     if reference is not None:
         labels = fit.cohort.column(reference[0]).loc[design.frame.index[design.visits.first]]
         members &= labels.astype(object).map(written).to_numpy() == reference[1]

@@ -10,9 +10,9 @@ from llt_core.analysis.ranges import range_of, stopped_at, where_it_leaves
 from llt_core.data.score_range import ScoreRange
 from llt_core.errors import InputError
 from llt_core.kernels.smoother import KINDS
-from llt_core.results.fit import Fit
 from llt_core.models.glossary import label
 from llt_core.models.messm import MESSM
+from llt_core.results.fit import Fit
 from llt_core.wording import number
 
 _FORECAST_POINTS = 12
@@ -26,7 +26,7 @@ class SubjectView:
 
 def usual_horizon(fit: Fit) -> float:
     """About two visits, as a round number."""
-    return float(f"{2 * fit._process.visits.typical_gap:.1g}")
+    return float(f"{2 * fit.design.visits.typical_gap:.1g}")
 
 
 def round_amounts(fit: Fit, higher_is_worse: bool) -> tuple[float, float]:
@@ -34,7 +34,7 @@ def round_amounts(fit: Fit, higher_is_worse: bool) -> tuple[float, float]:
 
     Where that cut-off lies outside the observed range, it is halfway from their mean to the range's end.
     """
-    design, seen = fit._process.design, range_of(fit)
+    design, seen = fit.design, range_of(fit)
     firsts = design.observed[design.visits.first]
     sd, end = firsts.std() or design.observed.std(), seen.high if higher_is_worse else seen.low
     cut_off = float(f"{firsts.mean() + (1.5 if higher_is_worse else -1.5) * sd:.2g}")
@@ -52,12 +52,12 @@ def paths_to_show(
     fit: Fit, subjects: Iterable[Hashable], limits: ScoreRange, kind: str = "smoothed", what: str = "a path"
 ) -> tuple[pd.DataFrame, str]:
     """Trajectories with their `median`, stopped at the range, and the sentences on where `what` leaves it."""
-    paths = fit._paths(kind, "level", subjects)
+    paths = fit.paths(kind, "level", subjects)
     return stopped_at(paths, limits), where_it_leaves(paths, limits, what)
 
 
 def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> SubjectView:
-    paths = {kind: fit._paths(kind, target, [subject]) for kind in KINDS}
+    paths = {kind: fit.paths(kind, target, [subject]) for kind in KINDS}
     notes = [
         f"This person's own value of {label(row['parameter'])} is {number(row['estimate'])} ({interval_words(row)})."
         for _, row in fit.subject_parameters([subject]).iterrows()
@@ -67,12 +67,12 @@ def view_of(fit: Fit, subject: Hashable, target: str, horizon: float) -> Subject
         paths["forecast"] = pd.concat([paths["filtered"].tail(1), ahead], ignore_index=True)
     except InputError as refusal:
         notes.append(f"There is no forecast. {refusal}")
-    if "forecast" in paths and fit._process.space.values(fit._centre.x).get("ar_var", 0) > 0:
+    if "forecast" in paths and fit.likelihood.space.values(fit.estimate.centre.x).get("ar_var", 0) > 0:
         notes.append(
             "This model takes a person's rises and falls as passing, so its forecast drifts back after one. That is "
             "its assumption, and no evidence that a fall will be recovered."
         )
-    if fit._process.noise_var(fit._centre.x) == 0:
+    if fit.predictor.is_noiseless:
         notes.append(
             "This fit has no measurement noise, so it takes each score as the true level: the smoothed and filtered "
             "paths pass through the scores and have no band."

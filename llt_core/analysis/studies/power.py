@@ -22,8 +22,8 @@ from llt_core.arrays import Floats
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.results.fit import Fit, require_fit
-from llt_core.models.likelihoods.gaussian import GaussianProcess
 from llt_core.results.posterior import Posterior
 
 FORMULA = f"y ~ time + group + {DIFFERENCE}"
@@ -97,16 +97,20 @@ class Plan:
 def plan_from(fit: Fit) -> Plan:
     """The fit's variances and usual visits, with a difference that a study of its size could just find."""
     require_fit(fit, "plan_from")
-    process = fit._process
-    if not isinstance(process, GaussianProcess):
+    likelihood = fit.likelihood
+    if not isinstance(likelihood, GaussianLikelihood):
         raise InputError(_NOT_GAUSSIAN)
-    values = dict(fit.parameters["estimate"]) if isinstance(fit, Posterior) else process.space.values(fit._centre.x)
+    values = (
+        dict(fit.parameters["estimate"])
+        if isinstance(fit, Posterior)
+        else likelihood.space.values(fit.estimate.centre.x)
+    )
     # Free starting levels have no variance, so the spread of the first scores stands in for it.
-    model = replace(fit.model, initial="estimated") if process.diffuse else fit.model  # type: ignore[call-arg]
-    first = max(process.visits.residual[process.visits.first].var() - values.get("noise_var", 0.0), 0.0)
+    model = replace(fit.model, initial="estimated") if likelihood.diffuse else fit.model
+    first = max(likelihood.visits.residual[likelihood.visits.first].var() - values.get("noise_var", 0.0), 0.0)
     known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
     truth = Truth(model, {name: float(known[name]) for name in parameter_names(model)})
-    (start, end), gap = typical_window(fit), float(f"{process.visits.typical_gap:.2g}")
+    (start, end), gap = typical_window(fit), float(f"{likelihood.visits.typical_gap:.2g}")
     subjects = min(max(fit.n_subjects // 2 * 2, 20), 2000)
     plan = Plan(truth, Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap), 0.0)
     return replace(plan, difference=float(f"{2.8 * plan.standard_error(subjects):.2g}"))

@@ -24,9 +24,9 @@ from llt_core.errors import InputError, Stopped
 from llt_core.inference.parallel import attempt_at, attempts, cores
 from llt_core.inference.progress import Progress, report, stop_if_asked
 from llt_core.models.specification import Model
+from llt_core.registry import require_level_model
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
-from llt_core.registry import require_level_model
 from llt_core.wording import counted
 
 MOST_REPLICATES = 100_000
@@ -186,6 +186,6 @@ def _estimates(
 def _table(fit: Fit) -> pd.DataFrame:
     """Profile intervals for the variances would cost more than the fit, so those have estimates alone."""
     if isinstance(fit, Posterior):
-        return fit._table
-    coefficients, values = fit.coefficients, fit._process.named(np.concatenate(fit._centre[:2]))
+        return fit.estimate.table
+    coefficients, values = fit.coefficients, fit.likelihood.named(np.concatenate(fit.estimate.centre[:2]))
     return coefficients.reindex(list(values)).assign(estimate=[float(value) for value in values.values()])

@@ -14,9 +14,10 @@ from llt_core.data.cohort import Cohort
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.parameters import Variance
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.parameter_set import ParameterSet
 from llt_core.models.specification import Model
-from llt_core.models.likelihoods.gaussian import GaussianProcess
-from llt_core.models.likelihoods.base import Member, Process
 from llt_core.registry import require_level_model
 from llt_core.wording import listed
 
@@ -30,16 +31,16 @@ class Truth:
 
     def __post_init__(self) -> None:
         require_level_model(self.model, "A study")
-        process, names = self._process, parameter_names(self.model)
+        likelihood, names = self._likelihood, parameter_names(self.model)
         if set(self.parameters) != set(names):
             raise InputError(f"This model's parameters are {listed(names, 20)}; give a value for each, and no others.")
-        variances = [parameter.name for parameter in process.space if isinstance(parameter, Variance)]
+        variances = [parameter.name for parameter in likelihood.space if isinstance(parameter, Variance)]
         for name, value in self.parameters.items():
             if not (isinstance(value, numbers.Real) and math.isfinite(value)) or (name in variances and value < 0):
                 raise InputError(f"{name} is {value!r}; give a finite number, and for a variance one from zero upward.")
         try:
             with np.errstate(all="ignore"):
-                reached = process.space.values(self._member.x)
+                reached = likelihood.space.values(self._params.x)
         except ValueError:
             reached = {"a correlation": np.array(np.nan)}
         for name, found in reached.items():
@@ -51,23 +52,24 @@ class Truth:
 
     @property
     def is_gaussian(self) -> bool:
-        return isinstance(self._process, GaussianProcess)
+        return isinstance(self._likelihood, GaussianLikelihood)
 
     @property
     def coordinates(self) -> Floats:
-        return self._process.space.locate(self.parameters)
+        return self._likelihood.space.locate(self.parameters)
 
     def draw(self, starts: Ints, times: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """True levels and scores. One seed gives the same shocks whatever the parameters, so paths change smoothly."""
-        member = self._member
-        levels = self._process.simulate(member, _unscored(starts, times), rng)
-        return levels, levels + math.sqrt(self._process.noise_var(member.x)) * rng.standard_normal(len(times))
+        params = self._params
+        visits = _unscored(starts, times)
+        levels = self._likelihood.simulate(params, visits, rng)
+        return levels, self._likelihood.measurement.simulate(levels, params, visits, rng)
 
     def covariance(self, times: Floats, coordinates: Floats | None = None) -> Floats:
         """Of one subject's scores, where the model `is_gaussian`."""
-        process, x = self._process, self.coordinates if coordinates is None else coordinates
-        assert isinstance(process, GaussianProcess)
-        system = process.system(x, _unscored(np.array([0, len(times)]), times))
+        likelihood, x = self._likelihood, self.coordinates if coordinates is None else coordinates
+        assert isinstance(likelihood, GaussianLikelihood)
+        system = likelihood.system(x, _unscored(np.array([0, len(times)]), times))
         rows, states = system.loading.shape
         response, weights = np.zeros((states, rows * states)), np.empty((rows, rows * states))  # to each shock
         for row in range(rows):
@@ -77,12 +79,14 @@ class Truth:
         return weights @ weights.T + system.noise_var * np.eye(rows)
 
     @property
-    def _process(self) -> Process:
+    def _likelihood(self) -> Likelihood:
         return _bound(self.model)
 
     @property
-    def _member(self) -> Member:
-        return Member(self.coordinates, np.array([self.parameters[name] for name in self._process.linear_names]))
+    def _params(self) -> ParameterSet:
+        return ParameterSet(
+            self.coordinates, np.array([self.parameters[name] for name in self._likelihood.linear_names])
+        )
 
 
 def parameter_names(model: Model) -> tuple[str, ...]:
@@ -90,11 +94,11 @@ def parameter_names(model: Model) -> tuple[str, ...]:
 
 
 @functools.lru_cache(32)
-def _bound(model: Model) -> Process:
+def _bound(model: Model) -> Likelihood:
     """A model only has a simulator once it has data, so it is given some. They set nothing but its inner units."""
     rows = np.arange(120)
     table = pd.DataFrame({"id": rows // 10, "time": rows % 10, "y": np.random.default_rng(0).normal(size=len(rows))})
-    return replace(model, formula="y ~ 0")._process_for(Cohort(table, "id", "time"))
+    return replace(model, formula="y ~ 0").bind(Cohort(table, "id", "time"))
 
 
 def _unscored(starts: Ints, times: Floats) -> Visits:

@@ -1,36 +1,27 @@
 """The general MESSM's likelihood with θᵢ integrated out, and its maximum.
 
-With a guide and a rule held fixed, the approximation is a smooth function with an exact gradient. The search alternates
-between climbing it and refitting the guide, and ends by measuring the integral's error.
+With a quadratic and a rule held fixed, the approximation is a smooth function with an exact gradient. The search alternates
+between climbing it and refitting the quadratic, and ends by measuring the integral's error.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 from llt_core.arrays import Floats
 from llt_core.errors import InputError
-from llt_core.inference.mixture import Z
-from llt_core.inference.optimise import Objective, Optimum, derivative, descend, inverse_root, minimise
-from llt_core.inference.parameters import Variance
-from llt_core.inference.progress import Progress, report
-from llt_core.kernels import mixed
-from llt_core.models.glossary import label
-from llt_core.estimators.maximum.base import LikelihoodFit
+from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference import quadrature as nodes
-from llt_core.models.dynamics.matrices.coordinates import OffDiagonal
-from llt_core.inference.quadrature import Guide, Rule
-from llt_core.models.likelihoods.base import Maximum, Member
-from llt_core.wording import listed
-
-if TYPE_CHECKING:
-    from llt_core.models.likelihoods.general_messm import GeneralMESSM
+from llt_core.inference.optimise import Objective, Optimum, derivative, descend, inverse_root, minimise
+from llt_core.inference.progress import Progress, report
+from llt_core.inference.quadrature import Quadratic, Rule
+from llt_core.kernels import mixed
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.parameter_set import ParameterSet
 
 Penalty = Callable[[Floats], float]
 _ORDERS = {0: (1, 1), 1: (15, 41, 101), 2: (7, 13, 25)}  # of Gauss-Hermite rules, by the number of parameters that vary
@@ -50,21 +41,21 @@ class Accuracy(NamedTuple):
 class Marginal:
     """A function of (x, u), where the linear parameters are `centre + root @ u` and u is about as well known as x."""
 
-    process: "GeneralMESSM"
+    likelihood: GeneralLikelihood
     centre: Floats
     root: Floats
-    guide: Guide
+    quadratic: Quadratic
     rule: Rule
 
-    def member(self, point: Floats) -> Member:
-        size = len(self.process.space)
-        return Member(point[:size], self.centre + self.root @ point[size:])
+    def params(self, point: Floats) -> ParameterSet:
+        size = len(self.likelihood.space)
+        return ParameterSet(point[:size], self.centre + self.root @ point[size:])
 
     def by_subject(self, point: Floats) -> Floats:
         return self._weigh(point)[0]
 
     def loss(self, point: Floats) -> tuple[float, Floats]:
-        process, (x, linear, _) = self.process, self.member(point)
+        likelihood, (x, linear, _) = self.likelihood, self.params(point)
         each, weight, z, (theta, root, _, parts), scores = self._weigh(point)
         if not np.isfinite(each).all():
             return math.inf, np.zeros(len(point))
@@ -79,12 +70,12 @@ class Marginal:
 
         def tangent(x: Floats) -> float:
             """Linear in everything that x sets, with the likelihood's slopes. The nodes move with θ and D."""
-            theta, root, _, parts = process.unpack(x, linear)
-            centre, spread, log_det = mixed.guided(theta, root, *self.guide)
+            theta, root, _, parts = likelihood.unpack(x, linear)
+            centre, spread, log_det = mixed.normal_posteriors(theta, root, *self.quadratic)
             pairs = (by_theta, theta), (by_root, root), (by_centre, centre), (by_spread, spread), (by.covs, parts.covs)
             return sum(np.vdot(*pair) for pair in pairs) + by.noise @ parts.noise + log_det.sum()
 
-        by_linear = np.concatenate([-by_row @ process.visits.basis, by.initial_mean[: len(process.linear_names)]])
+        by_linear = np.concatenate([-by_row @ likelihood.visits.basis, by.initial_mean[: len(likelihood.linear_names)]])
         return -float(each.sum()), -np.concatenate([derivative(tangent, x, 1e-5), by_linear @ self.root])
 
     def objective(self, penalty: Penalty | None = None) -> Objective:
@@ -96,30 +87,30 @@ class Marginal:
                 loss, slope = self.loss(point)
                 return (loss + penalty(point), slope + derivative(penalty, point, 1e-5)) if penalty else (loss, slope)
 
-        return Objective(value, self.process.visits.n_rows, both)
+        return Objective(value, self.likelihood.visits.n_rows, both)
 
-    def guided_at(self, point: Floats) -> "Marginal":
-        """A spread of zero reveals nothing of the subjects' likelihoods, so the guide is fitted with a little."""
-        member = self.member(off_zero(self.process, point, 0.1, "theta_var"))
-        return replace(self, guide=self.process.guide(member, self.process.visits, self.guide))
+    def adapted_to(self, point: Floats) -> "Marginal":
+        """A spread of zero reveals nothing of the subjects' likelihoods, so the quadratic is fitted with a little."""
+        params = self.params(off_zero(self.likelihood, point, 0.1, "theta_var"))
+        return replace(self, quadratic=self.likelihood.quadratic(params, self.likelihood.visits, self.quadratic))
 
     def at_level(self, level: int, seed: int = 0) -> "Marginal":
-        v = len(self.process.varying)
+        v = len(self.likelihood.varying)
         if v in _ORDERS:
             return replace(self, rule=nodes.gauss_hermite(v, _ORDERS[v][min(level, len(_ORDERS[v]) - 1)]))
         return self.sampled(_SAMPLES[level], np.random.default_rng([level, seed]))
 
     def sampled(self, count: int, rng: np.random.Generator) -> "Marginal":
-        v, subjects = len(self.process.varying), self.process.visits.n_subjects
+        v, subjects = len(self.likelihood.varying), self.likelihood.visits.n_subjects
         return replace(self, rule=nodes.importance_rule(v, min(count, self.most_nodes), subjects, rng))
 
     @property
     def most_nodes(self) -> int:
-        return 2 ** max(4, int(math.log2(_MOST_NODES / self.process.visits.n_subjects)))
+        return 2 ** max(4, int(math.log2(_MOST_NODES / self.likelihood.visits.n_subjects)))
 
     def accuracy(self, point: Floats) -> Accuracy:
         """The log-likelihood by nodes that the search did not use, and so could not have flattered."""
-        fresh, v = self.guided_at(point), len(self.process.varying)
+        fresh, v = self.adapted_to(point), len(self.likelihood.varying)
         if v in _ORDERS:
             coarse, fine = (float(fresh.at_level(level).by_subject(point).sum()) for level in (1, 2))
             error = abs(fine - coarse)
@@ -132,104 +123,73 @@ class Marginal:
 
     def maximum(self, optimum: Optimum, notes: tuple[str, ...] = ()) -> Maximum:
         report(Progress("Checking the integral on finer nodes"))
-        size, (loglik, _, sentence) = len(self.process.space), self.accuracy(optimum.x)
+        size, (loglik, _, sentence) = len(self.likelihood.space), self.accuracy(optimum.x)
         to_linear = linalg.block_diag(np.eye(size), self.root)
         joint = to_linear @ optimum.covariance @ to_linear.T
-        member = self.member(optimum.x)._replace(covariance=joint[size:, size:])
+        params = self.params(optimum.x)._replace(covariance=joint[size:, size:])
         notes = (*notes, sentence) if sentence else notes
-        return Maximum(self.objective(), replace(optimum, value=-loglik), member, joint, notes)
+        return Maximum(self.objective(), replace(optimum, value=-loglik), params, joint, notes=notes)
 
     def _weigh(self, point: Floats) -> tuple:
-        process, (x, linear, _) = self.process, self.member(point)
+        likelihood, (x, linear, _) = self.likelihood, self.params(point)
         with np.errstate(all="ignore"):
-            unpacked, scores = process.unpack(x, linear), process.scores(linear, process.visits)
-            z, prior = nodes.place(self.rule, unpacked.theta, unpacked.root, self.guide)
-            logliks = process.logliks(unpacked.parts, scores)(np.arange(len(z)), unpacked.theta + z @ unpacked.root.T)
+            unpacked, scores = likelihood.unpack(x, linear), likelihood.scores(linear, likelihood.visits)
+            z, prior = nodes.place(self.rule, unpacked.theta, unpacked.root, self.quadratic)
+            logliks = likelihood.logliks(unpacked.parts, scores)(
+                np.arange(len(z)), unpacked.theta + z @ unpacked.root.T
+            )
             weight, each = nodes.shares(logliks + prior)
         return np.nan_to_num(each, nan=-np.inf, neginf=-np.inf), weight, z, unpacked, scores
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class WaldFit(LikelihoodFit):
-    """Intervals from the Hessian, as profiling an integral is slow. A variance's is on its root, cut at zero."""
-
-    @cached_property
-    def _undefined(self) -> set[str]:
-        """Covariances at a boundary, which `_health` words for itself."""
-        return {p.name for p in self._process.space if isinstance(p, OffDiagonal) and p.name in self._at_edge}
-
-    def _health(self) -> list[str]:
-        values = self._process.space.values(self._centre.x)
-        perfect = [label(name) for name in values if name in self._undefined and values[name]]
-        note = f"A correlation is estimated to be perfect, a boundary, in {listed(perfect)}; fewer states may do."
-        return super()._health() + [note] * bool(perfect)
-
-    @cached_property
-    def _parameters(self) -> pd.DataFrame:
-        space, optimum, rows = self._process.space, self._maximum.optimum, {}
-        x, covariance = self._centre.x, self._x_covariance[: len(space), : len(space)]
-        flat = optimum.flat_among(range(len(optimum.x)))
-        for i, parameter in enumerate(space):
-            estimate = float(parameter.value(x, i))
-            if isinstance(parameter, Variance):
-                reach = np.inf if i in flat else Z * math.sqrt(covariance[i, i])
-                rows[parameter.name] = [estimate, *parameter.unit * np.maximum([x[i] - reach, x[i] + reach], 0) ** 2]
-            else:
-                slope = derivative(lambda point, p=parameter, i=i: p.value(point, i), x, 1e-5)  # type: ignore[misc]
-                reach = np.inf if i in flat else Z * math.sqrt(max(float(slope @ covariance @ slope), 0))
-                rows[parameter.name] = [estimate, estimate - reach, estimate + reach]
-        table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
-        return pd.concat([table, self._linear_table.loc[list(self._process.linear_names), table.columns]])
-
-
-def off_zero(process: "GeneralMESSM", point: Floats, least: float, family: str = "") -> Floats:
+def off_zero(likelihood: GeneralLikelihood, point: Floats, least: float, family: str = "") -> Floats:
     """A variance that starts at zero would stay there, and so would a correlation of 1."""
-    point = process.space.folded(point)
-    for placed in process.coordinates.placed:
+    point = likelihood.space.folded(point)
+    for placed in likelihood.coordinates.placed:
         if family in ("", placed.family):
             sds, angles = np.split(placed.positions, [len(placed.rows)])
             point[sds], point[angles] = np.maximum(point[sds], least), point[angles].clip(-1.3, 1.3)
     return point
 
 
-def first_guess(process: "GeneralMESSM") -> tuple[Marginal, list[Floats]]:
+def first_guess(likelihood: GeneralLikelihood) -> tuple[Marginal, list[Floats]]:
     """The distinct peaks with every θᵢ at θ, which need no integral, best first."""
-    coordinates, subjects, r = process.coordinates, process.visits.n_subjects, len(process.structure.names)
+    coordinates, subjects, r = likelihood.coordinates, likelihood.visits.n_subjects, len(likelihood.structure.names)
     starts = []
-    for theta, sizes in zip(process.scales.guesses, ((0.7, 0.8), (1.2, 0.3), (0.9, 0.6)), strict=True):
-        x = coordinates.with_theta(np.zeros(len(process.space)), theta)
+    for theta, sizes in zip(likelihood.scales.guesses, ((0.7, 0.8), (1.2, 0.3), (0.9, 0.6)), strict=True):
+        x = coordinates.with_theta(np.zeros(len(likelihood.space)), theta)
         for placed in coordinates.placed:
             size = {"theta_var": 0.0, "state_var": sizes[0], "noise_var": sizes[1], "initial_var": 0.8}[placed.family]
             x[placed.positions[: len(placed.rows)]] = size
-        starts.append(np.concatenate([x, np.zeros(process.n_linear)]))
-    theta, _, _, parts = process.unpack(starts[0], np.zeros(process.n_linear))
-    regression = process.regression(parts, np.tile(theta, (subjects, 1)), process.prior_products({}))
-    common, rule = None, Rule(np.zeros((1, len(process.varying))), np.zeros(1))
+        starts.append(np.concatenate([x, np.zeros(likelihood.n_linear)]))
+    theta, _, _, parts = likelihood.unpack(starts[0], np.zeros(likelihood.n_linear))
+    regression = likelihood.regression(parts, np.tile(theta, (subjects, 1)), likelihood.prior_products({}))
+    common, rule = None, Rule(np.zeros((1, len(likelihood.varying))), np.zeros(1))
     if regression is not None:
-        root = np.linalg.cholesky(regression.covariance) * math.sqrt(process.visits.n_rows)
-        common = Marginal(process, regression.coefficients(), root, Guide.flat(subjects, r), rule)
+        root = np.linalg.cholesky(regression.covariance) * math.sqrt(likelihood.visits.n_rows)
+        common = Marginal(likelihood, regression.coefficients(), root, Quadratic.flat(subjects, r), rule)
     if common is None or not np.isfinite(common.by_subject(starts[0])).all():
         raise InputError(
             "Under these matrices some scores could not have occurred, or the state grows too fast to compute; "
             "estimate a variance that is now fixed at zero, or use smaller entries in transition."
         )
-    objective, scale = common.objective(), np.eye(len(starts[0])) / math.sqrt(process.visits.n_rows)
+    objective, scale = common.objective(), np.eye(len(starts[0])) / math.sqrt(likelihood.visits.n_rows)
     peaks = sorted((descend(objective, start, scale, 1e-2) for start in starts), key=lambda peak: peak[1])
     distinct = [point for n, (point, value) in enumerate(peaks) if n == 0 or 0.05 < value - peaks[n - 1][1] < math.inf]
-    return common, [off_zero(process, off_zero(process, point, 0.2), 0.4, "theta_var") for point in distinct]
+    return common, [off_zero(likelihood, off_zero(likelihood, point, 0.2), 0.4, "theta_var") for point in distinct]
 
 
-def climb(likelihood: Marginal, point: Floats, penalty: Penalty | None = None) -> tuple[Marginal, Floats, float]:
-    """Until refitting the guide leaves little to gain."""
-    scale = np.eye(len(point)) / math.sqrt(likelihood.process.visits.n_rows)
+def climb(integral: Marginal, point: Floats, penalty: Penalty | None = None) -> tuple[Marginal, Floats, float]:
+    """Until refitting the quadratic leaves little to gain."""
+    scale = np.eye(len(point)) / math.sqrt(integral.likelihood.visits.n_rows)
     for _ in range(6):
-        likelihood = likelihood.guided_at(point)
-        objective = likelihood.objective(penalty)
+        integral = integral.adapted_to(point)
+        objective = integral.objective(penalty)
         before = objective.value(point)
         point, after = descend(objective, point, scale, 2e-2)
         if before - after < 0.3:
             break
-    return likelihood, point, after
+    return integral, point, after
 
 
 def best_climb(common: Marginal, starts: list[Floats], penalty: Penalty | None = None) -> tuple[Marginal, Floats]:
@@ -240,13 +200,13 @@ def best_climb(common: Marginal, starts: list[Floats], penalty: Penalty | None =
     return min(climbs, key=lambda result: result[2])[:2]
 
 
-def maximise_marginal(process: "GeneralMESSM") -> Maximum:
-    likelihood, point = best_climb(*first_guess(process))
+def maximise_marginal(likelihood: GeneralLikelihood) -> Maximum:
+    integral, point = best_climb(*first_guess(likelihood))
     report(Progress("Refining the integral"))
-    likelihood = likelihood.guided_at(point)
-    rough, finer = (likelihood.at_level(level).by_subject(point).sum() for level in (0, 1))
-    if abs(finer - rough) > _GOOD_ENOUGH / 4 or len(process.varying) not in _ORDERS:
-        root = inverse_root(likelihood.objective().hessian(point), 1.0)
-        likelihood = likelihood.at_level(1)
-        point = descend(likelihood.objective(), point, root, 1e-3)[0]
-    return likelihood.maximum(minimise(likelihood.objective(), process.space, [point]))
+    integral = integral.adapted_to(point)
+    rough, finer = (integral.at_level(level).by_subject(point).sum() for level in (0, 1))
+    if abs(finer - rough) > _GOOD_ENOUGH / 4 or len(likelihood.varying) not in _ORDERS:
+        root = inverse_root(integral.objective().hessian(point), 1.0)
+        integral = integral.at_level(1)
+        point = descend(integral.objective(), point, root, 1e-3)[0]
+    return integral.maximum(minimise(integral.objective(), likelihood.space, [point]))

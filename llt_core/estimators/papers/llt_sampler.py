@@ -12,21 +12,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
 from llt_core.errors import InputError
+from llt_core.estimators.sampling.blocked import BlockedSampler
 from llt_core.inference.moves import slice_moves
 from llt_core.inference.parameters import Variance
 from llt_core.inference.priors import InverseGamma, Priors
 from llt_core.kernels import precision
 from llt_core.kernels.statespace import StateSpace, draw_states
-from llt_core.estimators.sampling.blocked import BlockedSampler
-
-if TYPE_CHECKING:
-    from llt_core.models.likelihoods.gaussian import GaussianProcess
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 
 StateDraw = Callable[[StateSpace, Ints, Floats, np.random.Generator], Floats]
 # By sampler key. Another way of drawing the states needs a line here and one in the LLT's `About.samplers`.
@@ -39,13 +37,13 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PaperSampler:
-    process: "GaussianProcess"
+    likelihood: GaussianLikelihood
     priors: Priors
     draw: StateDraw
     starter: BlockedSampler  # the paper's one start, at the prior's mode, could not show that chains agree
 
     def __post_init__(self) -> None:
-        if self.draw is precision.draw_states and self.process.slope:
+        if self.draw is precision.draw_states and "slope_var" in self.likelihood.space.names:
             raise InputError(
                 "The precision sampler needs every state to move, and a subject's own slope does not; choose another "
                 "sampler, or leave out the slope."
@@ -53,51 +51,51 @@ class PaperSampler:
 
     @property
     def rows(self) -> int:
-        return self.process.visits.n_rows
+        return self.likelihood.visits.n_rows
 
     def start(self, rng: np.random.Generator) -> _State:
-        return _State(self.starter.start(rng).record[: len(self.process.space) + self.process.n_linear])
+        return _State(self.starter.start(rng).record[: len(self.likelihood.space) + self.likelihood.n_linear])
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
-        process, visits = self.process, self.process.visits
-        x, linear = state.record[: len(process.space)].copy(), state.record[len(process.space) :]
-        system, unexplained = process.system(x, visits), visits.residual - visits.basis @ linear
-        model = system.state_space(visits.starts, process.diffuse_states)
+        likelihood, visits = self.likelihood, self.likelihood.visits
+        x, linear = state.record[: len(likelihood.space)].copy(), state.record[len(likelihood.space) :]
+        system, unexplained = likelihood.system(x, visits), visits.residual - visits.basis @ linear
+        model = system.state_space(visits.starts, likelihood.dynamics.diffuse_states)
         states = self.draw(model, visits.starts, unexplained[:, None], rng)
         signal, moved = np.einsum("ja,ja->j", system.loading, states), self._moved
         self._draw_variance(x, "walk_var", (states[moved, 0] - states[moved - 1, 0]) / np.sqrt(visits.gaps[moved]), rng)
         self._draw_variance(x, "noise_var", unexplained - signal, rng)
         self._draw_start(x, states[visits.first], rng)
-        linear = self._draw_coefficients(visits.residual - signal, process.noise_var(x), rng)
+        linear = self._draw_coefficients(visits.residual - signal, float(likelihood.space.values(x)["noise_var"]), rng)
         return _State(np.concatenate([x, linear]))
 
     def tuned(self, history: Floats) -> "PaperSampler":
         return self
 
     def named(self, records: Floats) -> dict[str, Floats]:
-        return self.process.named(records)
+        return self.likelihood.named(records)
 
     @cached_property
     def _moved(self) -> Ints:
-        return np.flatnonzero(self.process.visits.gaps > 0)
+        return np.flatnonzero(self.likelihood.visits.gaps > 0)
 
     @cached_property
     def _prior(self) -> tuple[Floats, Floats, Floats]:
         """The eigenvalues and eigenvectors of γ's prior precision, and that precision times the prior's mean."""
-        products = self.process.prior_products(self.priors)
+        products = self.likelihood.prior_products(self.priors)
         values, vectors = np.linalg.eigh(products[:-1, :-1])
         return values.clip(0), vectors, products[:-1, -1]
 
     def _draw_coefficients(self, scores: Floats, noise_var: float, rng: np.random.Generator) -> Floats:
         values, vectors, pull = self._prior
         precision = values + self.rows / noise_var
-        mean = (pull + scores @ self.process.visits.basis / noise_var) @ vectors / precision
+        mean = (pull + scores @ self.likelihood.visits.basis / noise_var) @ vectors / precision
         return vectors @ (mean + rng.standard_normal(len(mean)) / np.sqrt(precision))
 
     def _draw_variance(self, x: Floats, name: str, shocks: Floats, rng: np.random.Generator) -> None:
         """Updates x, given `shocks` that are N(0, that variance)."""
-        index, prior = self.process.space.names.index(name), self.priors.get(name)
-        variance, count, squares = self.process.space.parameters[index], len(shocks), float(shocks @ shocks)
+        index, prior = self.likelihood.space.names.index(name), self.priors.get(name)
+        variance, count, squares = self.likelihood.space.parameters[index], len(shocks), float(shocks @ shocks)
         assert isinstance(variance, Variance)
         if isinstance(prior, InverseGamma):
             x[index] = variance.coordinate((prior.scale + squares / 2) / rng.gamma(prior.shape + count / 2), x)
@@ -112,17 +110,17 @@ class PaperSampler:
 
     def _draw_start(self, x: Floats, first: Floats, rng: np.random.Generator) -> None:
         """The step that the paper lacks, as it takes the first state's variance to be known."""
-        process = self.process
-        if process.slope and not process.diffuse:
+        likelihood, slope = self.likelihood, "slope_var" in self.likelihood.space.names
+        if slope and not likelihood.diffuse:
             x[:3] = self._level_and_slope(x, first.T @ first, len(first), rng)
-        elif process.slope:
+        elif slope:
             self._draw_variance(x, "slope_var", first[:, 1], rng)
-        elif not process.diffuse:
+        elif not likelihood.diffuse:
             self._draw_variance(x, "intercept_var", first[:, 0], rng)
 
     def _level_and_slope(self, x: Floats, scatter: Floats, count: int, rng: np.random.Generator) -> Floats:
         """The coordinates of their two variances and their covariance. Roots move on the log scale."""
-        space = self.process.space
+        space = self.likelihood.space
 
         def coordinates(point: Floats) -> Floats:
             return np.concatenate([np.exp(point[:2]), point[2:], x[3:]])

@@ -6,7 +6,7 @@ whose prior is not conjugate is proposed from the conjugate form and corrected b
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -14,16 +14,14 @@ from scipy import linalg
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import starts_of
 from llt_core.errors import InputError
+from llt_core.estimators.sampling.general_messm import ChainState, NoncentredSampler, noncentred_sampler
 from llt_core.inference.priors import Priors
 from llt_core.kernels.statespace import StateSpace, draw_states, square_root
 from llt_core.models.dynamics import grid
 from llt_core.models.dynamics.matrices.coordinates import Placed
-from llt_core.estimators.sampling.general_messm import ChainState, GuidedSampler, guided_sampler
-from llt_core.models.likelihoods.base import Regression
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.moments import Regression
 from llt_core.wording import number
-
-if TYPE_CHECKING:
-    from llt_core.models.likelihoods.general_messm import GeneralMESSM
 
 _MOST_CELLS = 20_000_000  # points of the grid times the numbers in a covariance; the filter keeps several such arrays
 
@@ -40,9 +38,9 @@ class Lattice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PaperSampler:
-    process: "GeneralMESSM"
+    likelihood: GeneralLikelihood
     priors: Priors
-    starter: GuidedSampler
+    starter: NoncentredSampler
 
     @property
     def rows(self) -> int:
@@ -55,21 +53,23 @@ class PaperSampler:
         return self
 
     def named(self, records: Floats) -> dict[str, Floats]:
-        return self.process.named(records)
+        return self.likelihood.named(records)
 
     def step(self, state: ChainState, rng: np.random.Generator) -> ChainState:
-        process, lattice = self.process, self._lattice
-        theta, _, covs, parts = process.unpack(state.x, state.linear)
-        start = parts.initial_mean[: process.structure.n_states]
+        likelihood, lattice = self.likelihood, self._lattice
+        theta, _, covs, parts = likelihood.unpack(state.x, state.linear)
+        start = parts.initial_mean[: likelihood.structure.n_states]
         states, scores = self._draw_states(state, covs, start, rng)
         equations = [
             _Equation(
-                process.structure.transition,
+                likelihood.structure.transition,
                 lattice.owner[lattice.stepped],
                 states[lattice.stepped - 1],
                 states[lattice.stepped],
             ),
-            _Equation(process.structure.observation, lattice.owner[lattice.visited], states[lattice.visited], scores),
+            _Equation(
+                likelihood.structure.observation, lattice.owner[lattice.visited], states[lattice.visited], scores
+            ),
         ]
         thetas = _draw_subjects(equations, theta, covs, len(state.thetas), rng)
         theta = self._draw_theta(thetas, covs["theta_var"], rng)
@@ -78,15 +78,15 @@ class PaperSampler:
             *(equation.errors(thetas) for equation in equations),
             states[lattice.starts[:-1]] - start,
         ]
-        x, by_family = process.coordinates.with_theta(state.x, theta), dict(zip(covs, errors, strict=True))
-        for placed in process.coordinates.placed:
+        x, by_family = likelihood.coordinates.with_theta(state.x, theta), dict(zip(covs, errors, strict=True))
+        for placed in likelihood.coordinates.placed:
             x = self._draw_block(x, placed, by_family[placed.family][:, placed.block.members], rng)
         return ChainState(x, self._draw_linear(x, state.linear, by_family, rng), thetas)
 
     @cached_property
     def _lattice(self) -> Lattice:
-        visits = self.process.visits
-        steps = grid.steps_between(visits, self.process.step)
+        visits = self.likelihood.visits
+        steps = grid.steps_between(visits, self.likelihood.step)
         row_of = np.cumsum(np.maximum(steps, visits.opens)) - 1
         starts = starts_of(row_of[visits.last] - row_of[visits.first] + 1)
         stepped = np.setdiff1d(np.arange(starts[-1]), row_of[visits.opens & (steps == 0)])
@@ -98,8 +98,8 @@ class PaperSampler:
         self, state: ChainState, covs: dict[str, Floats], start: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Also each visit's scores less their terms, with any that are missing drawn."""
-        process, lattice, noise = self.process, self._lattice, covs["noise_var"]
-        transitions, loadings = (matrices[lattice.owner] for matrices in process.structure.at(state.thetas))
+        likelihood, lattice, noise = self.likelihood, self._lattice, covs["noise_var"]
+        transitions, loadings = (matrices[lattice.owner] for matrices in likelihood.structure.at(state.thetas))
         moved = np.isin(np.arange(self.rows), lattice.stepped, kind="table")[:, None, None]
         model = StateSpace(
             loadings,
@@ -110,7 +110,7 @@ class PaperSampler:
             start,
         )
         scores = np.full((self.rows, len(noise)), np.nan)
-        scores[lattice.row_of, process.visits.outcome] = process.residual_at(state.linear, process.visits)
+        scores[lattice.row_of, likelihood.visits.outcome] = likelihood.residual_at(state.linear, likelihood.visits)
         states = draw_states(model, lattice.starts, scores, rng)
         signal, scores = np.einsum("jab,jb->ja", loadings, states)[lattice.visited], scores[lattice.visited]
         for rows, seen in self._incomplete:
@@ -121,24 +121,24 @@ class PaperSampler:
 
     @cached_property
     def _visit_of(self) -> Ints:
-        return np.cumsum(self.process.visits.opens) - 1
+        return np.cumsum(self.likelihood.visits.opens) - 1
 
     @cached_property
     def _incomplete(self) -> list[tuple[Ints, Ints]]:
         """For each pattern of missing scores: its visits, and the outcomes seen."""
-        seen = np.zeros((len(self._lattice.visited), len(self.process.design.by_outcome)), dtype=bool)
-        seen[self._visit_of, self.process.visits.outcome] = True
+        seen = np.zeros((len(self._lattice.visited), len(self.likelihood.design.by_outcome)), dtype=bool)
+        seen[self._visit_of, self.likelihood.visits.outcome] = True
         patterns = [pattern for pattern in np.unique(seen, axis=0) if not pattern.all()]
         return [(np.flatnonzero((seen == pattern).all(axis=1)), np.flatnonzero(pattern)) for pattern in patterns]
 
     def _draw_theta(self, thetas: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
         mean, cov = theta_given_subjects(
-            thetas.mean(axis=0), spread / len(thetas), *self.process.coordinates.theta_prior(self.priors)
+            thetas.mean(axis=0), spread / len(thetas), *self.likelihood.coordinates.theta_prior(self.priors)
         )
         return mean + square_root(cov) @ rng.standard_normal(len(mean))
 
     def _draw_block(self, x: Floats, placed: Placed, errors: Floats, rng: np.random.Generator) -> Floats:
-        coordinates, errors = self.process.coordinates, errors.reshape(-1, len(placed.rows))
+        coordinates, errors = self.likelihood.coordinates, errors.reshape(-1, len(placed.rows))
         n, conjugate = len(placed.rows), coordinates.conjugate(placed, self.priors)
         df, scale = conjugate or (n, 1e-6 * np.diag(coordinates.layout.unit[placed.rows] ** 2))
         bartlett = np.tril(rng.standard_normal((n, n)), -1) + np.diag(
@@ -153,14 +153,14 @@ class PaperSampler:
 
     def _draw_linear(self, x: Floats, linear: Floats, errors: dict[str, Floats], rng: np.random.Generator) -> Floats:
         """γ from the scores' noise, and τ from the first states."""
-        process, visits, terms = self.process, self.process.visits, len(self.process.design.terms)
+        likelihood, visits, terms = self.likelihood, self.likelihood.visits, len(self.likelihood.design.terms)
         if not linear.size:
             return linear
-        covs, products = process.unpack(x, linear).covs, self.starter.prior_products
+        covs, products = likelihood.unpack(x, linear).covs, self.starter.prior_products
         columns = np.zeros((*errors["noise_var"].shape, len(linear) + 1))
         columns[self._visit_of, visits.outcome, :terms] = visits.basis
         stacks = {"noise_var": columns}
-        if process.linear_names:
+        if likelihood.linear_names:
             stacks["initial_var"] = np.tile(np.eye(len(linear) + 1)[terms:-1], (visits.n_subjects, 1, 1))
         for family, stack in stacks.items():
             stack[..., -1] = errors[family] + stack[..., :-1] @ linear
@@ -212,25 +212,25 @@ def _draw_subjects(
     return theta + np.linalg.solve(precision, pull + shock)[..., 0]
 
 
-def paper_sampler(process: "GeneralMESSM", priors: Priors) -> PaperSampler:
-    _check_can_move(process)
-    points = grid.steps_between(process.visits, process.step).sum() + process.visits.n_rows
-    if points * (process.structure.n_states + len(process.design.by_outcome)) ** 2 > _MOST_CELLS:
+def paper_sampler(likelihood: GeneralLikelihood, priors: Priors) -> PaperSampler:
+    _check_can_move(likelihood)
+    points = grid.steps_between(likelihood.visits, likelihood.step).sum() + likelihood.visits.n_rows
+    if points * (likelihood.structure.n_states + len(likelihood.design.by_outcome)) ** 2 > _MOST_CELLS:
         raise InputError(
-            f"The paper's sampler draws a state at every step, and a step of {number(process.step)} makes {points:,} "
+            f"The paper's sampler draws a state at every step, and a step of {number(likelihood.step)} makes {points:,} "
             "of them, too many for memory; use a larger step, or the collapsed sampler."
         )
-    return PaperSampler(process, priors, guided_sampler(process, priors))
+    return PaperSampler(likelihood, priors, noncentred_sampler(likelihood, priors))
 
 
-def _check_can_move(process: "GeneralMESSM") -> None:
+def _check_can_move(likelihood: GeneralLikelihood) -> None:
     """Given the states, a quantity in an equation with no error is known, so its draws would never change."""
-    structure = process.structure
+    structure = likelihood.structure
     needed = {
         "theta_var": np.ones(len(structure.names), dtype=bool),
         "state_var": abs(structure.transition[1:]).sum(axis=(0, 2)) > 0,
         "noise_var": np.ones(structure.observation.shape[1], dtype=bool),
-        "initial_var": np.full(structure.n_states, process.initial_mean is None),
+        "initial_var": np.full(structure.n_states, likelihood.initial_mean is None),
     }
     for family, rows in needed.items():
         pattern = structure.patterns[family]

@@ -6,31 +6,31 @@ A group that lacks a rare covariate estimates only Πᵍβ, where Πᵍ projects
 becomes (Σ Πᵍ)⁻¹: each effect is averaged over the groups that say something of it, and the average stays unbiased.
 """
 
+import math
 import numbers
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.checks import require_unexplained_change
+from llt_core.data.design import Design
 from llt_core.errors import InputError
+from llt_core.estimators.base import Estimator
+from llt_core.estimators.maximum.base import Maximum, profile_intervals
+from llt_core.estimators.maximum.gaussian import maximise_gaussian
 from llt_core.inference.parallel import attempts
 from llt_core.inference.parameters import Variance
-from llt_core.inference.profile import profile_interval
-from llt_core.inference.progress import Progress, report
-from llt_core.results.fit import Fit, Summary
-from llt_core.models.likelihoods.gaussian import GaussianProcess, Share
+from llt_core.models.dynamics.mixed import MixedDynamics
 from llt_core.models.glossary import label
-from llt_core.estimators.maximum.base import PointFit
-from llt_core.estimators.standard import Method, Settings
-from llt_core.models.likelihoods.base import Maximum, Member, Process
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.parameter_set import ParameterSet
+from llt_core.results.estimate import PointEstimate
+from llt_core.results.settings import Settings
 from llt_core.wording import counted, listed, quoted
-
-if TYPE_CHECKING:
-    from llt_core.models.specification import Model
 
 _USUAL_GROUPS = 10  # as in the paper's simulation
 _USUAL_LEAST_SIZE = 10
@@ -42,93 +42,65 @@ _INCOMPARABLE = (
 
 
 class _Group(NamedTuple):
-    process: GaussianProcess
+    likelihood: GaussianLikelihood
     maximum: Maximum
     projector: Floats
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PartitionFit(PointFit):
-    seed: int
-    _groups: tuple[_Group, ...]
+def _averaged(likelihood: GaussianLikelihood, groups: list[_Group], seed: int) -> PointEstimate:
+    """The groups' estimates as one. Their degrees of freedom combine by Welch's rule, as their sensitivities stack."""
+    inverse = np.linalg.inv(np.sum([group.projector for group in groups], axis=0))
+    pairs = [(inverse @ group.projector, group.maximum) for group in groups]  # each matrix carries γ into the average
+    linear = np.sum([share @ maximum.params.linear for share, maximum in pairs], axis=0)
+    covariance = np.sum([share @ np.asarray(maximum.params.covariance) @ share.T for share, maximum in pairs], axis=0)
+    sensitivities = np.concatenate([share @ np.asarray(maximum.sensitivities) @ share.T for share, maximum in pairs])
+    variances = pd.DataFrame([group.likelihood.space.values(group.maximum.optimum.x) for group in groups], dtype=float)
+    notes = [
+        f"The subjects were split at random into {len(groups)} groups (seed {seed}) and their estimates averaged; "
+        "another seed gives other numbers, and REML uses the same data more precisely.",
+        *_notes_on_terms(likelihood.design, groups),
+    ]
+    zeros = (variances[[p.name for p in likelihood.space if isinstance(p, Variance)]] == 0).sum()
+    notes += [
+        f"{label(name)} is estimated at zero, its boundary, in {count} of the groups; small groups can bias its "
+        "average."
+        for name, count in zeros[zeros > 0].items()
+    ]
+    if failed := sum(not group.maximum.optimum.converged for group in groups):
+        notes.insert(0, f"The search did not converge in {counted(failed, 'group')}; use fewer groups, or REML.")
+    return PointEstimate(
+        likelihood,
+        ParameterSet(likelihood.space.locate(variances.mean().to_dict()), linear, covariance),
+        np.pad(covariance, (len(likelihood.space), 0)),
+        sensitivities,
+        math.nan,
+        not failed,
+        tuple(notes),
+        partial(_variance_intervals, groups, variances),
+        {"partitions": len(groups), "intervals": "groups"},
+    )
 
-    @property
-    def partitions(self) -> int:
-        return len(self._groups)
 
-    @cached_property
-    def _shares(self) -> list[Floats]:
-        """For each group, the matrix that carries its γ into the average."""
-        inverse = np.linalg.inv(np.sum([group.projector for group in self._groups], axis=0))
-        return [inverse @ group.projector for group in self._groups]
+def _variance_intervals(groups: list[_Group], variances: pd.DataFrame) -> pd.DataFrame:
+    """Distances to the ends of the groups' profile intervals add as standard errors do (Zou and Donner, 2008)."""
+    distances = []
+    for done, (likelihood, maximum, _) in enumerate(groups):
+        ends = profile_intervals(likelihood, maximum)[["lower", "upper"]]
+        distances.append(ends.to_numpy().T - variances.iloc[done].to_numpy())
+    mean, (below, above) = variances.mean(), np.linalg.norm(distances, axis=0) / len(groups)
+    return pd.DataFrame({"estimate": mean, "lower": mean - below, "upper": mean + above})
 
-    @cached_property
-    def _variances(self) -> pd.DataFrame:
-        """One row for each group."""
-        return pd.DataFrame([g.process.space.values(g.maximum.optimum.x) for g in self._groups], dtype=float)
 
-    @cached_property
-    def _centre(self) -> Member:
-        pairs = [(share, group.maximum.member) for share, group in zip(self._shares, self._groups, strict=True)]
-        linear = np.sum([share @ member.linear for share, member in pairs], axis=0)
-        covariance = np.sum([share @ np.asarray(member.covariance) @ share.T for share, member in pairs], axis=0)
-        return Member(self._process.space.locate(self._variances.mean().to_dict()), linear, covariance)
-
-    @cached_property
-    def _parameters(self) -> pd.DataFrame:
-        """Distances to the ends of the groups' profile intervals add as standard errors do (Zou and Donner, 2008)."""
-        space, distances = self._process.space, []
-        for done, (process, maximum, _) in enumerate(self._groups):
-            report(Progress("Finding intervals for the variances", done / self.partitions))
-            ends = [profile_interval(maximum.objective, process.space, maximum.optimum, i) for i in range(len(space))]
-            distances.append(np.transpose(ends) - self._variances.iloc[done].to_numpy())
-        mean, (below, above) = self._variances.mean(), np.linalg.norm(distances, axis=0) / self.partitions
-        return pd.DataFrame({"estimate": mean, "lower": mean - below, "upper": mean + above})
-
-    @cached_property
-    def _summary(self) -> Summary:
-        failed = sum(not group.maximum.optimum.converged for group in self._groups)
-        notes = [
-            f"The subjects were split at random into {self.partitions} groups (seed {self.seed}) and their estimates "
-            "averaged; another seed gives other numbers, and REML uses the same data more precisely.",
-            *self._notes_on_terms(),
-            *self._notes_on_zeros(),
-        ]
-        if failed:
-            notes.insert(0, f"The search did not converge in {counted(failed, 'group')}; use fewer groups, or REML.")
-        return Summary(self._linear_table, not failed, tuple(notes))
-
-    def _uncertainty(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Each group's Satterthwaite degrees of freedom, combined by Welch's rule."""
-        size, parts = len(self._process.space), []
-        for share, group in zip(self._shares, self._groups, strict=True):
-            parts.append(
-                group.process.uncertainty(group.maximum, np.pad(weights[:, size:] @ share, ((0, 0), (size, 0))))
-            )
-        variance, df = np.swapaxes(parts, 0, 1)
-        with np.errstate(all="ignore"):
-            spread = np.nansum(variance**2 / df, axis=0)
-            return variance.sum(axis=0), np.where(spread > 0, variance.sum(axis=0) ** 2 / spread, np.inf)
-
-    def _notes_on_terms(self) -> list[str]:
-        design = self._process.design
-        rows = design.to_terms / np.linalg.norm(design.to_terms, axis=1, keepdims=True)
-        lacking = np.array([np.linalg.norm(rows - rows @ group.projector, axis=1) > 1e-6 for group in self._groups])
-        if not lacking.any():
-            return []
-        terms = listed(quoted(design.terms[index]) for index in np.flatnonzero(lacking.any(axis=0)))
-        return [
-            f"{lacking.any(axis=1).sum()} of the groups could not estimate all of {terms}; "
-            "each effect is averaged over the groups that could."
-        ]
-
-    def _notes_on_zeros(self) -> list[str]:
-        zeros = (self._variances[[p.name for p in self._process.space if isinstance(p, Variance)]] == 0).sum()
-        return [
-            f"{label(name)} is estimated at zero, its boundary, in {count} of the groups; small groups can bias its "
-            "average."
-            for name, count in zeros[zeros > 0].items()
-        ]
+def _notes_on_terms(design: Design, groups: list[_Group]) -> list[str]:
+    rows = design.to_terms / np.linalg.norm(design.to_terms, axis=1, keepdims=True)
+    lacking = np.array([np.linalg.norm(rows - rows @ group.projector, axis=1) > 1e-6 for group in groups])
+    if not lacking.any():
+        return []
+    terms = listed(quoted(design.terms[index]) for index in np.flatnonzero(lacking.any(axis=0)))
+    return [
+        f"{lacking.any(axis=1).sum()} of the groups could not estimate all of {terms}; "
+        "each effect is averaged over the groups that could."
+    ]
 
 
 def split(subjects: int, groups: int, seed: int) -> list[Ints]:
@@ -136,19 +108,18 @@ def split(subjects: int, groups: int, seed: int) -> list[Ints]:
     return [np.sort(group) for group in np.array_split(np.random.default_rng(seed).permutation(subjects), groups)]
 
 
-def _by_partition(model: "Model", process: Process, settings: Settings) -> Fit:
-    assert isinstance(process, GaussianProcess)
-    subjects, groups = process.visits.n_subjects, []
+def _by_partition(likelihood: GaussianLikelihood, settings: Settings) -> PointEstimate:
+    subjects, groups = likelihood.visits.n_subjects, []
     count = _count(settings.partitions, subjects)
     tasks = split(subjects, count, settings.seed)
-    for attempt in attempts(partial(_fit_group, process), tasks, "Fitting each group"):
+    for attempt in attempts(partial(_fit_group, likelihood), tasks, "Fitting each group"):
         if attempt.result is None:
             raise InputError(
                 f"With {subjects:,} subjects in {count} groups, a group has too few repeat visits to be fitted alone; "
                 "use fewer groups, or REML."
             )
         groups.append(attempt.result)
-    return PartitionFit(model, "partition", replace(process, incomparable=_INCOMPARABLE), settings.seed, tuple(groups))
+    return _averaged(likelihood, groups, settings.seed)
 
 
 def _count(asked: int | None, subjects: int) -> int:
@@ -164,7 +135,7 @@ def _count(asked: int | None, subjects: int) -> int:
     return int(asked)
 
 
-def _fit_group(whole: GaussianProcess, subjects: Ints) -> _Group:
+def _fit_group(whole: GaussianLikelihood, subjects: Ints) -> _Group:
     design, visits = whole.design, whole.visits.take(subjects)
     if not visits.gaps.any():
         raise InputError("No subject in the group has a second visit.")
@@ -173,14 +144,17 @@ def _fit_group(whole: GaussianProcess, subjects: Ints) -> _Group:
     information, directions = np.linalg.eigh(basis.T @ basis / whole.visits.n_rows)
     unknown = directions[:, information < _UNDETERMINED]
     null = unknown @ unknown.T
-    process = replace(whole, design=replace(design, visits=visits), share=Share(whole.origin, np.pad(null, (0, 1))))
-    return _Group(process, process.maximise(restricted=True), np.eye(len(null)) - null)
+    assert isinstance(whole.dynamics, MixedDynamics)
+    dynamics = replace(whole.dynamics, design=replace(design, visits=visits), cohort_origin=whole.dynamics.origin)
+    likelihood = replace(whole, design=dynamics.design, dynamics=dynamics, pinned=np.pad(null, (0, 1)))
+    return _Group(likelihood, maximise_gaussian(likelihood, restricted=True), np.eye(len(null)) - null)
 
 
-PARTITION = Method(
+PARTITION = Estimator(
     "partition",
     "the paper's partitions",
     "Fits random groups of subjects separately and averages them. It is less precise than REML.",
     _by_partition,
     ("partitions", "seed"),
+    form=lambda likelihood, settings: replace(likelihood, incomparable=_INCOMPARABLE),
 )

@@ -1,6 +1,6 @@
-"""The collapsed Gibbs sampler of the general MESSM, by the scheme that `collapsed` describes for the scalar one.
+"""The collapsed Gibbs sampler of the general MESSM, by the scheme that `scalar_messm` describes for the scalar one.
 
-Each zᵢ is held as uᵢ, standardised by the guide's picture of its posterior. A sweep draws the uᵢ, then x and the linear
+Each zᵢ is held as uᵢ, standardised by a normal approximation to its posterior. A sweep draws the uᵢ, then x and the linear
 parameters together with the uᵢ held, then the linear parameters exactly.
 """
 
@@ -8,22 +8,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats, Ints
-from llt_core.inference.moves import LogDensity, Shape, independence_move, slice_moves
+from llt_core.estimators.maximum.general_messm import best_climb, first_guess
+from llt_core.inference.moves import LogDensity, Proposal, independence_move, slice_moves
 from llt_core.inference.optimise import inverse_root
 from llt_core.inference.priors import Priors
-from llt_core.kernels.mixed import guided
-from llt_core.estimators.maximum.general_messm import best_climb, first_guess
-from llt_core.inference.quadrature import Guide
-from llt_core.models.likelihoods.base import Member
-
-if TYPE_CHECKING:
-    from llt_core.models.likelihoods.general_messm import GeneralMESSM
+from llt_core.inference.quadrature import Quadratic
+from llt_core.kernels.mixed import normal_posteriors
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.parameter_set import ParameterSet
 
 _JUMPS = 3
 _WIDENING = 1.5  # of the ellipses, to reach a posterior's tails
@@ -41,76 +39,80 @@ class ChainState(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GuidedSampler:
-    process: "GeneralMESSM"
+class NoncentredSampler:
+    likelihood: GeneralLikelihood
     priors: Priors
-    shape: Shape  # of (x, linear)
+    proposal: Proposal  # of (x, linear)
 
     @property
     def rows(self) -> int:
-        return self.process.visits.n_rows
+        return self.likelihood.visits.n_rows
 
     def start(self, rng: np.random.Generator) -> ChainState:
-        standard = rng.standard_normal((self.process.visits.n_subjects, len(self.process.varying)))
-        return self._placed(self.shape.spread_out(self.process.space, self._density(standard), rng), standard)
+        standard = rng.standard_normal((self.likelihood.visits.n_subjects, len(self.likelihood.varying)))
+        return self._placed(self.proposal.spread_out(self.likelihood.space, self._density(standard), rng), standard)
 
     def step(self, state: ChainState, rng: np.random.Generator) -> ChainState:
         standard, point = self._draw_subjects(state, rng), np.concatenate(state[:2])
         density = self._density(standard)
         current = density(point)
         for _ in range(_JUMPS):
-            point, current = independence_move(density, point, current, self.shape, rng)
+            point, current = independence_move(density, point, current, self.proposal, rng)
         # The root is lower triangular, so these directions move x and carry the linear parameters along.
-        point, _ = slice_moves(density, point, current, self.shape.root[:, : len(state.x)], rng)
+        point, _ = slice_moves(density, point, current, self.proposal.root[:, : len(state.x)], rng)
         return self.draw_linear(self._placed(point, standard), rng)
 
-    def tuned(self, history: Floats) -> "GuidedSampler":
-        return replace(self, shape=self.shape.refitted(history))
+    def tuned(self, history: Floats) -> "NoncentredSampler":
+        return replace(self, proposal=self.proposal.refitted(history))
 
     def named(self, records: Floats) -> dict[str, Floats]:
-        return self.process.named(records)
+        return self.likelihood.named(records)
 
     def draw_linear(self, state: ChainState, rng: np.random.Generator) -> ChainState:
         if not state.linear.size:
             return state
-        regression = self.process.regression(self.process.unpack(*state[:2]).parts, state.thetas, self.prior_products)
+        regression = self.likelihood.regression(
+            self.likelihood.unpack(*state[:2]).parts, state.thetas, self.prior_products
+        )
         if regression is None:  # a matter of the other parameters alone, so staying put keeps the posterior
             return state
         return state._replace(linear=regression.coefficients(rng.standard_normal(len(state.linear))))
 
     @cached_property
     def prior_products(self) -> Floats:
-        return self.process.prior_products(self.priors)
+        return self.likelihood.prior_products(self.priors)
 
     @cached_property
     def log_prior(self) -> Callable[[Floats], float]:
-        return self.process.coordinates.log_prior(self.priors)
+        return self.likelihood.coordinates.log_prior(self.priors)
 
     @cached_property
-    def _guide(self) -> Guide:
-        x, spread = self.shape.centre.copy(), np.linalg.norm(self.shape.root, axis=1)
-        for placed in self.process.coordinates.placed:
+    def _quadratic(self) -> Quadratic:
+        x, spread = self.proposal.centre.copy(), np.linalg.norm(self.proposal.root, axis=1)
+        for placed in self.likelihood.coordinates.placed:
             sds = placed.positions[: len(placed.rows)]
             x[sds] = np.hypot(x[sds], spread[sds])
-        return self.process.guide(Member(*np.split(x, [len(self.process.space)])), self.process.visits)
+        return self.likelihood.quadratic(
+            ParameterSet(*np.split(x, [len(self.likelihood.space)])), self.likelihood.visits
+        )
 
     def _placed(self, point: Floats, standard: Floats) -> ChainState:
-        x, linear = np.split(point, [len(self.process.space)])
-        theta, root, _, _ = self.process.unpack(x, linear)
-        centre, spread, _ = guided(theta, root, *self._guide)
+        x, linear = np.split(point, [len(self.likelihood.space)])
+        theta, root, _, _ = self.likelihood.unpack(x, linear)
+        centre, spread, _ = normal_posteriors(theta, root, *self._quadratic)
         return ChainState(x, linear, theta + (centre + np.einsum("iab,ib->ia", spread, standard)) @ root.T)
 
     def _density(self, standard: Floats) -> LogDensity:
-        process, everyone, size = self.process, np.arange(len(standard)), len(self.process.space)
+        likelihood, everyone, size = self.likelihood, np.arange(len(standard)), len(self.likelihood.space)
 
         def density(point: Floats) -> float:
             x, linear = point[:size], point[size:]
-            if not process.space.contains(x):
+            if not likelihood.space.contains(x):
                 return -math.inf
-            theta, root, _, parts = process.unpack(x, linear)
-            centre, spread, log_det = guided(theta, root, *self._guide)
+            theta, root, _, parts = likelihood.unpack(x, linear)
+            centre, spread, log_det = normal_posteriors(theta, root, *self._quadratic)
             z = centre + np.einsum("iab,ib->ia", spread, standard)
-            fit = process.logliks(parts, process.scores(linear, process.visits))(
+            fit = likelihood.logliks(parts, likelihood.scores(linear, likelihood.visits))(
                 everyone, (theta + z @ root.T)[:, None]
             )
             prior = self.log_prior(x) - _squares(linear, self.prior_products) / 2
@@ -119,13 +121,13 @@ class GuidedSampler:
         return density
 
     def _draw_subjects(self, state: ChainState, rng: np.random.Generator) -> Floats:
-        """A proposal from the prior, which crosses between modes, then an elliptical slice about the guide."""
-        process, everyone = self.process, np.arange(len(state.thetas))
-        theta, root, _, parts = process.unpack(state.x, state.linear)
+        """A proposal from the prior, which crosses between modes, then an elliptical slice about the approximation."""
+        likelihood, everyone = self.likelihood, np.arange(len(state.thetas))
+        theta, root, _, parts = likelihood.unpack(state.x, state.linear)
         if not root.size:
             return np.empty((len(everyone), 0))
-        logliks = process.logliks(parts, process.scores(state.linear, process.visits))
-        centre, spread, _ = guided(theta, root, *self._guide)
+        logliks = likelihood.logliks(parts, likelihood.scores(state.linear, likelihood.visits))
+        centre, spread, _ = normal_posteriors(theta, root, *self._quadratic)
         z, fresh = (state.thetas - theta) @ np.linalg.pinv(root).T, rng.standard_normal(centre.shape)
         now, proposed = logliks(everyone, theta + np.stack([z, fresh], axis=1) @ root.T).T
         z = np.where((proposed > now - rng.standard_exponential(len(z)))[:, None], fresh, z)
@@ -155,23 +157,23 @@ def _elliptical_slices(height: Callable[[Ints, Floats], Floats], points: Floats,
     return points
 
 
-def guided_sampler(process: "GeneralMESSM", priors: Priors) -> GuidedSampler:
+def noncentred_sampler(likelihood: GeneralLikelihood, priors: Priors) -> NoncentredSampler:
     log_prior, products, size = (
-        process.coordinates.log_prior(priors),
-        process.prior_products(priors),
-        len(process.space),
+        likelihood.coordinates.log_prior(priors),
+        likelihood.prior_products(priors),
+        len(likelihood.space),
     )
-    common, starts = first_guess(process)
+    common, starts = first_guess(likelihood)
 
     def penalty(point: Floats) -> float:
-        x, linear, _ = common.member(point)
+        x, linear, _ = common.params(point)
         return _squares(linear, products) / 2 - log_prior(x)
 
-    likelihood, mode = best_climb(common, starts[:1], penalty)
-    mode = process.space.folded(mode)
-    root = linalg.block_diag(np.eye(size), common.root) @ inverse_root(likelihood.objective(penalty).hessian(mode), 1.0)
-    shape = Shape(np.concatenate(common.member(mode)[:2]), linalg.cholesky(root @ root.T, lower=True))
-    return GuidedSampler(process, priors, shape)
+    integral, mode = best_climb(common, starts[:1], penalty)
+    mode = likelihood.space.folded(mode)
+    root = linalg.block_diag(np.eye(size), common.root) @ inverse_root(integral.objective(penalty).hessian(mode), 1.0)
+    proposal = Proposal(np.concatenate(common.params(mode)[:2]), linalg.cholesky(root @ root.T, lower=True))
+    return NoncentredSampler(likelihood, priors, proposal)
 
 
 def _squares(linear: Floats, products: Floats) -> float:

@@ -15,9 +15,9 @@ from llt_core.errors import InputError
 from llt_core.export.anonymous import naming_by_number
 from llt_core.export.recipe import options_of, settings_of
 from llt_core.export.saved.archive import Packer, Unpacker
+from llt_core.further.conjugate.regression import ConjugateFit, ConjugateRegression, Summary
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings, restored
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
-from llt_core.further.conjugate.regression import ConjugateFit, ConjugateRegression, Summary
 from llt_core.registry import EVERY_MODEL
 from llt_core.wording import quoted
 
@@ -39,7 +39,7 @@ def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
     if "draws" not in settings:
         return entry | {"names": list(fit.coefficients.index), "estimates": packer.array(_estimates(fit))}
     draws = {"names": list(fit.draws), "draws": packer.array(np.stack(list(fit.draws.values())))}
-    return entry | draws | {"records": packer.array(fit._run.kept)}
+    return entry | draws | {"records": packer.array(fit.estimate.run.kept)}
 
 
 def restored_fit(name: str, entry: dict[str, Any], cohort: Cohort | None, parts: Unpacker) -> Any:
@@ -76,9 +76,14 @@ def _with_draws(model: Any, cohort: Cohort | None, method: str, settings: dict[s
     """The shortest run gives a result of the right kind, whose draws are then exchanged for the saved ones."""
     check_settings(settings["draws"], settings["warmup"], settings["chains"], settings["seed"])
     fit = model.fit(cohort, method, **settings | {"draws": FEWEST_DRAWS, "warmup": 0, "chains": 1})
-    if records.shape != (settings["chains"], settings["draws"], fit._run.records.shape[2]):
+    if records.shape != (settings["chains"], settings["draws"], fit.estimate.run.records.shape[2]):
         raise ValueError("the records have the wrong shape")
-    return replace(fit, _run=restored(fit._run.sampler, settings["warmup"], settings["seed"], records))
+    return replace(
+        fit,
+        estimate=replace(
+            fit.estimate, run=restored(fit.estimate.run.sampler, settings["warmup"], settings["seed"], records)
+        ),
+    )
 
 
 def _estimates(fit: Any) -> Floats:

@@ -13,8 +13,8 @@ from llt_core.export.anonymous import shareable
 from llt_core.export.origin import Origin, version
 from llt_core.export.saved.archive import Packer
 from llt_core.export.saved.fits import fit_entry
-from llt_core.results.outcome import whole
 from llt_core.registry import EVERY_MODEL
+from llt_core.results.outcome import whole
 from llt_core.wording import quoted
 
 

@@ -7,7 +7,7 @@ log σ². Both are set where that marginal likelihood is highest.
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +15,18 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
+from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
-from llt_core.inference.chains import check_settings
-from llt_core.inference.conditionals import cholesky
-from llt_core.inference.optimise import Objective, descend
-from llt_core.models.specification import About, option
+from llt_core.estimators.base import Estimator
 from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.further.conjugate.filtering import shared_variance_filter
 from llt_core.further.dynamic.process import WaveProcess
 from llt_core.further.dynamic.specification import EQUATIONS, WaveModel, WaveResult
-from llt_core.estimators.standard import Method, Settings
+from llt_core.inference.chains import check_settings
+from llt_core.inference.conditionals import cholesky
+from llt_core.inference.optimise import Objective, descend
+from llt_core.models.specification import About, option
+from llt_core.results.settings import Settings
 
 _LEAST_DRIFT = 1e-4  # of one wave's sampling variance, so that a drift this small cannot be told from none
 
@@ -42,13 +44,22 @@ def conditional(process: WaveProcess, drift: float, ratio: float) -> tuple[Norma
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DLMFit(WaveResult):
-    drift: float  # w, per unit of time
-    ratio: float  # r
+    estimate: tuple[float, float]
+
+    @property
+    def drift(self) -> float:
+        """w: the variance of an effect's change per unit of time, over the noise's."""
+        return self.estimate[0]
+
+    @property
+    def ratio(self) -> float:
+        """r: the variance of the subjects' intercepts, over the noise's."""
+        return self.estimate[1]
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Only the noise has an interval. The others' would leave out the uncertainty in w and r."""
-        process = self._process
+        process = self.process
         multiples = [1.0, *[self.ratio][: process.intercepts], *self.drift * np.sum(process.design.to_terms**2, axis=1)]
         rows = [self._posterior.variance(multiple) for multiple in multiples]
         table = pd.DataFrame(rows, index=pd.Index(process.parameter_names, name="parameter"))
@@ -64,11 +75,11 @@ class DLMFit(WaveResult):
         """Independent `paths` (draw, wave, term), and the `noise_var` of each."""
         check_settings(draws, 0, 1, seed)
         paths, variance = self._posterior.sample(draws, np.random.default_rng(seed))
-        return {"paths": self._process.paths_in(paths), "noise_var": variance}
+        return {"paths": self.process.paths_in(paths), "noise_var": variance}
 
     @property
-    def _warnings(self) -> tuple[str, ...]:
-        if self.model.drift is not None or self.drift * np.ptp(self._process.times) > 10 * _least(self._process):
+    def warnings(self) -> tuple[str, ...]:
+        if self.model.drift is not None or self.drift * np.ptp(self.process.times) > 10 * _least(self.process):
             return ()
         return (
             "The best drift is none at all, so the paths are flat and their bands leave no room for change; use Gibbs "
@@ -77,7 +88,7 @@ class DLMFit(WaveResult):
 
     @cached_property
     def _conditional(self) -> tuple[NormalInverseGamma, float]:
-        return conditional(self._process, self.drift * np.ptp(self._process.times), self.ratio)
+        return conditional(self.process, self.drift * np.ptp(self.process.times), self.ratio)
 
     @property
     def _posterior(self) -> NormalInverseGamma:
@@ -86,12 +97,12 @@ class DLMFit(WaveResult):
     @cached_property
     def _weights(self) -> Floats:
         """(term, wave, γ)."""
-        waves, terms = self._process.shape
-        return np.kron(np.eye(waves), self._process.design.to_terms).reshape(waves, terms, -1).swapaxes(0, 1)
+        waves, terms = self.process.shape
+        return np.kron(np.eye(waves), self.process.design.to_terms).reshape(waves, terms, -1).swapaxes(0, 1)
 
     @cached_property
     def _paths(self) -> pd.DataFrame:
-        origin = np.repeat(self._process.design.least_squares, self._process.shape[0])
+        origin = np.repeat(self.process.design.least_squares, self.process.shape[0])
         return self._posterior.contrasts(self._weights.reshape(len(origin), -1), origin)
 
     @cached_property
@@ -107,13 +118,13 @@ def _least(process: WaveProcess) -> float:
     return _LEAST_DRIFT * process.shape[0] / process.n_obs
 
 
-def _by_marginal_likelihood(model: Any, process: Any, settings: Settings) -> Any:
+def _by_marginal_likelihood(process: WaveProcess, settings: Settings) -> tuple[float, float]:
     span, unit = np.ptp(process.times), process.shape[0] / process.n_obs
 
     def values(x: Floats) -> tuple[float, float]:
         """Zero is an ordinary point for both coordinates, and large values are a short way off."""
         drift, ratio = np.sinh(np.clip(x, -12, 12)) ** 2
-        drift = _least(process) + unit * drift if model.drift is None else max(model.drift * span, _least(process))
+        drift = _least(process) + unit * drift if process.drift is None else max(process.drift * span, _least(process))
         return drift, ratio * process.intercepts
 
     def loss(x: Floats) -> float:
@@ -126,10 +137,12 @@ def _by_marginal_likelihood(model: Any, process: Any, settings: Settings) -> Any
     start = min((np.array([drift, ratio]) for drift in np.arange(0.5, 9)), key=loss)
     root = np.diag([0.5, 1 / math.sqrt(process.n_subjects)])
     drift, ratio = values(descend(Objective(loss, process.n_obs), start, root, 1e-4)[0])
-    return DLMFit(model, EXACT.key, process, float(drift / span), float(ratio))
+    return float(drift / span), float(ratio)
 
 
-EXACT = Method("exact", "its closed form", "The drift is set by marginal likelihood.", _by_marginal_likelihood)
+EXACT = Estimator(
+    "exact", "its closed form", "The drift is set by marginal likelihood.", _by_marginal_likelihood, result=DLMFit
+)
 
 
 @dataclass(frozen=True)
@@ -150,6 +163,9 @@ class ConjugateDLM(WaveModel):
         illustration={},
     )
     filter = staticmethod(shared_variance_filter)
+
+    def bind(self, cohort: Cohort) -> Any:
+        return replace(super().bind(cohort), drift=self.drift)
 
     def __post_init__(self) -> None:
         super().__post_init__()

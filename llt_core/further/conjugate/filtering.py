@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from llt_core.arrays import Floats, Ints
 from llt_core.errors import InputError
+from llt_core.further.conjugate.distribution import log_normaliser
 from llt_core.inference.chains import check_settings
 from llt_core.inference.priors import InverseGamma
 from llt_core.kernels.statespace import Smoothed, StateSpace, draw_states, smooth_states
-from llt_core.further.conjugate.distribution import log_normaliser
 from llt_core.wording import quoted
 
 

@@ -24,9 +24,9 @@ from llt_core.data.formula import Formula, parse_formula
 from llt_core.data.series import unused_name
 from llt_core.data.usable import usable_rows
 from llt_core.errors import InputError
+from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.inference.chains import check_settings
 from llt_core.inference.progress import Progress, report
-from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.wording import counted, quoted
 
 Table: TypeAlias = pd.DataFrame | Cohort

@@ -24,8 +24,8 @@ from llt_core.data.replicates import with_replicates
 from llt_core.data.series import series_design
 from llt_core.data.waves import WaveChoice, Waves, find_waves
 from llt_core.errors import InputError
-from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.further.conjugate.distribution import NormalInverseGamma
+from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.wording import counted, quoted
 
 MOST_COEFFICIENTS = 1000  # waves times terms
@@ -56,6 +56,7 @@ class WaveProcess:
     waves: Waves
     intercepts: bool
     notes: tuple[str, ...]
+    drift: float | None = None  # the shared-variance DLM's, where it is given
 
     @property
     def cohort(self) -> Cohort:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats
+from llt_core.further.dynamic.process import WaveProcess
 from llt_core.inference.conditionals import (
     VariancePriors,
     draw_inverse_wishart,
@@ -22,7 +23,6 @@ from llt_core.inference.conditionals import (
 )
 from llt_core.inference.moves import slice_moves
 from llt_core.inference.priors import HalfNormal, InverseGamma, Priors
-from llt_core.further.dynamic.process import WaveProcess
 
 _USUAL_DRIFT = 0.2  # over the whole study, in standard deviations of the score for one of a term
 

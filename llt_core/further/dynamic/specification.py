@@ -10,9 +10,9 @@ from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
 from llt_core.data.waves import checked_choice
-from llt_core.models.specification import About, option
-from llt_core.further.dynamic.process import wave_process
 from llt_core.further.base import Result, Sampled, Standalone, gibbs, intervals
+from llt_core.further.dynamic.process import wave_process
+from llt_core.models.specification import About, option
 
 EQUATIONS = r"""y_{ij} = x_{ij}'\beta_{t(ij)} + b_i + \varepsilon_{ij},
     \quad b_i \sim N(0, \sigma^2_\alpha), \quad \varepsilon_{ij} \sim N(0, \sigma^2_\varepsilon) \\
@@ -36,7 +36,7 @@ class WaveModel(Standalone):
         super().__post_init__()
         object.__setattr__(self, "waves", checked_choice(self.waves))
 
-    def _process_for(self, cohort: Cohort) -> Any:
+    def bind(self, cohort: Cohort) -> Any:
         return wave_process(cohort, parse_formula(self.formula), self.waves, bool(self.subject_intercepts))
 
 
@@ -44,22 +44,22 @@ class WaveResult(Result):
     @property
     def paths(self) -> pd.DataFrame:
         """One row for each term and wave: term, time, estimate, lower, upper."""
-        return self._process.path_table(self._paths)
+        return self.process.path_table(self._paths)
 
     @property
     def changes(self) -> pd.DataFrame:
         """By term, the effect at the last wave less that at the first."""
-        terms = pd.Index(self._process.design.terms, name="term")
+        terms = pd.Index(self.process.design.terms, name="term")
         return self._changes[["estimate", "lower", "upper"]].set_axis(terms)
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """By term, the effect if it is held constant over the waves."""
-        return self._process.constant_effects(self._ratio)
+        return self.process.constant_effects(self._ratio)
 
     @property
     def waves(self) -> pd.DataFrame:
-        return self._process.waves.table
+        return self.process.waves.table
 
     @property
     def _paths(self) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class WaveResult(Result):
 class DynamicPosterior(Sampled, WaveResult):
     @cached_property
     def _path_draws(self) -> Floats:
-        return self._process.paths_in(self._records())
+        return self.process.paths_in(self.estimate.records())
 
     @cached_property
     def _paths(self) -> pd.DataFrame:
@@ -90,8 +90,8 @@ class DynamicPosterior(Sampled, WaveResult):
 
     @property
     def _ratio(self) -> float:
-        between = self._draws["intercept_var"].mean() if self._process.intercepts else 0.0
-        return float(between / self._draws["noise_var"].mean())
+        between = self.draws["intercept_var"].mean() if self.process.intercepts else 0.0
+        return float(between / self.draws["noise_var"].mean())
 
 
 @dataclass(frozen=True)

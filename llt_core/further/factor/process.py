@@ -19,9 +19,9 @@ from scipy import special
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.series import Spacing, spacing_of
+from llt_core.further.factor.battery import Battery
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.kernels.precision import Banded, factorise
-from llt_core.further.factor.battery import Battery
 
 _ALL = slice(None)
 _MANY_SUBJECTS = 10

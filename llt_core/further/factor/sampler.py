@@ -13,12 +13,12 @@ import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats
+from llt_core.further.factor.process import FactorProcess
 from llt_core.inference.conditionals import VariancePriors, cholesky, draw_normal, normal_products, prior_named
-from llt_core.inference.moves import Shape, independence_moves, slice_moves
+from llt_core.inference.moves import Proposal, independence_moves, slice_moves
 from llt_core.inference.optimise import Objective, inverse_root, minimise
 from llt_core.inference.parameters import Space
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
-from llt_core.further.factor.process import FactorProcess
 
 _FREE = Space(())
 _LOADING_SD = 2.0  # in units of the test's spread
@@ -85,7 +85,7 @@ class _State(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class CollapsedSampler:
     posterior: _Posterior
-    shape: Shape
+    proposal: Proposal
     slicing: bool = False
 
     @property
@@ -93,22 +93,26 @@ class CollapsedSampler:
         return self.posterior.process.battery.occasions.n_rows
 
     def start(self, rng: np.random.Generator) -> _State:
-        x = self.shape.spread_out(_FREE, self.posterior.log_density, rng)
+        x = self.proposal.spread_out(_FREE, self.posterior.log_density, rng)
         return _State(np.concatenate([x, self.posterior.draw_coefficients(x, rng), [0]]), self.posterior.log_density(x))
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
         posterior, x = self.posterior, state.record[: self.posterior.process.size]
-        x, density, share = independence_moves(posterior.log_density, x, state.log_density, self.shape, _PROPOSALS, rng)
+        x, density, share = independence_moves(
+            posterior.log_density, x, state.log_density, self.proposal, _PROPOSALS, rng
+        )
         if self.slicing:
-            some = self.shape.root[:, rng.permutation(len(x))[:_PROPOSALS]]
+            some = self.proposal.root[:, rng.permutation(len(x))[:_PROPOSALS]]
             x, density = slice_moves(posterior.log_density, x, density, some, rng)
         return _State(np.concatenate([x, posterior.draw_coefficients(x, rng), [share]]), density)
 
     def tuned(self, history: Floats) -> "CollapsedSampler":
         # λ and −λ are one model, and a chain may have crossed from one to the other.
         history, p = history.copy(), len(self.posterior.process.tests)
-        history[..., :p] *= np.sign(history[..., :p] @ self.shape.centre[:p])[..., None]
-        return replace(self, shape=self.shape.refitted(history), slicing=history[..., -1].mean() < _LOW_ACCEPTANCE)
+        history[..., :p] *= np.sign(history[..., :p] @ self.proposal.centre[:p])[..., None]
+        return replace(
+            self, proposal=self.proposal.refitted(history), slicing=history[..., -1].mean() < _LOW_ACCEPTANCE
+        )
 
     def named(self, records: Floats) -> dict[str, Floats]:
         return self.posterior.process.named(records)
@@ -123,7 +127,7 @@ class PaperSampler(CollapsedSampler):
         def without_factor(point: Floats) -> float:
             return posterior.log_density(point, linear)
 
-        widths = np.diag(np.linalg.norm(self.shape.root, axis=1))
+        widths = np.diag(np.linalg.norm(self.proposal.root, axis=1))
         x = slice_moves(without_factor, x, without_factor(x), widths[:, 1:p], rng)[0].copy()
         _, _, factor, whitened = process.collapsed(x, posterior.products)
         standard = factor.coloured(whitened @ np.append(-linear, 1.0) + rng.standard_normal(len(whitened)))
@@ -178,7 +182,7 @@ def factor_sampler(process: FactorProcess, priors: Priors, as_in_paper: bool) ->
     )
     mode = minimise(Objective(lambda x: -posterior.log_density(x), process.n_obs), _FREE, _starts(process))
     return (PaperSampler if as_in_paper else CollapsedSampler)(
-        posterior, Shape(mode.x, inverse_root(mode.hessian, 1.0))
+        posterior, Proposal(mode.x, inverse_root(mode.hessian, 1.0))
     )
 
 

@@ -11,14 +11,14 @@ from llt_core.arrays import Floats, Ints
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
 from llt_core.errors import InputError
+from llt_core.further.base import Sampled, Standalone, gibbs, intervals
+from llt_core.further.factor.battery import battery_of
+from llt_core.further.factor.process import FactorProcess
 from llt_core.inference.mixture import Components, summarise
 from llt_core.inference.progress import Progress, report
 from llt_core.kernels.statespace import StateSpace, smooth_states
 from llt_core.models.specification import About, option
-from llt_core.further.factor.battery import battery_of
-from llt_core.further.factor.process import FactorProcess
-from llt_core.results.fit import positions_among
-from llt_core.further.base import Sampled, Standalone, gibbs, intervals
+from llt_core.results.predictor import positions_among
 from llt_core.wording import quoted
 
 MOST_TESTS = 20
@@ -29,23 +29,23 @@ _SUBJECTS_AT_ONCE = 500
 class FactorPosterior(Sampled):
     @property
     def subjects(self) -> pd.Index:
-        return self._process.battery.subjects
+        return self.process.battery.subjects
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """By `outcome ~ term`."""
-        return self._table.loc[list(self._process.terms)].rename_axis("term")
+        return self.estimate.table.loc[list(self.process.terms)].rename_axis("term")
 
     @property
     def loadings(self) -> pd.DataFrame:
         """By outcome, its rise for one unit of the factor, which is in the first test's units."""
-        loadings = self._process.unpacked(self._records())[0]
+        loadings = self.process.unpacked(self.estimate.records())[0]
         return self._by_test(loadings / loadings[:, :1])
 
     @property
     def shares(self) -> pd.DataFrame:
         """By outcome, the factor's share of the variance that the terms leave."""
-        loadings, noise, _ = self._process.unpacked(self._records())
+        loadings, noise, _ = self.process.unpacked(self.estimate.records())
         return self._by_test(loadings**2 / (loadings**2 + noise))
 
     def trajectories(self, *, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
@@ -57,8 +57,8 @@ class FactorPosterior(Sampled):
         return pd.concat(tables, ignore_index=True)
 
     @property
-    def _warnings(self) -> tuple[str, ...]:
-        tests, loadings = self._process.tests, self._process.unpacked(self._records())[0]
+    def warnings(self) -> tuple[str, ...]:
+        tests, loadings = self.process.tests, self.process.unpacked(self.estimate.records())[0]
         notes = []
         if np.quantile(np.abs(loadings[:, 0]), 0.025) < 0.15 * np.median(np.abs(loadings[:, 0])):
             notes.append(
@@ -70,14 +70,14 @@ class FactorPosterior(Sampled):
         return tuple(notes)
 
     def _by_test(self, draws: Floats) -> pd.DataFrame:
-        return intervals(draws).set_axis(pd.Index(self._process.tests, name="outcome"))
+        return intervals(draws).set_axis(pd.Index(self.process.tests, name="outcome"))
 
     def _paths_of(self, chosen: Ints) -> pd.DataFrame:
-        process, occasions = self._process, self._process.battery.occasions
+        process, occasions = self.process, self.process.battery.occasions
         rows, own = occasions.rows_of(chosen), occasions.take(chosen)
         counts, residuals, bases = (sums[rows] for sums in process.battery.sums)
         parts, ones = [], np.ones(len(rows))
-        for record in self._records(_MEMBERS):
+        for record in self.estimate.records(_MEMBERS):
             (loadings, noise, correlation), linear = process.unpacked(record), record[process.size :]
             explained = np.column_stack([bases[:, block] @ linear[block] for block in process.battery.blocks])
             # An occasion's scores say as much about the factor as one score with this loading and unit noise.
@@ -122,5 +122,5 @@ class FactorModel(Standalone):
                 f"A shared factor needs from 2 to {MOST_TESTS} tests; name them as in fluency + memory + speed ~ years."
             )
 
-    def _process_for(self, cohort: Cohort) -> Any:
+    def bind(self, cohort: Cohort) -> Any:
         return FactorProcess(battery_of(cohort, parse_formula(self.formula), bool(self.lag)))

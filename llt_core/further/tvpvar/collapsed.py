@@ -15,7 +15,7 @@ import numpy as np
 
 from llt_core.arrays import Flags, Floats, Ints
 from llt_core.inference.conditionals import VariancePriors, cholesky, draw_normal
-from llt_core.inference.moves import Shape, independence_moves
+from llt_core.inference.moves import Proposal, independence_moves
 from llt_core.kernels.precision import Banded, factorise_bands
 
 LEAST_DRIFT = 1e-12  # of a standardised coefficient's step: below this, rounding would swamp the data in the precision
@@ -76,7 +76,7 @@ class Equation(NamedTuple):
 
 
 def update_equation(
-    equation: Equation, proposal: Shape, current: Floats, rng: np.random.Generator
+    equation: Equation, proposal: Proposal, current: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats, float]:
     """New paths, drift variances, b and ω."""
     prior, x, columns = equation[:3]

@@ -18,6 +18,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats
+from llt_core.further.tvpvar.collapsed import (
+    LEAST_DRIFT,
+    Equation,
+    WalkPrior,
+    coordinates,
+    information,
+    update_equation,
+)
+from llt_core.further.tvpvar.process import SeriesProcess, regressors
 from llt_core.inference.chains import FEWEST_DRAWS
 from llt_core.inference.conditionals import (
     VariancePriors,
@@ -26,11 +35,9 @@ from llt_core.inference.conditionals import (
     inverse_wishart_with,
     prior_named,
 )
-from llt_core.inference.moves import Shape, stickiness
+from llt_core.inference.moves import Proposal, stickiness
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 from llt_core.kernels.precision import Banded, factorise
-from llt_core.further.tvpvar.collapsed import LEAST_DRIFT, Equation, WalkPrior, coordinates, information, update_equation
-from llt_core.further.tvpvar.process import SeriesProcess, regressors
 
 _USUAL_DRIFT = 0.3  # of a standardised coefficient over the whole series
 _STICKY = 0.75  # the correlation between successive draws at which an equation is collapsed
@@ -54,7 +61,7 @@ class SeriesSampler:
     prior: WalkPrior
     degrees: float
     scale: Floats
-    collapsed: Mapping[int, Shape] = field(default_factory=dict)  # by equation
+    collapsed: Mapping[int, Proposal] = field(default_factory=dict)  # by equation
 
     @property
     def rows(self) -> int:
@@ -94,7 +101,7 @@ class SeriesSampler:
             points = coordinates(drift[..., self._block(i)], given_others[..., i], self.prior.units[self._block(i)])
             centre, spread = points.mean(axis=(0, 1)), points.std(axis=(0, 1)) + 1e-9
             if i in self.collapsed or stickiness(points) > _STICKY:
-                collapsed[i] = Shape(centre, np.diag(spread)).refitted(points)
+                collapsed[i] = Proposal(centre, np.diag(spread)).refitted(points)
         return replace(self, collapsed=collapsed)
 
     def named(self, records: Floats) -> dict[str, Floats]:

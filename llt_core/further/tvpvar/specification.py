@@ -14,10 +14,10 @@ from llt_core.arrays import Floats
 from llt_core.data.cohort import Cohort
 from llt_core.data.formula import parse_formula
 from llt_core.errors import InputError
-from llt_core.inference.progress import Progress, report
-from llt_core.models.specification import About, option
 from llt_core.further.base import Sampled, Standalone, gibbs, intervals
 from llt_core.further.tvpvar.process import MOST_MEASURES, series_process
+from llt_core.inference.progress import Progress, report
+from llt_core.models.specification import About, option
 
 _MEMBERS = 250  # draws of the variances for which paths are drawn again, as no path is stored
 _PATHS_EACH = 4
@@ -26,29 +26,29 @@ _PATHS_EACH = 4
 class SeriesPosterior(Sampled):
     @property
     def subject(self) -> Hashable:
-        return self._process.subject
+        return self.process.subject
 
     @property
     def step(self) -> float:
         """How much earlier a lagged value is."""
-        return self._process.step
+        return self.process.step
 
     @property
     def paths(self) -> pd.DataFrame:
         """One row for each link and step: outcome, term, time, estimate, lower, upper."""
-        process = self._process
+        process = self.process
         rows = pd.MultiIndex.from_product([process.names, process.terms, process.times[1:]])
         return self._summaries[0].set_axis(rows).reset_index(names=["outcome", "term", "time"])
 
     @property
     def changes(self) -> pd.DataFrame:
         """By link, the coefficient at the last step less that at the first."""
-        return self._summaries[1].set_axis(pd.Index(self._process.links, name="term"))
+        return self._summaries[1].set_axis(pd.Index(self.process.links, name="term"))
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """By link, the coefficient's average over time."""
-        return self._table.loc[list(self._process.links)].rename_axis("term")
+        return self.estimate.table.loc[list(self.process.links)].rename_axis("term")
 
     @cached_property
     def _summaries(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -57,14 +57,14 @@ class SeriesPosterior(Sampled):
 
     def _path_draws(self) -> Floats:
         """(draw, step, equation, term). Shocks come in opposite pairs, so that they add no noise to the means."""
-        sampler: Any = self._run.sampler
-        records, rng, drawn = self._records(_MEMBERS), np.random.default_rng(self.seed), []
+        sampler: Any = self.estimate.run.sampler
+        records, rng, drawn = self.estimate.records(_MEMBERS), np.random.default_rng(self.seed), []
         for done, record in enumerate(records):
             report(Progress("Drawing the paths", done / len(records)))
             factor, pull = sampler.conditional(sampler.point_of(record))
             shocks = rng.standard_normal((len(pull), _PATHS_EACH // 2))
             paths = factor.coloured(factor.whitened(pull)[:, None] + np.hstack([shocks, -shocks]))
-            drawn.append(self._process.uncentred(paths.T.reshape(-1, *self._process.shape)))
+            drawn.append(self.process.uncentred(paths.T.reshape(-1, *self.process.shape)))
         return np.concatenate(drawn)
 
 
@@ -105,5 +105,5 @@ class TVPVAR(Standalone):
         if not isinstance(self.subject, Hashable):
             raise InputError("This model follows one subject; give one identifier.")
 
-    def _process_for(self, cohort: Cohort) -> Any:
+    def bind(self, cohort: Cohort) -> Any:
         return series_process(cohort, parse_formula(self.formula), self.subject, self.step, bool(self.centred))

@@ -16,25 +16,25 @@ import numpy as np
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits
 from llt_core.errors import InputError
-from llt_core.inference.chains import Sampler
+from llt_core.inference import quadrature as nodes
 from llt_core.inference.mixture import Components
 from llt_core.inference.optimise import derivative
 from llt_core.inference.parameters import Space
-from llt_core.inference.priors import Normal, Priors
+from llt_core.inference.priors import Normal
 from llt_core.inference.progress import stop_if_asked
+from llt_core.inference.quadrature import Logliks, Nodes, Quadratic
 from llt_core.kernels import mixed, statespace
 from llt_core.kernels.mixed import Parts, Scores
 from llt_core.kernels.statespace import Moments, StateSpace
 from llt_core.models.dynamics import grid
-from llt_core.inference import quadrature as nodes
 from llt_core.models.dynamics.matrices.coordinates import Coordinates
-from llt_core.estimators.sampling.general_messm import guided_sampler
-from llt_core.estimators.maximum.general_messm import maximise_marginal
-from llt_core.inference.quadrature import Guide, Logliks, Nodes
-from llt_core.estimators.papers.messm_sampler import paper_sampler
 from llt_core.models.dynamics.matrices.scales import Scales, scales_of
 from llt_core.models.dynamics.matrices.structure import Structure
-from llt_core.models.likelihoods.base import Maximum, Member, Process, Regression, evidence_for, normalised
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.moments import Regression, evidence_for, normalised
+from llt_core.models.measurement.base import Measurement
+from llt_core.models.measurement.normal import NormalScores
+from llt_core.models.parameter_set import ParameterSet
 
 _CELLS_AT_ONCE = 2_000_000  # rows × nodes × numbers in a state's moments
 _NONE = np.empty(0)
@@ -49,13 +49,13 @@ class Unpacked(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralMESSM(Process):
+class GeneralLikelihood(Likelihood):
     structure: Structure
     step: float
     initial_mean: tuple[float, ...] | None  # None where it is estimated
     warnings: tuple[str, ...] = ()
     rows_at_once: ClassVar[int] = 5_000
-    most_members: ClassVar[int] = 40
+    most_draws: ClassVar[int] = 40
 
     @cached_property
     def scales(self) -> Scales:
@@ -78,7 +78,7 @@ class GeneralMESSM(Process):
         return self.structure.mean_names if self.initial_mean is None else ()
 
     @property
-    def general(self) -> "GeneralMESSM":
+    def general(self) -> "GeneralLikelihood":
         return self
 
     @property
@@ -121,10 +121,10 @@ class GeneralMESSM(Process):
 
         return at
 
-    def guide(self, member: Member, visits: Visits, start: Guide | None = None) -> Guide:
-        theta, root, _, parts = self.unpack(member.x, member.linear)
-        logliks = self.logliks(parts, self.scores(member.linear, visits))
-        return nodes.fit_guide(logliks, theta, root, start or Guide.flat(visits.n_subjects, len(theta)))
+    def quadratic(self, params: ParameterSet, visits: Visits, start: Quadratic | None = None) -> Quadratic:
+        theta, root, _, parts = self.unpack(params.x, params.linear)
+        logliks = self.logliks(parts, self.scores(params.linear, visits))
+        return nodes.fit_quadratic(logliks, theta, root, start or Quadratic.flat(visits.n_subjects, len(theta)))
 
     def regression(self, parts: Parts, thetas: Floats, prior: Floats) -> Regression | None:
         """Of the linear parameters, given each subject's θᵢ."""
@@ -133,33 +133,31 @@ class GeneralMESSM(Process):
             white = statespace.whiten(model, self.visits.starts, columns).standardised[:, 0]
             return Regression.of(white.T @ white + prior)
 
-    def maximise(self, restricted: bool) -> Maximum:
-        return maximise_marginal(self)
+    def by_subject(self, params: ParameterSet) -> Floats:
+        theta, root, _, parts = self.unpack(params.x, params.linear)
+        v = root.shape[1]
+        rule = nodes.gauss_hermite(v, 25) if v < 3 else nodes.importance_rule(v, 1024)
+        z, prior = nodes.place(rule, theta, root, self.quadratic(params, self.visits))
+        logliks = self.logliks(parts, self.scores(params.linear, self.visits))
+        return nodes.shares(logliks(np.arange(len(z)), theta + z @ root.T) + prior)[1]
 
-    def sampler(self, priors: Priors, kind: str) -> Sampler:
-        return (paper_sampler if kind == "paper" else guided_sampler)(self, priors)
+    @cached_property
+    def measurement(self) -> Measurement:
+        return NormalScores(
+            lambda x, visits: self.unpack(x, np.zeros(self.n_linear)).covs["noise_var"].diagonal()[visits.outcome]
+        )
 
-    def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
-        return maximum.wald(weights)
-
-    def noise_var(self, x: Floats) -> float:
-        self._require_one_outcome()
-        return float(self.noise_at(x, self.visits)[0])
-
-    def noise_at(self, x: Floats, visits: Visits) -> Floats:
-        return self.unpack(x, np.zeros(self.n_linear)).covs["noise_var"].diagonal()[visits.outcome]
-
-    def levels(self, member: Member, visits: Visits, kind: str) -> Components:
+    def levels(self, params: ParameterSet, visits: Visits, kind: str) -> Components:
         """A mixture over θᵢ, weighted by only the scores that the estimate may use."""
         pieces = []
-        for rows, copies, weight, loading, moments in self.states(member, visits, kind):
-            level = _signal(member, copies.baseline, copies.basis, loading, moments)
+        for rows, copies, weight, loading, moments in self.states(params, visits, kind):
+            level = _signal(params, copies.baseline, copies.basis, loading, moments)
             pieces.append(Components(rows, weight, *level))
         return Components(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
+    def changes(self, params: ParameterSet, visits: Visits, earlier: Ints, later: Ints) -> Components:
         pieces, m = [], self.structure.n_states
-        for subjects, copies, prior, (model, columns, loading) in self._copies(member, visits, False):
+        for subjects, copies, prior, (model, columns, loading) in self._copies(params, visits, False):
             start, end = (copies.first + (rows - visits.first)[subjects] for rows in (earlier, later))
             with np.errstate(all="ignore"):
                 result = statespace.filter_states(
@@ -172,17 +170,17 @@ class GeneralMESSM(Process):
             moments = Moments(*(moment[copies.last] for moment in result.filtered))
             pieces.append(
                 Components(
-                    subjects, weight, *_signal(member, baseline, basis, signed.reshape(len(subjects), -1), moments)
+                    subjects, weight, *_signal(params, baseline, basis, signed.reshape(len(subjects), -1), moments)
                 )
             )
         return Components(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def states(
-        self, member: Member, visits: Visits, kind: str
+        self, params: ParameterSet, visits: Visits, kind: str
     ) -> Iterator[tuple[Ints, Visits, Floats, Floats, Moments]]:
         """In batches, by row of each node's copy: its row of `visits`, the copies, its weight, G and the moments."""
         m, run = self.structure.n_states, statespace.smooth_states if kind == "smoothed" else statespace.filter_states
-        for subjects, copies, prior, (model, columns, loading) in self._copies(member, visits, kind != "smoothed"):
+        for subjects, copies, prior, (model, columns, loading) in self._copies(params, visits, kind != "smoothed"):
             with np.errstate(all="ignore"):
                 result = run(model, copies.starts, columns)
                 source, known = evidence_for(copies.running_total(result.innovations.loglik), copies, kind)
@@ -190,12 +188,14 @@ class GeneralMESSM(Process):
             weight = normalised(known + prior[copies.owner], rows)
             yield rows, copies, weight, loading[:, :m], Moments(mean[source, :m], cov[source, :m, :m], unknown)
 
-    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
-        theta, root, _, parts = self.unpack(member.x, member.linear)
+    def subject_parameters(
+        self, params: ParameterSet, visits: Visits, covariance: Floats | None
+    ) -> dict[str, Components]:
+        theta, root, _, parts = self.unpack(params.x, params.linear)
         rule = nodes.importance_rule(root.shape[1], 64 if covariance is None else 1024)
-        z, prior = nodes.place(rule, theta, root, self.guide(member, visits))
+        z, prior = nodes.place(rule, theta, root, self.quadratic(params, visits))
         thetas, subjects = theta + z @ root.T, np.arange(visits.n_subjects)
-        weight, _ = nodes.shares(self.logliks(parts, self.scores(member.linear, visits))(subjects, thetas) + prior)
+        weight, _ = nodes.shares(self.logliks(parts, self.scores(params.linear, visits))(subjects, thetas) + prior)
         variance = np.zeros((len(subjects), len(theta)))
         if covariance is not None:
             # θᵢ's posterior mean follows an error in θ in proportion to the share of D that the data leave unresolved.
@@ -209,20 +209,20 @@ class GeneralMESSM(Process):
             for k, name in enumerate(self.structure.theta_names)
         }
 
-    def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
-        theta, root, _, parts = self.unpack(member.x, member.linear)
+    def simulate(self, params: ParameterSet, visits: Visits, rng: np.random.Generator) -> Floats:
+        theta, root, _, parts = self.unpack(params.x, params.linear)
         thetas = theta + rng.standard_normal((visits.n_subjects, root.shape[1])) @ root.T
         model, m = self._system(parts, visits, thetas), self.structure.n_states
         states = statespace.simulate(model, visits.starts, rng)[0]
-        return visits.basis @ member.linear[: visits.basis.shape[1]] + (model.loading[:, 0] * states)[:, :m].sum(axis=1)
+        return visits.basis @ params.linear[: visits.basis.shape[1]] + (model.loading[:, 0] * states)[:, :m].sum(axis=1)
 
-    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
+    def typical_state(self, params: ParameterSet, elapsed: Floats) -> tuple[Floats, Floats]:
         self._require_one_outcome()
-        return self.typical_signal(member, elapsed, 0)
+        return self.typical_signal(params, elapsed, 0)
 
-    def typical_signal(self, member: Member, elapsed: Floats, outcome: int) -> tuple[Floats, Floats]:
+    def typical_signal(self, params: ParameterSet, elapsed: Floats, outcome: int) -> tuple[Floats, Floats]:
         """G Fᵗ τ at θᵢ = θ, joined by straight lines between steps."""
-        point, size = np.concatenate([member.x, member.linear]), len(self.space)
+        point, size = np.concatenate([params.x, params.linear]), len(self.space)
         if self.initial_mean is not None and not any(self.initial_mean):
             return np.zeros(len(elapsed)), np.zeros((len(elapsed), len(point)))
         steps = np.maximum(elapsed, 0) / self.step
@@ -262,22 +262,22 @@ class GeneralMESSM(Process):
         renews[visits.first] = False
         return 2 * steps + renews
 
-    def _nodes(self, member: Member, visits: Visits, along_the_way: bool) -> Nodes:
+    def _nodes(self, params: ParameterSet, visits: Visits, along_the_way: bool) -> Nodes:
         """One member needs more nodes than each of many, whose errors partly cancel."""
-        theta, root, _, _ = self.unpack(member.x, member.linear)
-        v, guide, alone = root.shape[1], self.guide(member, visits), member.covariance is not None
+        theta, root, _, _ = self.unpack(params.x, params.linear)
+        v, quadratic, alone = root.shape[1], self.quadratic(params, visits), params.covariance is not None
         if not root.any():
             return Nodes(np.zeros((visits.n_subjects, 1, v)), np.zeros((visits.n_subjects, 1)))
         if along_the_way:
-            return nodes.place_along_the_way((128 if alone else 32) * min(v, 2), theta, root, guide)
-        return nodes.place(nodes.importance_rule(v, (128 if alone else 32) * min(v, 2)), theta, root, guide)
+            return nodes.place_along_the_way((128 if alone else 32) * min(v, 2), theta, root, quadratic)
+        return nodes.place(nodes.importance_rule(v, (128 if alone else 32) * min(v, 2)), theta, root, quadratic)
 
     def _copies(
-        self, member: Member, visits: Visits, along_the_way: bool
+        self, params: ParameterSet, visits: Visits, along_the_way: bool
     ) -> Iterator[tuple[Ints, Visits, Floats, _Columns]]:
         """A few subjects at a time, each copied for every node, with the nodes' log prior weights."""
-        theta, root, _, parts = self.unpack(member.x, member.linear)
-        (z, prior), uncertain = self._nodes(member, visits, along_the_way), member.covariance is not None
+        theta, root, _, parts = self.unpack(params.x, params.linear)
+        (z, prior), uncertain = self._nodes(params, visits, along_the_way), params.covariance is not None
         cells = z.shape[1] * len(parts.renewal) * (2 * len(parts.renewal) + 1 + uncertain * self.n_linear)
         ends = np.flatnonzero(np.diff(visits.starts[1:] * cells // _CELLS_AT_ONCE)) + 1
         for chosen in np.split(np.arange(visits.n_subjects), ends):
@@ -288,7 +288,7 @@ class GeneralMESSM(Process):
                 subjects,
                 copies,
                 prior[chosen].ravel(),
-                self._in_columns(parts, copies, thetas, member.linear, uncertain),
+                self._in_columns(parts, copies, thetas, params.linear, uncertain),
             )
 
     def _system(self, parts: Parts, visits: Visits, thetas: Floats) -> StateSpace:
@@ -314,13 +314,13 @@ class GeneralMESSM(Process):
 
 
 def _signal(
-    member: Member, baseline: Floats, basis: Floats, loading: Floats, moments: Moments
+    params: ParameterSet, baseline: Floats, basis: Floats, loading: Floats, moments: Moments
 ) -> tuple[Floats, Floats]:
     """The mean and variance of the terms plus `loading @ state`; see `level_moments`."""
     with np.errstate(all="ignore"):
         signal = np.einsum("ja,jac->jc", loading, moments.mean)
         variance = np.einsum("ja,ja->j", np.einsum("jab,jb->ja", moments.cov, loading), loading)
-        if member.covariance is not None:
-            slope = np.pad(basis, ((0, 0), (0, len(member.linear) - basis.shape[1]))) - signal[:, :-1]
-            variance += np.einsum("ja,ja->j", slope @ member.covariance, slope)
-        return baseline + basis @ member.linear[: basis.shape[1]] + signal[:, -1], np.maximum(variance, 0)
+        if params.covariance is not None:
+            slope = np.pad(basis, ((0, 0), (0, len(params.linear) - basis.shape[1]))) - signal[:, :-1]
+            variance += np.einsum("ja,ja->j", slope @ params.covariance, slope)
+        return baseline + basis @ params.linear[: basis.shape[1]] + signal[:, -1], np.maximum(variance, 0)

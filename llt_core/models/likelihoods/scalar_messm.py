@@ -9,25 +9,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.visits import Visits, starts_of
-from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import Components
-from llt_core.inference.parameters import Location, Space, Variance
-from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal, Prior, Priors
-from llt_core.kernels.persistence import dynamics, linear_products, node_logliks
+from llt_core.inference.parameters import Space, Variance
+from llt_core.kernels.persistence import linear_products, node_logliks
 from llt_core.kernels.quadrature import resolving_grids
 from llt_core.kernels.smoother import Signal, System, simulate_signal, smooth, smooth_change
 from llt_core.models.dynamics import grid
-from llt_core.estimators.sampling.scalar_messm import collapsed_sampler
-from llt_core.models.likelihoods.general_messm import GeneralMESSM
-from llt_core.estimators.maximum.scalar_messm import maximise_integrated
 from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, read_structure
-from llt_core.models.likelihoods.base import (
-    Maximum,
-    Member,
-    Process,
+from llt_core.models.dynamics.persistence import Persistence
+from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.moments import (
     Regression,
     change_moments,
     columns_to_smooth,
@@ -35,51 +31,49 @@ from llt_core.models.likelihoods.base import (
     level_moments,
     normalised,
 )
+from llt_core.models.parameter_set import ParameterSet
 
 _MOST_NODES = 2_000  # on each side of zero
 
 
 @dataclass(frozen=True, eq=False)
-class ScalarMESSM(Process):
-    step: float
-    initial_mean: float | None  # None where it is estimated
+class ScalarLikelihood(Likelihood):
+    dynamics: Persistence
 
     @cached_property
     def space(self) -> Space:
-        # θ compounds over a gap, so its natural scale shrinks as the steps get finer.
-        per_gap = float(self.steps[self.steps > 0].mean())
-        return Space(
-            (
-                Location("theta", 1.0, 1 / per_gap, Normal(0.5, 1.0)),
-                Variance("theta_var", (0.25 / per_gap) ** 2, HalfNormal(0.25)),
-                Variance("state_var", self.change_var / per_gap, self.weak_prior()),
-                Variance("noise_var", self.change_var, self.weak_prior()),
-                Variance("initial_var", self.total_var, self.weak_prior()),
-            )
-        )
+        *moving, start = self.dynamics.parameters
+        return Space((*moving, Variance("noise_var", self.dynamics.within_var, self.dynamics.weak_prior()), start))
 
-    @cached_property
-    def total_var(self) -> float:
-        residual = self.visits.residual
-        return float(np.mean((residual - (residual.mean() if self.initial_mean is None else self.initial_mean)) ** 2))
+    @property
+    def step(self) -> float:
+        return self.dynamics.step
 
-    @cached_property
+    @property
     def steps(self) -> Ints:
-        return grid.steps_between(self.visits, self.step)
+        return self.dynamics.steps
+
+    @property
+    def initial_mean(self) -> float | None:
+        return self.dynamics.initial_mean
+
+    @property
+    def total_var(self) -> float:
+        return self.dynamics.total_var
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (grid.describe(self.design, self.step),)
+        return self.dynamics.notes
 
     @property
     def linear_names(self) -> tuple[str, ...]:
         return ("initial_mean",) if self.initial_mean is None else ()
 
     @cached_property
-    def general(self) -> GeneralMESSM:
+    def general(self) -> GeneralLikelihood:
         """The same model, for the methods that only the general form has."""
         structure = read_structure((self.design.formula.outcome.label,), dict.fromkeys((*MATRICES, *FAMILIES)))
-        return GeneralMESSM(
+        return GeneralLikelihood(
             self.design, structure, self.step, None if self.initial_mean is None else (self.initial_mean,)
         )
 
@@ -108,48 +102,48 @@ class ScalarMESSM(Process):
                 products = self._with_known_start.T @ products @ self._with_known_start
         return Regression.of(products + prior)
 
-    def maximise(self, restricted: bool) -> Maximum:
-        return maximise_integrated(self)
+    def by_subject(self, params: ParameterSet) -> Floats:
+        subjects, deviations, spacing = self._nodes(params, self.visits, 1)
+        theta, sd, shared = self.unpack(params.x, params.linear)
+        scored = self.residual_at(params.linear, self.visits), self.steps, self.visits.starts
+        logliks = node_logliks(*scored, subjects, theta + sd * deviations, shared)
+        prior = np.log(spacing) + stats.norm.logpdf(deviations) if sd else 0.0
+        return np.logaddexp.reduceat(logliks + prior, np.flatnonzero(np.diff(subjects, prepend=-1)))
 
-    def sampler(self, priors: Priors, kind: str) -> Sampler:
-        plain = {name: _as_scalar(name, prior) for name, prior in priors.items()}
-        return collapsed_sampler(self, plain)
-
-    def uncertainty(self, maximum: Maximum, weights: Floats) -> tuple[Floats, Floats]:
-        return maximum.wald(weights)
-
-    def levels(self, member: Member, visits: Visits, kind: str) -> Components:
+    def levels(self, params: ParameterSet, visits: Visits, kind: str) -> Components:
         """A mixture over θᵢ, weighted by only the scores that the estimate may use."""
-        subjects, deviations, _ = self._nodes(member, visits, 1)
+        subjects, deviations, _ = self._nodes(params, visits, 1)
         copies, rows = visits.take(subjects), visits.rows_of(subjects)
-        signal, regressors, remaining = self._smooth(member, copies, deviations)
+        signal, regressors, remaining = self._smooth(params, copies, deviations)
         with np.errstate(all="ignore"):
-            mean, variance, _ = level_moments(signal, copies, regressors, member, kind)
+            mean, variance, _ = level_moments(signal, copies, regressors, params, kind)
             mean += (self.initial_mean or 0.0) * remaining
         _, evidence = evidence_for(signal.loglik, copies, kind)
         return Components(rows, normalised(evidence - deviations[copies.owner] ** 2 / 2, rows), mean, variance)
 
-    def changes(self, member: Member, visits: Visits, earlier: Ints, later: Ints) -> Components:
-        subjects, deviations, _ = self._nodes(member, visits, 1)
+    def changes(self, params: ParameterSet, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        subjects, deviations, _ = self._nodes(params, visits, 1)
         copies = visits.take(subjects)
         earlier, later = (copies.first + (rows - visits.first)[subjects] for rows in (earlier, later))
-        system, remaining = self._system(member, copies, deviations)
+        system, remaining = self._system(params, copies, deviations)
         with np.errstate(all="ignore"):
             regressors, residual = self._regressors_and_residual(copies, remaining)
-            signal = smooth_change(system, copies.starts, columns_to_smooth(regressors, residual, member), earlier)
-            mean, variance = change_moments(signal, copies, regressors, member, earlier, later)
+            signal = smooth_change(system, copies.starts, columns_to_smooth(regressors, residual, params), earlier)
+            mean, variance = change_moments(signal, copies, regressors, params, earlier, later)
             mean += (self.initial_mean or 0.0) * (remaining[later] - remaining[earlier])
         return Components(
             subjects, normalised(signal.loglik[copies.last] - deviations**2 / 2, subjects), mean, variance
         )
 
-    def subject_parameters(self, member: Member, visits: Visits, covariance: Floats | None) -> dict[str, Components]:
+    def subject_parameters(
+        self, params: ParameterSet, visits: Visits, covariance: Floats | None
+    ) -> dict[str, Components]:
         # One member's nodes would show as lumps in a quantile; many members' smooth each other out.
         refinement = 1 if covariance is None else 4
-        subjects, deviations, spacing = self._nodes(member, visits, refinement)
-        theta, sd, shared = self.unpack(member.x, member.linear)
+        subjects, deviations, spacing = self._nodes(params, visits, refinement)
+        theta, sd, shared = self.unpack(params.x, params.linear)
         thetas = theta + sd * deviations
-        scored = self.residual_at(member.linear, visits), grid.steps_between(visits, self.step), visits.starts
+        scored = self.residual_at(params.linear, visits), grid.steps_between(visits, self.step), visits.starts
         weight = normalised(node_logliks(*scored, subjects, thetas, shared) - deviations**2 / 2, subjects)
         variance = (sd * spacing * refinement / 4) ** 2 / 12
         if covariance is not None:
@@ -159,14 +153,14 @@ class ScalarMESSM(Process):
             variance = variance + unresolved**2 * covariance[0, 0] * self.units[0] ** 2
         return {"theta": Components(subjects, weight, thetas, variance)}
 
-    def simulate(self, member: Member, visits: Visits, rng: np.random.Generator) -> Floats:
-        system, remaining = self._system(member, visits, rng.standard_normal(visits.n_subjects))
-        start = self.unpack(member.x, member.linear)[2][3]
-        terms = visits.basis @ member.linear[: visits.basis.shape[1]]
+    def simulate(self, params: ParameterSet, visits: Visits, rng: np.random.Generator) -> Floats:
+        system, remaining = self._system(params, visits, rng.standard_normal(visits.n_subjects))
+        start = self.unpack(params.x, params.linear)[2][3]
+        terms = visits.basis @ params.linear[: visits.basis.shape[1]]
         return terms + start * remaining + simulate_signal(system, visits.starts, rng)
 
-    def typical_state(self, member: Member, elapsed: Floats) -> tuple[Floats, Floats]:
-        theta, _, shared = self.unpack(member.x, member.linear)
+    def typical_state(self, params: ParameterSet, elapsed: Floats) -> tuple[Floats, Floats]:
+        theta, _, shared = self.unpack(params.x, params.linear)
         steps = np.maximum(elapsed, 0) / self.step if theta > 0 else grid.cells(np.maximum(elapsed, 0), self.step)
         slopes = np.zeros((len(elapsed), len(self.space) + self.n_linear))
         if self.initial_mean == 0:
@@ -189,13 +183,13 @@ class ScalarMESSM(Process):
         theta, *variances = self.space.values(np.ones(5)).values()
         return np.array([theta - 1, *np.sqrt(variances)])
 
-    def _nodes(self, member: Member, visits: Visits, refinement: int) -> tuple[Ints, Floats, Floats]:
+    def _nodes(self, params: ParameterSet, visits: Visits, refinement: int) -> tuple[Ints, Floats, Floats]:
         """An even grid of z for each subject, which serves the prior and every posterior on the way to the last."""
-        theta, sd, shared = self.unpack(member.x, member.linear)
+        theta, sd, shared = self.unpack(params.x, params.linear)
         if sd == 0:
             return np.arange(visits.n_subjects), np.zeros(visits.n_subjects), np.zeros(visits.n_subjects)
         scored = visits.scored()
-        residual, steps = self.residual_at(member.linear, scored), grid.steps_between(scored, self.step)
+        residual, steps = self.residual_at(params.linear, scored), grid.steps_between(scored, self.step)
         spacing, reach = resolving_grids(residual, steps, scored.starts, theta, sd, shared).T
         spacing = np.maximum(np.minimum(spacing, 0.5) / refinement, reach / _MOST_NODES)
         half = np.ceil(reach / spacing).astype(np.int64)
@@ -203,29 +197,18 @@ class ScalarMESSM(Process):
         places = np.arange(len(subjects)) - (starts_of(2 * half + 1)[:-1] + half)[subjects]
         return subjects, places * spacing[subjects], spacing[subjects]
 
-    def _system(self, member: Member, visits: Visits, deviations: Floats) -> tuple[System, Floats]:
-        theta, sd, shared = self.unpack(member.x, member.linear)
-        steps = grid.steps_between(visits, self.step)
-        decay, drive, remaining = dynamics(steps, visits.starts, theta + sd * deviations, shared)
-        system = System(
-            np.ones((visits.n_rows, 1)), decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1), shared[1]
-        )
-        return system, remaining
+    def _system(self, params: ParameterSet, visits: Visits, deviations: Floats) -> tuple[System, Floats]:
+        theta, sd, shared = self.unpack(params.x, params.linear)
+        return self.dynamics.system_at(theta + sd * deviations, shared, visits)
 
-    def _smooth(self, member: Member, visits: Visits, deviations: Floats) -> tuple[Signal, Floats, Floats]:
-        system, remaining = self._system(member, visits, deviations)
+    def _smooth(self, params: ParameterSet, visits: Visits, deviations: Floats) -> tuple[Signal, Floats, Floats]:
+        system, remaining = self._system(params, visits, deviations)
         with np.errstate(all="ignore"):
             regressors, residual = self._regressors_and_residual(visits, remaining)
-            return smooth(system, visits.starts, columns_to_smooth(regressors, residual, member)), regressors, remaining
+            return smooth(system, visits.starts, columns_to_smooth(regressors, residual, params)), regressors, remaining
 
     def _regressors_and_residual(self, visits: Visits, remaining: Floats) -> tuple[Floats, Floats]:
         """τ enters the mean as τ · θᵢᵗ: one more regressor, or a known part of the score."""
         if self.initial_mean is None:
             return np.column_stack([visits.basis, remaining]), visits.residual
         return visits.basis, visits.residual - self.initial_mean * remaining
-
-
-def _as_scalar(name: str, prior: Prior) -> Prior:
-    if isinstance(prior, InverseWishart):
-        return InverseGamma(prior.df / 2, float(prior.scale_for(name, 1, 1)[0, 0]) / 2)
-    return prior

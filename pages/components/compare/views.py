@@ -12,9 +12,9 @@ from llt_core.analysis.naming import outcome_name, outcome_title, span_unit, tim
 from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.tables import ratio_test_table, validation_table
 from llt_core.data.score_range import ScoreRange
-from llt_core.results.outcome import for_outcome
 from llt_core.plots.results import autocorrelation_curves, effects_under_models
 from llt_core.plots.subjects import subject_under_models
+from llt_core.results.outcome import for_outcome
 from pages.components.display import aside, bullets, chart, say, table
 from pages.components.pickers import kept
 from pages.components.ranges import present_range

@@ -5,8 +5,8 @@ import streamlit as st
 from llt_core.analysis.illustration import typical_paths
 from llt_core.arrays import Floats
 from llt_core.models.specification import Model
-from llt_core.registry import MODELS
 from llt_core.plots.results import sketch
+from llt_core.registry import MODELS
 from pages.components.display import chart
 from pages.components.waiting import computed
 

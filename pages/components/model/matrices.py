@@ -8,9 +8,16 @@ import streamlit as st
 
 from llt_core.data.formula import parse_formula, with_outcomes
 from llt_core.errors import InputError
-from llt_core.models.specification import Model
 from llt_core.models.dynamics.matrices.presets import PRESETS, Preset
-from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, Matrix, Structure, read_structure, with_defaults
+from llt_core.models.dynamics.matrices.structure import (
+    FAMILIES,
+    MATRICES,
+    Matrix,
+    Structure,
+    read_structure,
+    with_defaults,
+)
+from llt_core.models.specification import Model
 from pages.components.display import aside, literal, refuse, verdict, warn
 from pages.components.pickers import column_words, kept
 from pages.components.state import workspace

@@ -8,10 +8,10 @@ import streamlit as st
 
 from llt_core.data.cohort import Cohort
 from llt_core.errors import InputError
+from llt_core.estimators.base import Estimator
 from llt_core.inference.priors import Prior
-from llt_core.models.specification import About, Model
 from llt_core.models.glossary import label
-from llt_core.estimators.standard import Method
+from llt_core.models.specification import About, Model
 from pages.components.display import literal
 from pages.components.pickers import kept
 from pages.components.state import workspace
@@ -31,13 +31,13 @@ _NUMBERS = {  # label, least, most, help
 _PRIOR_WORDS = {"HalfNormal": "Half-normal on its square root", "InverseGamma": "Inverse-gamma"}
 
 
-def choose_way(about: About) -> list[Method]:
+def choose_way(about: About) -> list[Estimator]:
     """The methods that go with the user's choice between a best fit and a posterior."""
     way = st.radio("How to fit", list(_WAYS), captions=list(_WAYS.values()), horizontal=True, **kept("way"))
     return [method for method in about.methods if ("draws" in method.settings) == (way == "Gibbs sampling")]
 
 
-def choose_method(about: About, methods: list[Method]) -> Method:
+def choose_method(about: About, methods: list[Estimator]) -> Estimator:
     if len(methods) == 1:
         return methods[0]
     by_name = {method.name[0].upper() + method.name[1:]: method for method in methods}
@@ -45,7 +45,7 @@ def choose_method(about: About, methods: list[Method]) -> Method:
     return by_name[st.radio("Estimator", list(by_name), captions=summaries, **kept(f"estimator {about.name}"))]
 
 
-def choose_settings(model: Model, method: Method) -> dict[str, Any]:
+def choose_settings(model: Model, method: Estimator) -> dict[str, Any]:
     defaults = {name: p.default for name, p in inspect.signature(Model.fit).parameters.items()} | {"seed": 1}
     names, chosen = [name for name in method.settings if name in _NUMBERS], dict[str, Any]()
     for column, name in zip(st.columns(4), names, strict=False):
@@ -84,4 +84,4 @@ def _argument(column: Any, title: str, scope: str, argument: str) -> float:
 
 
 def _prior_kinds(model: Model, cohort: Cohort) -> dict[str, tuple[type, ...]]:
-    return model._process_for(cohort).prior_kinds()
+    return model.bind(cohort).prior_kinds()

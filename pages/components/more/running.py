@@ -62,7 +62,7 @@ def usable(data: Data, model: Standalone) -> Any:
 
 def _checked(model: Standalone, cohort: Cohort) -> Any:
     try:
-        return model._process_for(cohort)
+        return model.bind(cohort)
     except InputError as refusal:
         return str(refusal)
 

@@ -25,14 +25,14 @@ def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], Non
     aside(f"{describe_result(result)} {describe_run(result) if isinstance(result, Sampled) else ''}")
     if not result.converged:
         warn(f"{notes[0]} You can do that under Sampler, below.")
-    for warning in result._warnings:
+    for warning in result.warnings:
         warn(warning)
     views = views | {"Parameters": _parameters}
     if isinstance(result, Sampled):
         views["Sampler"] = partial(_sampler, data)
     with guarded():
         views[choose_view(data.page, list(views))](result)
-    show_notes(result._process.notes)
+    show_notes(result.process.notes)
 
 
 def show_if_saved(data: Data, views: dict[str, Callable[[Any], None]]) -> None:
@@ -61,7 +61,7 @@ def _parameters(result: Result) -> None:
 
 
 def _sampler(data: Data, result: Sampled) -> None:
-    verdict(*result._verdict)
+    verdict(*result.estimate.verdict)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         offer_more_draws(result, running.study_of(data, result.model).start)
     show_chains(result, summary_of(result, words_for), words_for)

@@ -10,8 +10,8 @@ from llt_core.analysis.naming import outcome_name, time_title
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.analysis.tables import fixed, predictive_table
 from llt_core.data.metadata.notes import written
-from llt_core.results.fit import Fit
 from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, number
 from pages.components.display import aside, chart, literal, table
 from pages.components.ranges import present_range

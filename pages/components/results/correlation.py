@@ -4,8 +4,8 @@ import streamlit as st
 
 from llt_core.analysis.autocorrelation import agreement, autocorrelation
 from llt_core.analysis.naming import model_name, span_unit
-from llt_core.results.fit import Fit
 from llt_core.plots.results import autocorrelation_curves
+from llt_core.results.fit import Fit
 from pages.components.display import aside, chart, verdict
 from pages.components.waiting import computed
 

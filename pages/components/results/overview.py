@@ -10,8 +10,8 @@ from llt_core.analysis.naming import entry_words, outcome_name, outcome_title, t
 from llt_core.analysis.overview import mean_trajectory
 from llt_core.analysis.sentences import coefficient_notes
 from llt_core.analysis.tables import coefficient_table, parameter_table
-from llt_core.results.fit import Fit
 from llt_core.plots.results import interval_plot, mean_paths
+from llt_core.results.fit import Fit
 from pages.components import live
 from pages.components.display import aside, bullets, chart, guarded, literal, table, warn
 from pages.components.pickers import kept

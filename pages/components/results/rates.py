@@ -14,9 +14,9 @@ from llt_core.analysis.sentences import ANOVA_NOTE
 from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
 from llt_core.analysis.tables import anova_table, readable, slope_table
 from llt_core.errors import InputError
-from llt_core.results.fit import Fit
 from llt_core.plots.checks import share_bars
 from llt_core.plots.results import interval_plot
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, quoted
 from pages.components.display import aside, chart, guarded, literal, say, table
 from pages.components.pickers import kept

@@ -1,11 +1,11 @@
 """The sections for a model whose hidden states move on a grid."""
 
+from collections.abc import Mapping
+
 import streamlit as st
 
 from llt_core.analysis.naming import outcome_title, time_title
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.results.fit import Fit
-from llt_core.estimators.papers.mcem import MonteCarloFit
 from llt_core.analysis.states import (
     conditional_density,
     has_density,
@@ -13,10 +13,12 @@ from llt_core.analysis.states import (
     one_step_forecasts,
     population_state,
 )
-from llt_core.results.outcome import whole
-from llt_core.results.posterior import Posterior
+from llt_core.arrays import Floats
 from llt_core.plots.chains import trace_plot
 from llt_core.plots.states import conditional_density_plot, one_step_plot, population_plot
+from llt_core.results.fit import Fit
+from llt_core.results.outcome import whole
+from llt_core.results.posterior import Posterior
 from pages.components.display import aside, chart, guarded
 from pages.components.live import headline
 from pages.components.pickers import kept
@@ -32,8 +34,8 @@ def show_population(fit: Fit) -> None:
         _population(whole(fit))
     if isinstance(joint := whole(fit), Posterior) and has_density(joint):
         _density(joint)
-    if isinstance(joint, MonteCarloFit):
-        _iterates(joint)
+    if joint.iterates:
+        _iterates(joint.iterates)
 
 
 def show_forecasts(fit: Fit) -> None:
@@ -87,8 +89,8 @@ def _density(fit: Posterior) -> None:
         )
 
 
-def _iterates(fit: MonteCarloFit) -> None:
+def _iterates(iterates: Mapping[str, Floats]) -> None:
     st.subheader("How did the estimates settle?", anchor=False)
-    shown = {name: fit.iterates[name] for name in headline(list(fit.iterates))}
+    shown = {name: iterates[name] for name in headline(list(iterates))}
     chart(trace_plot(shown, "Iteration"), "iterates", "Each estimate at each iteration of EM")
     aside("Each line should level off. One that is still sinking toward zero is a variance at its boundary.")

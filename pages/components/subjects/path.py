@@ -10,8 +10,8 @@ from llt_core.analysis.effects import mean_curves
 from llt_core.analysis.naming import outcome_title, span_unit, time_title
 from llt_core.analysis.people.view import cohort_line_name, usual_horizon, view_of
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.results.fit import Fit
 from llt_core.plots.subjects import subject_path
+from llt_core.results.fit import Fit
 from pages.components.display import aside, bullets, chart, literal
 from pages.components.pickers import kept
 from pages.components.ranges import choose_range

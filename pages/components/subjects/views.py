@@ -13,8 +13,8 @@ from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.ranges import range_of
 from llt_core.data.metadata.notes import written
 from llt_core.errors import InputError
-from llt_core.results.fit import Fit
 from llt_core.plots.subjects import subject_grid
+from llt_core.results.fit import Fit
 from pages.components.display import aside, chart, refuse, say, table, warn
 from pages.components.pickers import kept_table
 from pages.components.ranges import choose_range, given_ranges, present_range

@@ -8,8 +8,8 @@ and the shape imposed on the first state can add a little information, which is 
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.models.glossary import label
 from llt_core.models.dynamics.matrices.structure import FAMILIES, Block, Pattern, Structure
+from llt_core.models.glossary import label
 from llt_core.wording import listed
 
 _NULL = 1e-10

@@ -1,0 +1,1 @@
+"""How a model is fitted: from a likelihood to an estimate."""

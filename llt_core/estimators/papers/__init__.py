@@ -1,0 +1,1 @@
+"""The source papers' own estimators, kept for teaching and as cross-checks."""

@@ -1,0 +1,1 @@
+"""The default Gibbs samplers, which integrate the states out."""

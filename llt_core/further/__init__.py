@@ -1,0 +1,1 @@
+"""The models that follow no single score, each whole in a folder of its own."""

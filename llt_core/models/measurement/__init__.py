@@ -1,0 +1,1 @@
+"""How a true level becomes the score that is seen."""

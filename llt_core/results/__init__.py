@@ -1,0 +1,1 @@
+"""Estimates and fits: what every later question reads."""

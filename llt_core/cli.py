@@ -29,8 +29,6 @@ from llt_core.models.registry import MODELS
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (
-    "sheet", "header_row", "separator", "decimal", "date_order", "encoding", "label_order", "keep_missing_codes",
-)
     "sheet",
     "header_row",
     "separator",

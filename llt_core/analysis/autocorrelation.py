@@ -53,6 +53,7 @@ def agreement(curves: pd.DataFrame) -> Verdict:
     way = "more" if above > 2 * below else "less" if below > 2 * above else "sometimes more and sometimes less"
     return Verdict(
         False,
-        f"The data's correlations lie inside the model's band at {inside} gaps, and elsewhere scores are {way} alike "
-        "than this model expects. Compare other models, and see the checks: selective dropout has this effect too.",
+        f"The data's correlations lie inside the model's band at {inside} gaps. Elsewhere scores are {way} alike than "
+        f"this model expects, {'by more' if far else 'more often'} than chance explains. Compare other models"
+        + (", and see the cautions: selective dropout has this effect too." if below else "."),
     )

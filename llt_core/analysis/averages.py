@@ -3,6 +3,9 @@
 There are two ways in which they may not be. A MESSM puts the change of a fast minority down to their own θᵢ, so that
 its terms describe the typical subject. And where subjects enter at different times, as they do when time is age, one
 slope blends change within people with differences between those who enter early and late.
+
+Straight lines can also misstate the gap between groups: after a treatment that acts at once, they part two randomised
+arms at baseline. A fit whose lines bend then gives the groups' levels.
 """
 
 from collections.abc import Sequence
@@ -10,13 +13,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from llt_core.analysis.contrasts import Contrast, Means
-from llt_core.analysis.effects import Quantity, entry_covariate, groupings, intervals
+from llt_core.analysis.contrasts import Contrast, Means, pairs
+from llt_core.analysis.effects import (
+    FEW_GROUPS,
+    Quantity,
+    entry_covariate,
+    groupings,
+    intervals,
+    is_straight,
+    main_grouping,
+    mean_at,
+)
 from llt_core.analysis.joint import added_terms_test
 from llt_core.arrays import Flags
 from llt_core.data.expression import Factor
 from llt_core.data.formula import in_formula, with_one_outcome
 from llt_core.data.retest import ENTRY
+from llt_core.data.visits import spread_over
 from llt_core.errors import InputError
 from llt_core.models.base import Model
 from llt_core.models.fit import Fit
@@ -26,6 +39,7 @@ from llt_core.models.llt import LLT
 APART = 1.5  # found a skewed cohort, and not one drawn from the MESSM
 _MOVED = 0.5  # enough to matter, once a test has shown that it is no chance
 _RARE = 0.01
+_MOST_BENDS = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,7 @@ class Averages:
     typical: bool = False  # the fit's rates are the typical subject's
     blended: bool = False  # they blend change with who enters when
     remedy: Model | None = None  # the model to fit instead
+    bent: Fit | None = None  # where straight lines misstate the gap between the main groups, a fit whose lines bend
 
     @property
     def limit(self) -> float:
@@ -50,11 +65,12 @@ def averages(fit: Fit) -> Averages:
         return Averages()
     typical = trusted is not fit and _any_apart(fit, trusted, APART)
     if (within := _with_entry(trusted)) is None:
-        return Averages(trusted, typical, remedy=trusted.model) if typical else Averages()
+        bent = _with_bends(trusted)
+        remedy = bent.model if bent else trusted.model if typical else None
+        return Averages(trusted if typical else None, typical, remedy=remedy, bent=bent)
     added = within.model.formula.removeprefix(trusted.model.formula)
-    return Averages(
-        within, typical, True, within.model if typical else replace(fit.model, formula=fit.model.formula + added)
-    )
+    remedy = within.model if typical else replace(fit.model, formula=fit.model.formula + added)
+    return Averages(within, typical, True, remedy, _with_bends(within))
 
 
 def rates_of(means: Means, contrasts: Sequence[Contrast]) -> list[Quantity]:
@@ -108,6 +124,36 @@ def _with_entry(fit: Fit) -> Fit | None:
         if wider and added_terms_test(found or fit, wider).p < _RARE and _any_apart(found or fit, wider, _MOVED):
             found = wider
     return found
+
+
+def _with_bends(fit: Fit) -> Fit | None:
+    """The fit with bends in each main group's line, if they differ between groups and move the gap between them."""
+    design, time, by = fit._process.design, fit.cohort.time, main_grouping(fit)
+    groups = [spelling(factor) for factor in design.formula.factors if by and factor.plain_column == by]
+    if not (by and groups) or fit._process.diffuse or time not in design.formula.covariates or not is_straight(fit):
+        return None
+    means, values, seen = Means(fit), groupings(fit)[by], np.unique(design.visits.times)
+    if len(values) > FEW_GROUPS or len(seen) < 3 or not means.differs(by, values, means.rate):
+        return None
+    knots = seen[1:-1]
+    if len(knots) > 2 * _MOST_BENDS:  # visits keep to no short schedule
+        knots = np.quantile(design.visits.times[design.visits.times > seen[0]], [1 / 6, 1 / 2, 5 / 6], method="lower")
+    knots = np.unique([float(f"{knot:.4g}") for knot in knots[spread_over(len(knots), _MOST_BENDS)]])
+    hinges = " + ".join(f"pmax({in_formula(time)} {'-' if knot > 0 else '+'} {abs(knot):g}, 0)" for knot in knots)
+    bent = with_terms(fit, f"({hinges}) * {groups[0]}")
+    if bent is None or added_terms_test(fit, bent).p >= _RARE:
+        return None
+    if (shared := with_terms(fit, hinges)) is None or added_terms_test(shared, bent).p >= _RARE:
+        return None
+    straight, bending = (
+        [gap_at(one, pair, at) for pair in pairs(by, values) for at in (*means.window, *knots)] for one in (fit, bent)
+    )
+    return bent if apart(straight, bent, bending, APART).any() else None
+
+
+def gap_at(fit: Fit, contrast: Contrast, time: float) -> Quantity:
+    """The difference between two groups' adjusted means at this time."""
+    return contrast.of(lambda setting: mean_at(fit, time, dict(setting)))
 
 
 def spelling(factor: Factor) -> str:

@@ -55,8 +55,9 @@ def _dropout(design: Design, outcome: str) -> str | None:
     difference = score / (centred["last"] ** 2).sum()
     return (
         f"Dropout is selective: people who did not come back scored {number(abs(difference), 2)} "
-        f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage. "
-        "The fit allows for this only if leaving depends on scores already seen, and not on unseen change after them."
+        f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage, "
+        "after allowing for the terms. The fit copes with this only if leaving depends on scores already seen, and not "
+        "on unseen change after them."
     )
 
 

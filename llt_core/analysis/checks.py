@@ -7,6 +7,8 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 from scipy import special, stats
 
+from llt_core.analysis.effects import entry_covariate, is_straight
+from llt_core.analysis.naming import time_words
 from llt_core.analysis.pairs import enough_subjects
 from llt_core.analysis.predictions import for_whole_cohort, one_step
 from llt_core.analysis.replicates import replicates
@@ -15,7 +17,7 @@ from llt_core.data.visits import Visits
 from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
 from llt_core.models.fit import Fit
-from llt_core.wording import as_given, counted, number
+from llt_core.wording import counted, number
 
 OUTLYING = 3.0
 _RARE = 0.01  # a check speaks up only past this probability, and when the departure is large enough to matter
@@ -43,8 +45,8 @@ def check_errors(fit: Fit) -> Checks:
     # Two scores at one time share a prediction, so only the first of them is independent of the rest.
     errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
     lags, z = _by_lag(errors), errors["z"].to_numpy()
-    spreads = [_spread(errors, "time", "over time"), _spread(errors, "median", "over predicted scores")]
-    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z), _centre(errors)))
+    spreads = [_spread(errors, "time", "over time"), _spread(errors, "median", "as predicted scores rise")]
+    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z), _mean_error(errors, fit)))
 
 
 def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -62,7 +64,10 @@ def _in_bands(errors: pd.DataFrame, column: str) -> DataFrameGroupBy:
 
 
 def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
-    """Features of the scores, in the data and in cohorts simulated from the fit; `p` is the share as large."""
+    """Features of the scores, in the data and in cohorts simulated from the fit; `p` is the share as large.
+
+    Simulated scores are not held to the outcome's range, since the model is not.
+    """
     visits = enough_subjects(fit._process.visits)
     observed = _features(visits, visits.residual)
     simulated = pd.DataFrame([_features(visits, scores) for scores in replicates(fit, visits, seed)])
@@ -98,7 +103,7 @@ def _by_lag(errors: pd.DataFrame) -> pd.DataFrame:
 def _shape(z: Floats) -> Verdict:
     skewness, excess = stats.skew(z), stats.kurtosis(z)
     if stats.jarque_bera(z).pvalue > _RARE or (abs(skewness) < 0.4 and excess < 1):
-        return Verdict(True, "The errors are close enough to a normal curve.")
+        return Verdict(True, "The errors show no clear departure from a normal curve that would matter.")
     tails = "heavy tails" if abs(skewness) < 0.4 else f"a long {'lower' if skewness < 0 else 'upper'} tail"
     return Verdict(
         False,
@@ -120,24 +125,32 @@ def _spread(errors: pd.DataFrame, column: str, words: str) -> Verdict:
     if sd.max() > 1.3 * sd.min() and min(trend.pvalue, stats.levene(*groups).pvalue) < _RARE:
         steady = trend.pvalue < _RARE and abs(stats.spearmanr(range(len(sd)), sd).statistic) > 0.6
         way = ("grows" if trend.statistic > 0 else "shrinks") if steady else "varies"
+        fault = "narrow" if sd.max() - 1 > (1 - sd.min()) / 3 else "wide"
         return Verdict(
-            False, f"The errors' spread {way} {words} ({sizes}, where 1 is right), so bands are too narrow in places."
+            False, f"The errors' spread {way} {words} ({sizes}, where 1 is right), so bands are too {fault} in places."
         )
     return Verdict(True, f"The errors' spread shows no clear change {words} ({sizes}, where 1 is right).")
 
 
-def _centre(errors: pd.DataFrame) -> Verdict:
+def _mean_error(errors: pd.DataFrame, fit: Fit) -> Verdict:
     """Whether the errors average zero at each time, as the line through them should show."""
     bands = spread_by(errors, "time").assign(count=_in_bands(errors, "time").size())
     worst = bands.loc[bands["mean"].abs().idxmax()]
     p = stats.chi2.sf((bands["count"] * bands["mean"] ** 2).sum(), len(bands))
     if p > _RARE or abs(worst["mean"]) < 0.2:
-        return Verdict(True, "The errors average close enough to zero throughout the follow-up.")
+        return Verdict(
+            True,
+            f"The errors' mean is never clearly far from zero (at most {abs(worst['mean']):.2f} standard deviations).",
+        )
+    visits = fit._process.visits
+    remedies = ["“Curved time”"] * is_straight(fit)
+    if np.ptp(visits.times[visits.first]) > visits.typical_gap and not entry_covariate(fit):
+        remedies.append("“Time at entry”")
     return Verdict(
         False,
-        f"Around time {as_given(worst['at'], 2)} scores lie {abs(worst['mean']):.1f} standard deviations "
-        f"{'above' if worst['mean'] > 0 else 'below'} their predictions on average, so the mean's path has the wrong "
-        "shape; try “Curved time”.",
+        f"Around {time_words(fit.cohort, float(format(worst['at'], '.4g')))}, scores lie {abs(worst['mean']):.1f} "
+        f"standard deviations {'above' if worst['mean'] > 0 else 'below'} their predictions on average, so the terms "
+        f"miss something in the mean's path; try {' or '.join(remedies) or 'other terms, or another model'}.",
     )
 
 
@@ -149,7 +162,7 @@ def _memory(lags: pd.DataFrame) -> Verdict:
         )
     # The band that is drawn is the one that is judged, so that the words cannot disagree with the figure.
     if (outside := lags[lags["correlation"].abs() > lags["limit"]]).empty:
-        return Verdict(True, "One error says little about the next, so the model has used what earlier visits offer.")
+        return Verdict(True, "The correlations between one person's errors all lie within the band of chance.")
     worst = outside.loc[outside["correlation"].abs().idxmax()]
     found = (
         f"Errors {counted(int(worst['lag']), 'visit')} apart are still correlated ({number(worst['correlation'], 2)})"
@@ -161,7 +174,8 @@ def _memory(lags: pd.DataFrame) -> Verdict:
 
 def _outliers(z: Floats) -> Verdict:
     count, chance = int((np.abs(z) > OUTLYING).sum()), 2 * special.ndtr(-OUTLYING)
-    found = f"Of {len(z):,} visits, {count:,} lie more than {OUTLYING:.0f} standard deviations from their prediction"
+    found = f"Of {len(z):,} visits, {count:,} lay more than {OUTLYING:.0f} standard deviations from the prediction"
+    found += f" (the furthest {np.abs(z).max():.1f})" * (count > 0)
     expected = f"about {number(chance * len(z), 2)} would by chance"
     if stats.binom.sf(count - 1, len(z), chance) > _RARE and np.abs(z).max() < 2 * OUTLYING:
         return Verdict(True, f"{found}, and {expected}.")

@@ -11,11 +11,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from llt_core.analysis.averages import Averages, apart, averages
+from llt_core.analysis.averages import Averages, apart, averages, gap_at
 from llt_core.analysis.contrasts import Contrast, Means, Measure, Setting, compared_values, pairs, settings
-from llt_core.analysis.effects import FEW_GROUPS, groupings, held_trends, intervals, is_straight, mean_at
+from llt_core.analysis.effects import (
+    FEW_GROUPS,
+    entry_covariate,
+    groupings,
+    held_trends,
+    intervals,
+    is_straight,
+    main_grouping,
+)
 from llt_core.analysis.joint import holm, wald_test
-from llt_core.analysis.naming import entry_words, time_words
+from llt_core.analysis.naming import entry_words, one_unit, time_words
 from llt_core.analysis.phrases import Row, capitalised, group_words, is_clear, plain, units_of, wald_words
 from llt_core.data.metadata.names import names_age
 from llt_core.data.retest import ENTRY, RETEST
@@ -82,7 +90,9 @@ class _Writer:
         for name in sorted(self.values, key=lambda name: len(self.values[name]) > FEW_GROUPS):
             if in_rate := self.own.differs(name, self.values[name], self.own.rate):
                 ranked += self.rates_by(name)
-            if self.own.differs(name, self.values[name], self.own.level) and self.estimates_level(name):
+            if self.found.bent and name == main_grouping(self.fit):
+                ranked += self.bent_levels(name, Means(self.found.bent, self.own.window))
+            elif self.own.differs(name, self.values[name], self.own.level) and self.estimates_level(name):
                 rank = _Rank.GROUP_LEVELS if in_rate and name in self.groups else _Rank.ADJUSTMENTS
                 ranked += [(rank, text) for _, text in self.by(name, self.own, self.own.level, timed=in_rate)]
         sentences = [text for _, text in sorted(ranked, key=lambda pair: pair[0])]
@@ -100,8 +110,20 @@ class _Writer:
         if name not in self.groups:
             return ((_Rank.OTHER_RATES, text) for _, text in found)
         if self.span and len(self.values[name]) <= FEW_GROUPS and self.estimates_level(name):
-            found += [(True, text) for pair in pairs(name, self.values[name]) if (text := self.uneven_gap(pair))]
+            found += [
+                (True, text) for pair in pairs(name, self.values[name]) if (text := self.uneven_gap(pair, self.own))
+            ]
         return ((_Rank.GROUPS_DIFFER_IN_RATE if clear else _Rank.GROUPS_ALIKE_IN_RATE, text) for clear, text in found)
+
+    def bent_levels(self, name: str, means: Means) -> Iterator[tuple[_Rank, str]]:
+        """The gaps between groups whose paths straight lines misstate, from the `means` of a fit whose lines bend."""
+        gaps = filter(None, (self.uneven_gap(pair, means) for pair in pairs(name, self.values[name])))
+        reason = (
+            f"Straight lines misstate the gap between the groups of {plain(name)}, so the differences in level given "
+            "here come from a fit whose lines bend. The rates are those of straight lines, and only a rough summary."
+        )
+        yield from ((_Rank.GROUPS_DIFFER_IN_RATE, text) for text in (*gaps, reason))
+        yield from ((_Rank.GROUP_LEVELS, text) for _, text in self.by(name, means, means.level, timed=True))
 
     def by(self, name: str, means: Means, measure: Measure, timed: bool = False) -> Iterator[tuple[bool, str]]:
         """Sentences on the differences in a rate or a level by one covariate, and whether each tells of a clear one.
@@ -213,20 +235,20 @@ class _Writer:
         alike = f"{one} and {other} did not clearly differ in {outcome} (first minus second: {amount}, {evidence})."
         return capitalised(opening + alike)
 
-    def uneven_gap(self, contrast: Contrast) -> str | None:
+    def uneven_gap(self, contrast: Contrast, means: Means) -> str | None:
         """Where two curved paths part and meet again, an average rate hides it, so the widest gap is given."""
         (start, end), seen = self.own.window, np.unique(self.fit._process.visits.times)
         seen = seen[(start < seen) & (seen < end)]
         times = np.array([start, *seen[spread_over(len(seen), 8)], end])
-        gaps = [contrast.of(lambda setting, at=at: mean_at(self.fit, at, dict(setting))) for at in times]  # type: ignore[misc]
+        gaps = [gap_at(means.fit, contrast, at) for at in times]
         bends = [
-            (gap - gaps[0]) / (at - start) - contrast.of(self.own.rate)
+            (gap - gaps[0]) / (at - start) - contrast.of(means.rate)
             for gap, at in zip(gaps[1:], times[1:], strict=True)
         ]
-        bends = [bend for bend in bends if self.own.is_free(bend, self.own.rate)]
-        if not bends or (test := wald_test(self.fit, bends)).p >= 0.05:
+        bends = [bend for bend in bends if means.is_free(bend, means.rate)]
+        if not bends or (test := wald_test(means.fit, bends)).p >= 0.05:
             return None
-        table = intervals(self.fit, gaps)
+        table = intervals(means.fit, gaps)
         widest = int(table["estimate"].abs().argmax())
         amount, evidence = self.units.amount(row := table.iloc[widest])
         one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
@@ -254,6 +276,10 @@ class _Writer:
         linear = all(len(found) < 2 and all(factor.plain_column for factor in found) for found in uses)
         reused = any(name in rule.sources[:1] for rule in design.following.rules.values())
         if linear and not reused and 0.2 <= width <= 100:
+            if name == entry_covariate(self.fit):  # at the same time since entry, the sign can be the opposite
+                same = f"at the same {plain(self.fit.cohort.time)}, "
+                unit = one_unit(self.fit.cohort) if name == ENTRY else "unit"
+                return f"{same}for each extra {unit.partition(' ')[0]} of {words}", 1 / width
             return f"for each extra unit of {words}", 1 / width
         return f"where {words} was {as_given(contrast.value)} and not {as_given(contrast.reference)}", 1.0
 

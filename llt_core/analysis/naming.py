@@ -84,7 +84,10 @@ def describe_fit(fit: Fit) -> str:
     opening = f"{fit_title(fit)}, on {counted(fit.n_obs, 'score')} from {counted(fit.n_subjects, 'subject')}."
     if not math.isfinite(fit.loglik):
         return opening
-    return f"{opening} Log-likelihood {fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}.".replace(" -", " −")
+    criteria = f"{fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}".replace("-", "−")
+    if fit.method == "reml":  # a comparison refits by maximum likelihood, and so shows other figures
+        return f"{opening} Restricted log-likelihood {criteria}; these cannot rank models with other terms or methods."
+    return f"{opening} Log-likelihood {criteria}."
 
 
 def span_unit(cohort: Cohort) -> str:

@@ -29,8 +29,15 @@ def fits_to_show(fit: Fit, found: Averages) -> dict[str, Fit]:
 
 def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRange) -> MeanTrajectory:
     """The mean path of each group of `by`, stopped at the outcome's range."""
-    curves = {name: mean_curves(own, by=by) for name, own in fits_to_show(fit, found).items()}
-    if fit._process.diffuse:
+    fits = fits_to_show(fit, found)
+    if found.bent:
+        names = list(fits) if found.reference else ["Mean", "This fit"]
+        fits = {f"{names[0]}, with bends": found.bent, names[1]: fit}
+    curves = {name: mean_curves(own, by=by) for name, own in fits.items()}
+    if found.bent:
+        own = "the MESSM's typical subject" if found.typical else "this fit's straight line"
+        caption = [f"A line with a 95% band is the mean by a fit whose lines bend. A thin dotted line is {own}."]
+    elif fit._process.diffuse:
         caption = [
             "Starting levels are free, so every path is drawn from the average first score and shows only change."
         ]

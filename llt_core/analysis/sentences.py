@@ -6,10 +6,21 @@ from llt_core.analysis.averages import Averages
 from llt_core.models.fit import Fit
 from llt_core.wording import as_given, quoted
 
-ANOVA_NOTE = (
+_ANOVA_NOTE = (
     "Type III tests: each asks whether a term is needed, with the others kept. A term that is also crossed with groups "
     "is averaged over them; one that is crossed with time or another number is tested where that number is 0."
 )
+SIMULATED_NOTE = (
+    "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses. The model "
+    "knows no floor or ceiling, so its spreads and falls include any scores that it puts outside the range."
+)
+
+
+def anova_note(found: Averages) -> str:
+    """How to read the tests of terms, and whose effects they test."""
+    blended = " The effect of time that is tested blends change within people with who enters when."
+    bent = " They test straight lines, which misstate the gap between groups." if found.bent else ""
+    return _ANOVA_NOTE + " They test the typical subject's effects." * found.typical + blended * found.blended + bent
 
 
 def _term_key(fit: Fit) -> str | None:
@@ -32,7 +43,9 @@ def _term_key(fit: Fit) -> str | None:
 def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
     typical = found.typical and "These are the typical subject's effects, and not averages over the cohort."
     blended = found.blended and "The effect of time here blends change within people with who enters when."
-    return [note for note in (typical, blended, _term_key(fit), origin_warning(fit), _curve_warning(fit)) if note]
+    bent = "These straight lines misstate the gap between groups; read it from the sentences." if found.bent else None
+    notes = (typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
+    return [note for note in notes if note]
 
 
 def origin_warning(fit: Fit) -> str | None:

@@ -48,7 +48,10 @@ def variance_shares(fit: Fit) -> pd.DataFrame:
 def describe_shares(shares: pd.DataFrame) -> str:
     what, row = next(iter(shares.iterrows()))
     parts = ", ".join(f"{share:.0%} is {name.lower()}" for name, share in row.items() if share > 0)
-    return f"Of the variance of one person's {what.lower()}, beyond what the terms explain: {parts}."
+    sentence = f"This fit divides the variance of one person's {what.lower()}, beyond the terms, thus: {parts}."
+    if NOISE not in shares:
+        sentence += " It has no measurement noise, so any noise in the test is counted as change."
+    return sentence
 
 
 def _gaussian_parts(fit: Fit, value: Mapping[str, float], start: float, span: float) -> list[dict[str, float]]:

@@ -14,7 +14,7 @@ from llt_core.models.factor.specification import FactorPosterior
 from llt_core.models.glossary import label
 from llt_core.models.standalone import Result, intervals
 from llt_core.models.tvpvar.specification import SeriesPosterior
-from llt_core.wording import counted, listed, number, quoted
+from llt_core.wording import as_given, counted, listed, number, quoted
 
 _WORDS = {
     "gamma": "Carry-over of the factor (γ)",
@@ -116,7 +116,7 @@ def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
                 else "It shows no clear change from start to end."
             )
             ranked.append((-abs(average["estimate"]) / unit, f"{opening} {course}"))
-    none = "No measure clearly predicts another a step later; a longer series could show weaker links."
+    none = "No measure clearly predicts another a step later, on average; a longer series could show weaker links."
     return tuple(sentence for _, sentence in sorted(ranked)[:_MOST_SENTENCES]) or (none,)
 
 
@@ -129,7 +129,14 @@ def rates_note(result: Any) -> str:
 def _course(what: str, path: pd.DataFrame, change: pd.Series) -> str:
     first, last = map(number, path["estimate"].iloc[[0, -1]])
     doubt = "" if _is_clear(change) else ", which may be chance"
-    return f"{what} goes from {first} at the start to {last} at the end: a change of {_with_interval(change)}{doubt}."
+    course = f"{what} goes from {first} at the start to {last} at the end: a change of {_with_interval(change)}{doubt}."
+    # The two ends hide a path that turns between them: a time whose interval lies clear of both of theirs.
+    ends = path.iloc[[0, -1]]
+    beyond = np.maximum(path["lower"] - ends["upper"].max(), ends["lower"].min() - path["upper"])
+    if beyond.max() > 0:
+        turn = path.loc[beyond.idxmax()]
+        course += f" In between it reaches {_with_interval(turn)}, at time {as_given(turn['time'], 4)}."
+    return course
 
 
 def _is_clear(row: pd.Series) -> bool:

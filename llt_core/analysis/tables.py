@@ -8,12 +8,13 @@ import pandas as pd
 
 from llt_core.analysis.naming import unit_of
 from llt_core.arrays import Floats
+from llt_core.data.score_range import ScoreRange
 from llt_core.data.visits import spread_over
 from llt_core.inference.chains import FEWEST_DRAWS
 from llt_core.inference.diagnostics import summarise_draws
 from llt_core.models.fit import Fit
 from llt_core.models.glossary import entry_for, label
-from llt_core.wording import number
+from llt_core.wording import as_given, number
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC", "delta_aic": "AIC above best"}
 _MOST_RUNNING_DRAWS = 1000
@@ -143,8 +144,18 @@ def anova_table(tests: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns | {"p": tests["p"].map(p_value)}).reset_index(names="Term")
 
 
-def predictive_table(checks: pd.DataFrame) -> pd.DataFrame:
+def predictive_table(checks: pd.DataFrame, limits: ScoreRange) -> pd.DataFrame:
+    """From `predictive_checks`. A simulated score outside the range is given only as below or above it."""
+
+    def score(value: float) -> str:
+        if limits.low <= value <= limits.high:
+            return number(value)
+        return f"below {as_given(limits.low)}" if value < limits.low else f"above {as_given(limits.high)}"
+
     table = readable(checks).set_axis(["Simulated", "95% of simulations"], axis=1)
+    for name in ("Lowest score", "Highest score"):
+        middle, lower, upper = map(score, checks.loc[name, ["estimate", "lower", "upper"]])
+        table.loc[name] = [middle, lower if lower == upper else f"{lower} to {upper}"]
     table.insert(0, "Data", checks["data"].map(number))
     table["Simulations at least as large"] = checks["p"].map("{:.0%}".format)
     table["Reading"] = checks["data"].between(checks["lower"], checks["upper"]).map({True: "Fits", False: "Unusual"})

@@ -1,11 +1,13 @@
 """A methods paragraph, written from what a fit actually did."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from llt_core.analysis.naming import span_words
+from llt_core.analysis.averages import Averages
+from llt_core.analysis.naming import entry_words, fit_title, span_words
 from llt_core.data.formula import parse_formula
 from llt_core.export.origin import version
 from llt_core.export.recipe import options_of, settings_of
@@ -40,7 +42,8 @@ _OPTIONS = {
 }
 
 
-def methods_paragraph(fit: Fit) -> str:
+def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
+    """`checked` holds each outcome's `averages`, since the findings may lead with a second fit."""
     estimation = _sampling(fit) if isinstance(fit, Posterior) else _likelihood(fit)
     left_out = (
         "Rows that lacked a value in any column of the model were left out"
@@ -51,7 +54,24 @@ def methods_paragraph(fit: Fit) -> str:
         f"{left_out}, and missed visits were assumed to be missing at random. The analysis used LLT Explorer "
         f"{version()}."
     )
-    return " ".join([_data(fit), _model(fit), estimation, closing])
+    return " ".join(
+        [_data(fit), _model(fit), estimation, *(text for found in checked for text in _more_fits(found)), closing]
+    )
+
+
+def _more_fits(found: Averages) -> Iterator[str]:
+    def source(fit: Fit) -> str:
+        return (
+            f"came from a further fit, chosen after seeing the data: the {fit_title(fit)}, with the formula "
+            f"{fit.model.formula}."
+        )
+
+    if found.reference:
+        blend = f"its slope blends change within people with differences in {entry_words(found.reference.cohort)}"
+        reasons = ["its rates are those of the typical participant"] * found.typical + [blend] * found.blended
+        yield f"We did not rely on this model alone, as {listed(reasons)}. Average rates {source(found.reference)}"
+    if found.bent:
+        yield f"As straight lines misstated the gap between groups, their mean levels {source(found.bent)}"
 
 
 def _data(fit: Fit) -> str:

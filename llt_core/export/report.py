@@ -25,7 +25,7 @@ from llt_core.analysis.overview import mean_trajectory, rates_to_show
 from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import range_of
-from llt_core.analysis.sentences import ANOVA_NOTE, coefficient_notes
+from llt_core.analysis.sentences import SIMULATED_NOTE, anova_note, coefficient_notes
 from llt_core.data.metadata import file_notes
 from llt_core.data.score_range import Ranges, ScoreRange
 from llt_core.data.visits import spread_over
@@ -61,7 +61,7 @@ def report_html(
 ) -> str:
     views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
     checked = [attempt_at(averages, view).result or Averages() for view in views]
-    sections = [_data(fit, origin, anonymous), _methods(fit), _estimates(fit, checked)]
+    sections = [_data(fit, origin, anonymous), _methods(fit, checked), _estimates(fit, checked)]
     for view, found in zip(views, checked, strict=True):
         sections += [
             _findings(view),
@@ -72,7 +72,8 @@ def report_html(
             _paths(view, anonymous, range_of(view, ranges)),
         ]
     sections.append(_comparison(comparison))
-    sections += [part(view) for view in views for part in (_errors, _correlations, _simulated)]
+    for view in views:
+        sections += [_errors(view), _correlations(view), _simulated(view, range_of(view, ranges))]
     sections += [_sampler(fit), _versions(fit)]
     source = (importlib.resources.files(__package__) / "report.html").read_text(encoding="utf-8")
     return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
@@ -124,9 +125,9 @@ def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
     yield Block("list", naming_no_one(fit.notes, fit.cohort) if anonymous else fit.notes)
 
 
-def _methods(fit: Fit) -> Iterator[Block]:
+def _methods(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
     yield Block("heading", "Methods")
-    yield Block("text", methods_paragraph(fit))
+    yield Block("text", methods_paragraph(fit, checked))
 
 
 def _estimates(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
@@ -164,8 +165,7 @@ def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
 
 def _tests(fit: Fit, found: Averages) -> Iterator[Block]:
     if "df" in fit.coefficients and len(tests := anova(fit)):
-        note = ANOVA_NOTE + " They test the typical subject's effects." * found.typical
-        yield _table(tables.anova_table(tests), "Tests of the Terms", note)
+        yield _table(tables.anova_table(tests), "Tests of the Terms", anova_note(found))
 
 
 def _paths(fit: Fit, anonymous: bool, limits: ScoreRange) -> Iterator[Block]:
@@ -192,6 +192,7 @@ def _errors(fit: Fit) -> Iterator[Block]:
     found = check_errors(fit)
     yield Block("list", [verdict.sentence for verdict in found.verdicts])
     yield _figure(checks.qq_plot(found.errors), "Q-Q Plot of One-Step Errors")
+    yield _figure(checks.lag_plot(found.lags), "Correlation of One-Step Errors")
     yield _figure(checks.spread_plot(found.errors, "time", time_title(fit.cohort)), "One-Step Errors Over Time")
 
 
@@ -202,8 +203,8 @@ def _correlations(fit: Fit) -> Iterator[Block]:
     yield _figure(results.autocorrelation_curves({model_name(fit.model): curves}, unit), "Autocorrelation", note)
 
 
-def _simulated(fit: Fit) -> Iterator[Block]:
-    yield _table(tables.predictive_table(predictive_checks(fit)), "The Data Beside Cohorts Simulated From the Fit")
+def _simulated(fit: Fit, limits: ScoreRange) -> Iterator[Block]:
+    yield _table(tables.predictive_table(predictive_checks(fit), limits), "Simulated Cohorts", SIMULATED_NOTE)
 
 
 def _sampler(fit: Fit) -> Iterator[Block]:

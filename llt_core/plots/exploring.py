@@ -73,7 +73,7 @@ def variogram_plot(found: Variogram, unit: str) -> go.Figure:
     hover = {"customdata": table["pairs"], "hovertemplate": "%{x:.4~g}, %{y:.4~g} (%{customdata:,} pairs)"}
     plot.add_trace(band(table["gap"], table["lower"], table["upper"], name, BLUE))
     plot.add_trace(line(table["gap"], table["value"], name, BLUE, mode="lines+markers", **hover))
-    plot.add_trace(line([0, table["gap"].max()], [found.variance] * 2, "Variance of all scores", GREY, "dash", 1.5))
+    plot.add_trace(line([0, table["gap"].max()], [found.variance] * 2, "Variance about the mean", GREY, "dash", 1.5))
     return plot.update_yaxes(rangemode="tozero")
 
 

@@ -12,14 +12,14 @@ from llt_core.models.glossary import label
 from llt_core.plots.theme import BLUE, GREY, ORANGE, VERMILION, band, faded, line, panels, points
 
 
-def population_plot(corrected: pd.DataFrame, paper: pd.DataFrame | None, time_title: str) -> go.Figure:
+def population_plot(corrected: pd.DataFrame, paper: pd.DataFrame | None, unit: str) -> go.Figure:
     states = list(dict.fromkeys(corrected["state"]))
     titles = [f"State {state}" if len(states) > 1 else "" for state in states]
-    plot, places = panels(titles, 3, f"{time_title} since the first visit", "Hidden state", row_height=300)
+    plot, places = panels(titles, 3, f"Time since the first visit ({unit})", "Hidden state", row_height=300)
     for state, place in zip(states, places, strict=True):
         own, shown = corrected[corrected["state"] == state], dict[str, Any](showlegend=state == states[0])
         traces = [
-            band(own["time"], own["lower"], own["upper"], "Where 95% of people lie", BLUE, **shown),
+            band(own["time"], own["lower"], own["upper"], "Mean ± 1.96 SD", BLUE, **shown),
             line(own["time"], own["mean"], "Mean", BLUE, **shown),
         ]
         if paper is not None:

@@ -70,7 +70,7 @@ def show_dropout(scores: Scores, group: str | None) -> None:
     chart(figure, "dropout", "Mean scores by length of follow-up")
     aside(
         f"Each line is the mean of subjects followed for a like time{', whatever their group' if group else ''}. "
-        "A short follow-up can also mean that someone joined late."
+        "Its end rests on those of them who stayed longest. A short follow-up can also mean that someone joined late."
     )
 
 

@@ -172,7 +172,7 @@ def test_a_messm_that_absorbs_fast_decline_is_set_beside_the_average(skewed):
 def test_the_verdict_says_which_model_to_report(skewed):
     comparison = llt.compare("y ~ t + (t | id)", skewed)
     assert comparison.table.index[0] == "MESSM" and len(comparison.fits) == 5
-    assert "disagrees with the others" in comparison.verdict
+    assert "disagrees with others" in comparison.verdict
     assert f"report “{comparison.table.index[1]}”" in comparison.verdict
 
 

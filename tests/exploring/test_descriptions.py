@@ -76,7 +76,8 @@ def test_shares_at_the_limits(small):
     found = distribution(small)
     assert found.at_limits.loc["x"].tolist() == [0, 0.4, 0, 0.5]
     assert found.at_limits.loc["Not recorded"].tolist() == [0.5, 0, 0, 0]
-    assert "12.5% of scores are at the floor (0) and 25.0% at the ceiling (30)" in found.verdict.sentence
+    assert "12.5% of scores are at the lowest seen (0) and 25.0% at the highest seen (30)" in found.verdict.sentence
+    assert "at the floor (0) and 0.0% at the ceiling (40)" in distribution(small, 0, 40).verdict.sentence
     assert "passed by 3 scores" in distribution(small, 0, 27).verdict.sentence
 
 

@@ -21,7 +21,7 @@ def test_every_view_of_an_example(session):
     assert len(show(session, "Visits").charts) == 3
     assert "missing at random" in show(session, "Dropout").text
     assert "Differences grow with the gap" in show(session, "Variogram").text
-    assert "at the ceiling (30)" in show(session.set("selectbox", "Outcome", "mmse"), "Floor and ceiling").text
+    assert "at the highest seen (30)" in show(session.set("selectbox", "Outcome", "mmse"), "Floor and ceiling").text
 
 
 @pytest.mark.parametrize("rows", [b"1,0,5\n1,1,5\n", b"1,0,5\n2,1,6\n3,2,7\n"], ids=["one subject", "one visit each"])

@@ -54,9 +54,12 @@ def describe_validation(table: pd.DataFrame) -> str:
         return "Fewer than two models could be cross-validated, so there is nothing to choose between."
     best, others = quoted(scored.index[0]), scored.iloc[1:]
     close = others.index[-others["log_score_difference"] <= 2 * others["log_score_difference_se"]]
-    if not len(close):
-        return f"{best} predicts new people's next scores best, by more than two standard errors."
-    return f"{best} predicts new people's next scores best, but not clearly better than {listed(map(quoted, close))}."
+    lead = f"but not clearly better than {listed(map(quoted, close))}" if len(close) else "by over two standard errors"
+    sentence = f"By the log score, which judges the whole forecast, {best} predicts new people's scores best, {lead}."
+    if (nearest := scored["rmse"].idxmin()) != scored.index[0]:
+        clear = -scored.loc[nearest, "rmse_difference"] > 2 * scored.loc[nearest, "rmse_difference_se"]
+        sentence += f" But {quoted(nearest)} has the smallest error{'' if clear else ', though not clearly so'}."
+    return sentence
 
 
 def _task(fit: Fit, held: Ints) -> tuple[Model, Cohort, list[object]]:

@@ -57,7 +57,7 @@ def _on_the_findings(fits: Mapping[str, Fit]) -> list[str]:
     contrasts = islice((contrast for contrast in own.rate_contrasts() if contrast.name in groups), _MOST_CONTRASTS)
     disputes = list(islice(filter(None, (_dispute(means, contrast) for contrast in [None, *contrasts])), 2))
     if disputes:
-        sentences.append(f"{quoted(best)} disagrees with the others about the finding. {' '.join(disputes)}")
+        sentences.append(f"{quoted(best)} disagrees with others about the finding. {' '.join(disputes)}")
     if found.typical or (disputes and fit.step is not None):
         averaging = next((quoted(name) for name, other in fits.items() if other.step is None), None)
         choice = f"{averaging}, the best-fitting model whose rates are averages" if averaging else "the LLT"
@@ -68,6 +68,10 @@ def _on_the_findings(fits: Mapping[str, Fit]) -> list[str]:
         sentences.append(
             "With these terms a slope blends change within people with differences between those who enter at "
             "different times; add the time at entry before you report it."
+        )
+    if found.bent:
+        sentences.append(
+            "Straight lines misstate the gap between groups; let them bend, on Results, and compare again."
         )
     return sentences
 

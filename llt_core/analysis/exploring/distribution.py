@@ -26,18 +26,20 @@ class Distribution(NamedTuple):
 def distribution(scores: Scores, floor: float | None = None, ceiling: float | None = None) -> Distribution:
     """The limits are by default the lowest and highest score seen."""
     values, visits = scores.values, scores.visits
+    # The highest score seen need not be the test's ceiling, so it is called that only if it was given.
+    names = "lowest seen" if floor is None else "floor", "highest seen" if ceiling is None else "ceiling"
     floor, ceiling = values.min() if floor is None else floor, values.max() if ceiling is None else ceiling
     edges, shares, at_limits = bin_edges(values), {}, {}
     for name, who in scores.groups.items():
         every, first = values[visits.rows_of(who)], values[visits.first[who]]
         shares[name] = np.histogram(every, edges)[0] / len(every)
         at_limits[name] = {
-            "All scores at floor": np.mean(every <= floor),
-            "All scores at ceiling": np.mean(every >= ceiling),
-            "First scores at floor": np.mean(first <= floor),
-            "First scores at ceiling": np.mean(first >= ceiling),
+            f"All scores at {names[0]}": np.mean(every <= floor),
+            f"All scores at {names[1]}": np.mean(every >= ceiling),
+            f"First scores at {names[0]}": np.mean(first <= floor),
+            f"First scores at {names[1]}": np.mean(first >= ceiling),
         }
-    return Distribution(edges, shares, pd.DataFrame(at_limits).T, _verdict(values, floor, ceiling))
+    return Distribution(edges, shares, pd.DataFrame(at_limits).T, _verdict(values, floor, ceiling, names))
 
 
 def bin_edges(values: Floats) -> Floats:
@@ -54,15 +56,15 @@ def piled_up(count: int, total: int) -> bool:
     return count >= max(_PILED_UP * total, _FEWEST_IN_A_PILE)
 
 
-def _verdict(values: Floats, floor: float, ceiling: float) -> Verdict:
+def _verdict(values: Floats, floor: float, ceiling: float, names: tuple[str, str]) -> Verdict:
     if beyond := int(np.sum((values < floor) | (values > ceiling))):
         return Verdict(
             False, f"The limits are passed by {counted(beyond, 'score')}; check for missing codes and typing errors."
         )
     at_floor, at_ceiling = np.sum(values == floor), np.sum(values == ceiling)
     found = (
-        f"{at_floor / len(values):.1%} of scores are at the floor ({written(float(floor))}) and "
-        f"{at_ceiling / len(values):.1%} at the ceiling ({written(float(ceiling))})"
+        f"{at_floor / len(values):.1%} of scores are at the {names[0]} ({written(float(floor))}) and "
+        f"{at_ceiling / len(values):.1%} at the {names[1]} ({written(float(ceiling))})"
     )
     if not piled_up(int(max(at_floor, at_ceiling)), len(values)):
         return Verdict(True, f"{found}, too few to hide much change.")

@@ -10,6 +10,7 @@ from llt_core.data.visits import spread_over
 MOST_DRAWN = 150
 _MOST_SCHEDULED = 15
 _FEWEST_AT_A_TIME = 5
+_FEWEST_AT_AN_END = 10
 _GRID = 41
 
 
@@ -33,15 +34,16 @@ def group_means(scores: Scores) -> dict[str, pd.DataFrame]:
 def mean_path(scores: Scores, subjects: Ints, clock: Floats, trim: bool = True) -> pd.DataFrame:
     """The mean at each time where visits keep to a schedule, and otherwise a local linear smooth.
 
-    `clock` gives every score's time. `trim` leaves out the first and last hundredth of the times, where a smooth
-    would follow a few people.
+    `clock` gives every score's time. `trim` leaves out the ends, where a smooth would follow a few people: ten scores
+    at each, but at least a hundredth of them and at most a twentieth.
     """
     rows = scores.visits.rows_of(subjects)
     times, values, gaps = clock[rows], scores.values[rows], scores.visits.gaps[rows]
     distinct, at, counts = np.unique(evened(times), return_inverse=True, return_counts=True)
     if len(distinct) <= 2 or (len(distinct) <= _MOST_SCHEDULED and np.median(counts) >= _FEWEST_AT_A_TIME):
         return pd.DataFrame({"time": distinct, "mean": np.bincount(at, values) / counts})
-    low, high = np.quantile(times, [0.01, 0.99], method="nearest")
+    end = np.clip(_FEWEST_AT_AN_END / len(times), 0.01, 0.05) if trim else 0.01
+    low, high = np.quantile(times, [end, 1 - end], method="nearest")
     grid = np.union1d(np.linspace(low, high, _GRID), [] if trim else distinct[[0, -1]])
     # Narrower than the gap between visits, the smooth would follow the odd person who came between two waves.
     bridging = 0.4 * np.median(gaps[gaps > 0]) if gaps.any() else 0.0

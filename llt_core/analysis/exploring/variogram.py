@@ -35,8 +35,8 @@ SENTENCES = {
     "which suggests a model with random slopes.",
     "rising": "Differences grow with the gap, so a level for each person plus noise is not enough, but the figure is "
     "too uncertain to say whether changes last or fade.",
-    "flat": "Differences do not clearly grow with the gap. Unless the cohort is too small to show it, a level for each "
-    "person plus noise is enough, which suggests the LMEM with no correlation.",
+    "flat": "Differences do not clearly grow with the gap. That suggests a level for each person plus noise (the "
+    "LMEM with no correlation), but this figure can miss slight drift, and spread that changes over time.",
     "unknown": "There are too few subjects or too few different gaps to tell the models apart by this figure.",
 }
 

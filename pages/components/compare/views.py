@@ -48,7 +48,10 @@ def _correlations(comparison: Comparison) -> None:
     if (curves := computed(_curves_of, comparison)) is not None:
         unit = span_unit(next(iter(comparison.fits.values())).cohort)
         chart(autocorrelation_curves(curves, unit), "compared curves", "Each model's autocorrelation, and the data's")
-        aside("How alike two scores of one person are, by the time between them. A good model follows the dots.")
+        aside(
+            "How alike two scores of one person are, by the time between them. The line nearest the dots need not have "
+            "the best AIC, which also weighs how scores spread; and selective dropout can pull the dots down."
+        )
 
 
 def _paths_of(

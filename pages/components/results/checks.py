@@ -8,6 +8,7 @@ import streamlit as st
 from llt_core.analysis.checks import Checks, check_errors, predictive_checks
 from llt_core.analysis.naming import outcome_name, time_title
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
+from llt_core.analysis.sentences import SIMULATED_NOTE
 from llt_core.analysis.tables import fixed, predictive_table
 from llt_core.data.metadata.notes import written
 from llt_core.models.fit import Fit
@@ -35,8 +36,8 @@ def show(fit: Fit) -> None:
             table(_outliers(checks.outliers.head(_MOST_OUTLIERS)))
     st.subheader("Posterior predictive checks" if fit.method == "gibbs" else "Simulated cohorts", anchor=False)
     if (features := computed(predictive_checks, fit)) is not None:
-        table(predictive_table(features))
-        aside("The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses.")
+        table(predictive_table(features, present_range(fit)))
+        aside(SIMULATED_NOTE)
 
 
 def _figures(fit: Fit, checks: Checks) -> None:
@@ -51,7 +52,7 @@ def _figures(fit: Fit, checks: Checks) -> None:
             st.markdown(f"**{title}**")
             chart(figure, title, title)
     sample = f" The lower plots draw {MOST_ERRORS:,} of them." if len(checks.errors) > MOST_ERRORS else ""
-    aside(f"An error is how far a score fell from what earlier visits predicted, in standard deviations.{sample}")
+    aside(f"An error is how far a score lay from what earlier visits predicted, in standard deviations.{sample}")
 
 
 def _outliers(visits: pd.DataFrame) -> pd.DataFrame:

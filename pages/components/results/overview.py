@@ -60,9 +60,11 @@ def _offer_remedy(fit: Fit, found: Averages) -> None:
         return
     entry = f"{entry_words(fit.cohort)} as a term"
     label = f"Fit the LLT{f' with {entry}' * found.blended}" if found.typical else f"Add {entry}"
+    if found.bent and not found.blended:
+        label = "Fit the LLT with lines that bend" if fit.step else "Let the lines bend"
     if st.button(literal(label), type="primary", icon=":material/play_arrow:"):
         workspace().set_formula(found.remedy.formula)
-        live.fit_and_show(found.remedy, fit.method if fit.method in ("reml", "ml") and not found.typical else None)
+        live.fit_and_show(found.remedy, fit.method if fit.method in ("reml", "ml") and not fit.step else None)
 
 
 def _mean_trajectory(fit: Fit, found: Averages) -> None:

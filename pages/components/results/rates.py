@@ -6,11 +6,11 @@ from llt_core.analysis.averages import Averages, averages
 from llt_core.analysis.effects import adjusted_means, is_straight, typical_window
 from llt_core.analysis.findings import why_rates_differ
 from llt_core.analysis.joint import anova
-from llt_core.analysis.naming import outcome_name, time_title
-from llt_core.analysis.overview import fits_to_show, rates_to_show
+from llt_core.analysis.naming import entry_words, outcome_name, time_title
+from llt_core.analysis.overview import rates_to_show
 from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.analysis.sentences import ANOVA_NOTE
+from llt_core.analysis.sentences import anova_note
 from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
 from llt_core.analysis.tables import anova_table, readable, slope_table
 from llt_core.errors import InputError
@@ -37,7 +37,7 @@ def show(fit: Fit) -> None:
     if "df" in fit.coefficients and (tests := computed(anova, fit)) is not None and len(tests):
         st.subheader("Tests of the terms", anchor=False)
         table(anova_table(tests))
-        aside(ANOVA_NOTE + " They test the typical subject's effects." * found.typical)
+        aside(anova_note(found))
     if has_shares(fit):
         st.subheader("Real change or noise?", anchor=False)
         say(describe_shares(shares := variance_shares(fit)))
@@ -77,15 +77,16 @@ def _means(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
     usual = " ".join(f"{time:.6g}" for time in window)
     label = literal(f"Values of {quoted(fit.cohort.time)}, with spaces between")
     times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
-    name, reported = next(iter(fits_to_show(fit, found).items())) if found.typical else ("", fit)
-    if (means := computed(adjusted_means, reported, times, by=by)) is not None:
+    if (means := computed(adjusted_means, reported := found.bent or found.reference or fit, times, by=by)) is not None:
         limits = present_range(fit)
         shown = readable(stopped_at(means, limits, "estimate"), "se")
         shown.insert(0, "Time", means["time"].map(as_given))
         shown.insert(0, "Group", means["group"] if by is None else f"{by}: " + means["group"])
         table(shown)
         mean = f"What the whole cohort would score on average at that time{', if all were in that group' * bool(by)}"
-        aside(f"{mean}{', by the LLT' * bool(name)}. {where_it_leaves(means, limits, 'the mean', 'estimate')}")
+        mean += ", by the LLT" * bool(fit.step and reported is not fit) + ", with lines that bend" * bool(found.bent)
+        mean += f", with {entry_words(fit.cohort)} allowed for" * found.blended
+        aside(f"{mean}. {where_it_leaves(means, limits, 'the mean', 'estimate')}")
 
 
 def _numbers(text: str) -> list[float]:

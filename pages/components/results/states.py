@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from llt_core.analysis.naming import outcome_title, time_title
+from llt_core.analysis.naming import outcome_title, span_unit, time_title
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.models.fit import Fit
 from llt_core.models.messm.mcem import MonteCarloFit
@@ -67,13 +67,12 @@ def _population(fit: Fit) -> None:
     if (corrected := computed(population_state, fit)) is None:
         return
     paper = computed(population_state, fit, "paper") if compared else None
-    chart(population_plot(corrected, paper, time_title(fit.cohort)), "population state", "The states' mean and spread")
-    meaning = " A state is what the terms leave unexplained, so its mean may well stay near zero."
+    chart(population_plot(corrected, paper, span_unit(fit.cohort)), "population state", "The states' mean and spread")
+    meaning = " A state is what the terms leave unexplained: a mean away from zero is change or level that they miss."
     aside(
         f"The mean and spread among those still being followed: {corrected['subjects'].max():,} people at first and "
-        f"{corrected['subjects'].min():,} at the end. The band shows how people differ, not how sure the mean is."
-        + meaning
-        * bool(len(fit.coefficients))
+        f"{corrected['subjects'].min():,} at the end. The band shows how people differ, not how sure the mean is; "
+        "it holds 95% of them only if states are normal." + meaning * bool(len(fit.coefficients))
     )
 
 

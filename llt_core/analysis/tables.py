@@ -13,6 +13,7 @@ from llt_core.data.visits import spread_over
 from llt_core.inference.chains import FEWEST_DRAWS
 from llt_core.inference.diagnostics import summarise_draws
 from llt_core.models.glossary import entry_for, label
+from llt_core.results.fit import Fit
 from llt_core.wording import as_given, number
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC", "delta_aic": "AIC above best"}

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.components import jobs, saving, sidebar
+from pages.components import sidebar
 from pages.components.display import guarded
 from pages.components.links import PAGES
-from pages.components.state import workspace
+from pages.components.session import jobs, saving
+from pages.components.session.state import workspace
 
 st.set_page_config(
     "LLT Explorer", Path(__file__).parent / "pages/components/icon.svg", "wide", initial_sidebar_state=250

@@ -11,7 +11,7 @@ import sys
 import time
 
 import llt_core as llt
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.series import SERIES
 
 
 def main() -> int:

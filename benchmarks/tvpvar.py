@@ -16,7 +16,7 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import llt_core as llt
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.series import SERIES
 from llt_core.further.tvpvar.process import regressors
 from llt_core.inference.conditionals import draw_inverse_wishart
 

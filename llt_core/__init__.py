@@ -1,12 +1,11 @@
 """State space models for longitudinal cognitive data. The names listed here are the public interface."""
 
 from llt_core.analysis.comparing import compare
-from llt_core.analysis.effects import adjusted_means, slopes
-from llt_core.analysis.findings import findings
-from llt_core.analysis.joint import anova, joint_tests
-from llt_core.analysis.states import conditional_density, one_step_forecasts, population_state
-from llt_core.data.cohort import Cohort
-from llt_core.data.examples import example_table
+from llt_core.analysis.effects.means import adjusted_means, slopes
+from llt_core.analysis.effects.states import conditional_density, one_step_forecasts, population_state
+from llt_core.analysis.effects.tests import anova, joint_tests
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.examples.cohorts import example_table
 from llt_core.data.reading import read_table
 from llt_core.errors import InputError, Stopped
 from llt_core.export.saved import load, save
@@ -19,6 +18,7 @@ from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, 
 from llt_core.inference.progress import Monitor
 from llt_core.registry import LLT, LMEM, MESSM
 from llt_core.results.outcome import for_outcome
+from llt_core.wording.findings import findings
 
 __all__ = [
     "LLT",

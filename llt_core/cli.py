@@ -13,11 +13,8 @@ from typing import Any, NoReturn, TextIO
 
 import pandas as pd
 
-from llt_core.analysis.cautions import cautions
-from llt_core.analysis.findings import findings
-from llt_core.analysis.naming import describe_fit
-from llt_core.analysis.tables import coefficient_table, parameter_table
-from llt_core.data.cohort import Cohort
+from llt_core.analysis.checks.cautions import cautions
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.metadata import file_notes
 from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
@@ -26,6 +23,9 @@ from llt_core.inference.progress import Monitor, Progress
 from llt_core.registry import MODELS
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
+from llt_core.wording.findings import findings
+from llt_core.wording.labels import describe_fit
+from llt_core.wording.tables import coefficient_table, parameter_table
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (

@@ -1,6 +1,6 @@
 """The exceptions that users meet."""
 
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 
 class InputError(ValueError):

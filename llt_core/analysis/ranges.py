@@ -3,9 +3,9 @@
 import pandas as pd
 
 from llt_core.arrays import Flags
-from llt_core.data.score_range import Ranges, ScoreRange, score_range
+from llt_core.data.cohorts.score_range import Ranges, ScoreRange, score_range
 from llt_core.results.fit import Fit
-from llt_core.wording import as_given
+from llt_core.wording.basics import as_given
 
 
 def range_of(fit: Fit, ranges: Ranges | None = None) -> ScoreRange:

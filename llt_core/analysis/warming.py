@@ -10,9 +10,9 @@ from typing import Any
 
 import numba
 
-from llt_core.analysis.illustration import typical_paths
-from llt_core.data.cohort import Cohort
-from llt_core.data.examples import simulated_clinic
+from llt_core.analysis.lessons.illustration import typical_paths
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.kernels import whitening
 from llt_core.kernels.compiled import CACHE_KEY, STAMP_PREFIX
 from llt_core.registry import MODELS, DynamicRegression, FactorModel

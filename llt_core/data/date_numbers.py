@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.data.values import dates_from_parts, full_years
-from llt_core.wording import quoted, written
+from llt_core.wording.basics import quoted, written
 
 # The year, month and day in a number. Where several layouts fit, the first is taken.
 LAYOUTS: dict[str, Callable[[Any], tuple[Any, Any, Any]]] = {

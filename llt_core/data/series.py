@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort, require_cohort
-from llt_core.data.design import Design, build_design
-from llt_core.data.formula import Formula
+from llt_core.data.cohorts.cohort import Cohort, require_cohort
+from llt_core.data.cohorts.design import Design, build_design
+from llt_core.data.formulas.formula import Formula
 from llt_core.data.tables import free_name
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 __all__ = [
     "Spacing",

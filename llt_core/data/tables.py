@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 Rows = TypeVar("Rows", pd.DataFrame, pd.Series)
 

@@ -16,7 +16,7 @@ from pandas.api import types
 
 from llt_core.data.zones import in_utc, split_zones
 from llt_core.errors import InputError
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}

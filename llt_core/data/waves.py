@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
-from llt_core.wording import counted, number, quoted
+from llt_core.wording.basics import counted, number, quoted
 
 FEWEST_WAVES = 3
 _MOST_BY_DEFAULT = 12

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import parse_formula
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.notes import written
 from llt_core.data.preparing import Step
-from llt_core.export.recipe import options_of
-from llt_core.wording import quoted
+from llt_core.results.recipe import options_of
+from llt_core.wording.basics import quoted
 
 
 def subject_numbers(cohort: Cohort, subjects: pd.Series) -> pd.Series:

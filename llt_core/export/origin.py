@@ -1,6 +1,5 @@
 """Where a cohort came from, which a report describes and a script repeats."""
 
-import importlib.metadata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,10 +14,3 @@ class Origin:
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # of `read_table`
     example: str | None = None  # its key, where it is not a file
     credit: str = ""
-
-
-def version(package: str = "llt-explorer") -> str:
-    try:
-        return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:  # run from a clone that was never installed
-        return "unknown"

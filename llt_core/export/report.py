@@ -12,33 +12,35 @@ import plotly.graph_objects as go
 import plotly.io
 import plotly.offline
 
-from llt_core.analysis import effects, tables
-from llt_core.analysis.autocorrelation import agreement, autocorrelation
-from llt_core.analysis.averages import Averages, averages
-from llt_core.analysis.cautions import cautions
-from llt_core.analysis.checks import check_errors, predictive_checks
+from llt_core.analysis.checks.autocorrelation import agreement, autocorrelation
+from llt_core.analysis.checks.cautions import cautions
+from llt_core.analysis.checks.errors import check_errors, predictive_checks
 from llt_core.analysis.comparing import Comparison
-from llt_core.analysis.findings import findings
-from llt_core.analysis.joint import anova
-from llt_core.analysis.naming import describe_fit, model_name, outcome_name, outcome_title, span_unit, time_title
-from llt_core.analysis.overview import mean_trajectory, rates_to_show
+from llt_core.analysis.effects import means as effects
+from llt_core.analysis.effects.averages import Averages, averages
+from llt_core.analysis.effects.overview import mean_trajectory, rates_to_show
+from llt_core.analysis.effects.tests import anova
 from llt_core.analysis.people.view import paths_to_show
-from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import range_of
-from llt_core.analysis.sentences import SIMULATED_NOTE, anova_note, coefficient_notes
+from llt_core.data.cohorts.score_range import Ranges, ScoreRange
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.data.metadata import file_notes
-from llt_core.data.score_range import Ranges, ScoreRange
-from llt_core.data.visits import spread_over
 from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
-from llt_core.export.methods import methods_paragraph
-from llt_core.export.origin import Origin, version
+from llt_core.export.origin import Origin
 from llt_core.inference.parallel import attempt_at
 from llt_core.plots import chains, checks, results, subjects
 from llt_core.plots.theme import CONFIG
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.results.posterior import Posterior
-from llt_core.wording import as_given, counted, listed
+from llt_core.versions import version
+from llt_core.wording import tables
+from llt_core.wording.basics import as_given, counted, listed
+from llt_core.wording.findings import findings
+from llt_core.wording.labels import describe_fit, model_name, outcome_name, outcome_title, span_unit, time_title
+from llt_core.wording.methods import methods_paragraph
+from llt_core.wording.notes import SIMULATED_NOTE, anova_note, coefficient_notes
+from llt_core.wording.phrases import rate_unit
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "arviz-stats", "plotly")
 _SUBJECTS_DRAWN = 12

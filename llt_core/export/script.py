@@ -9,9 +9,10 @@ import numpy as np
 
 from llt_core.data.preparing import Step
 from llt_core.export.anonymous import may_name_people
-from llt_core.export.origin import Origin, version
-from llt_core.export.recipe import options_of, settings_of
+from llt_core.export.origin import Origin
 from llt_core.results.fit import Fit
+from llt_core.results.recipe import options_of, settings_of
+from llt_core.versions import version
 
 _WITHHELD = "sys.exit('This step named people, so its values were left out; write it in again.')"
 

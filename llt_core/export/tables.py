@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.score_range import Ranges
+from llt_core.data.cohorts.score_range import Ranges
 from llt_core.errors import InputError
 from llt_core.export.anonymous import subject_numbers
-from llt_core.export.origin import version
 from llt_core.kernels.smoother import KINDS
 from llt_core.results.fit import Fit
+from llt_core.versions import version
 
 _STARTS_A_FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _MOST_EXCEL_ROWS = 1_048_575

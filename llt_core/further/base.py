@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.design import Design
 from llt_core.estimators.base import Estimator
 from llt_core.estimators.standard import GIBBS, run_chains
 from llt_core.inference.mixture import TAIL
@@ -30,7 +30,7 @@ class Standalone(Model):
 
         def fit(self, cohort: Cohort, method: str | None = None, **settings: Any) -> Any: ...
 
-    def _bind(self, design: Design) -> Any:
+    def likelihood_for(self, design: Design) -> Any:
         return self.bind(design.cohort)
 
 

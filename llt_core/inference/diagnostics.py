@@ -8,7 +8,7 @@ import pandas as pd
 
 from llt_core.arrays import Floats
 from llt_core.inference.mixture import TAIL
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import starts_of
+from llt_core.data.cohorts.visits import starts_of
 from llt_core.kernels.mixture import mixture_quantiles
 
 TAIL = 0.025  # every interval is a central 95% one

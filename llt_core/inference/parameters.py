@@ -14,7 +14,7 @@ import numpy as np
 from llt_core.arrays import Floats
 from llt_core.errors import InputError
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Prior, Priors
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 
 @dataclass(frozen=True)

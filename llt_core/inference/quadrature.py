@@ -105,7 +105,7 @@ def fit_quadratic(logliks: Logliks, theta: Floats, root: Floats, start: Quadrati
         weight, _ = shares(logliks(moving, theta + z @ root.T) + rule.log_weight - (z * z).sum(axis=-1) / 2)
         shift = weight @ rule.points
         centred = rule.points - shift[:, None]
-        # Where one node has all the weight its neighbourhood is unexplored, so the approximation shrinks only by stages.
+        # Where one node has all the weight its neighbourhood is unexplored, so the spread shrinks only by stages.
         caution = 0.2 * (weight**2).sum(axis=1) ** 2 + 1e-3
         cov = (centred * weight[..., None]).transpose(0, 2, 1) @ centred + caution[:, None, None] * np.eye(v)
         centre[moving] += (spread[moving] @ shift[..., None])[..., 0]

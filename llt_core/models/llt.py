@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from llt_core.data.design import Design
-from llt_core.data.replicates import with_replicates
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.replicates import with_replicates
 from llt_core.estimators.papers.joint import JOINT
 from llt_core.estimators.papers.partition import PARTITION
 from llt_core.estimators.standard import GIBBS, ML, REML
@@ -46,7 +46,7 @@ class LLT(Model):
         subject_levels=True,
     )
 
-    def _bind(self, design: Design) -> Likelihood:
+    def likelihood_for(self, design: Design) -> Likelihood:
         design, slope = with_replicates(design, True), bool(self.random_slope)
         if self.initial == "estimated":
             return GaussianLikelihood.of(MixedDynamics(design, walk=True, slope=slope).checked())

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from llt_core.data.design import Design
-from llt_core.data.replicates import with_replicates
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.replicates import with_replicates
 from llt_core.estimators.standard import GIBBS, ML, REML
 from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
@@ -40,7 +40,7 @@ class LMEM(Model):
         subject_levels=True,
     )
 
-    def _bind(self, design: Design) -> Likelihood:
+    def likelihood_for(self, design: Design) -> Likelihood:
         noise = bool(self.noise) or self.correlation is None
         dynamics = MixedDynamics(with_replicates(design, noise), slope=bool(self.random_slope), serial=self.correlation)
         return GaussianLikelihood.of(dynamics.checked(), noise)

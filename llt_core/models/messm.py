@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from llt_core.data.design import Design
-from llt_core.data.formula import parse_formula
-from llt_core.data.replicates import with_replicates
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.replicates import with_replicates
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from llt_core.estimators.papers.mcem import MCEM
 from llt_core.estimators.standard import GIBBS, ML
@@ -23,7 +23,7 @@ from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from llt_core.models.specification import About, Model, option
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 _EDITOR = "matrices"
 _SHAPE_HELP = "diagonal, full, scalar (one shared variance), a fixed number, or a matrix of numbers and names."
@@ -132,7 +132,7 @@ class MESSM(Model):
         start = self._start(has_constant)
         return identification_notes(self._structure, start is None, np.array(start or ()))
 
-    def _bind(self, design: Design) -> Likelihood:
+    def likelihood_for(self, design: Design) -> Likelihood:
         structure, start = self._structure, self._start(design.has_constant)
         noisy = structure.patterns["noise_var"].present
         checked = [with_replicates(own, outcome in noisy) for outcome, own in enumerate(design.by_outcome)]

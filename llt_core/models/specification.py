@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design
-from llt_core.data.formula import Formula, parse_formula
-from llt_core.data.outcomes import design_for
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.outcomes import design_for
+from llt_core.data.formulas.formula import Formula, parse_formula
 from llt_core.errors import InputError, require_choice
 from llt_core.estimators.base import Estimator
 from llt_core.inference.chains import check_settings
@@ -19,7 +19,7 @@ from llt_core.inference.progress import Progress, report
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.results.fit import Fit
 from llt_core.results.settings import Settings
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -137,12 +137,12 @@ class Model(ABC):
 
     def bind(self, cohort: Cohort) -> Likelihood:
         """The likelihood of this model for a cohort, which is checked on the way."""
-        likelihood = self._bind(design_for(cohort, parse_formula(self.formula)))
+        likelihood = self.likelihood_for(design_for(cohort, parse_formula(self.formula)))
         _check_names(likelihood)
         return likelihood
 
     @abstractmethod
-    def _bind(self, design: Design) -> Likelihood: ...
+    def likelihood_for(self, design: Design) -> Likelihood: ...
 
 
 def _check_names(likelihood: Likelihood) -> None:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from scipy import stats
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import spread_over
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.inference.diagnostics import chain_autocorrelation
 from llt_core.models.glossary import label
 from llt_core.plots.theme import COLOURS, GREY, colour, line, panels

@@ -5,8 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
-from llt_core.analysis.checks import spread_by
-from llt_core.data.visits import spread_over
+from llt_core.analysis.checks.errors import spread_by
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.plots.theme import BLUE, GREY, VERMILION, band, colour, faded, figure, line, points, safe
 
 MOST_ERRORS = 2000

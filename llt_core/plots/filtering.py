@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import stats
 
-from llt_core.analysis.learning.filtering import PREDICT, SMOOTH, UPDATE, Step, Surface, Walkthrough
+from llt_core.analysis.lessons.filtering import PREDICT, SMOOTH, UPDATE, Step, Surface, Walkthrough
 from llt_core.arrays import Floats
 from llt_core.inference.mixture import Z
 from llt_core.models.glossary import label

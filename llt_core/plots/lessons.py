@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import plotly.graph_objects as go
 
-from llt_core.analysis.learning.assumptions import TIMES, correlations
-from llt_core.analysis.learning.sampling import QUANTITIES, Racer, Updating
+from llt_core.analysis.lessons.assumptions import TIMES, correlations
+from llt_core.analysis.lessons.sampling import QUANTITIES, Racer, Updating
 from llt_core.arrays import Floats
 from llt_core.inference.diagnostics import chain_autocorrelation
 from llt_core.models.glossary import label

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from llt_core.analysis.studies.power import ENOUGH_POWER, FEWEST_SUBJECTS, Plan
-from llt_core.data.visits import spread_over
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.plots.theme import BLUE, GREY, VERMILION, colour, figure, line, points
 from llt_core.plots.vega import Chart, quantity
 

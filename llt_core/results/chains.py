@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import spread_over
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.inference.chains import Run, advance, check_settings
 from llt_core.inference.diagnostics import Verdict, judge, summarise_draws
 from llt_core.inference.priors import Priors

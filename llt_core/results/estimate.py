@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -154,3 +154,12 @@ def as_arrays(quantities: Sequence[Quantity], size: int) -> tuple[Floats, Floats
     """The quantities' values, and their weights as (quantities, size)."""
     weights = np.array([quantity.weights for quantity in quantities]).reshape(len(quantities), size)
     return np.array([quantity.estimate for quantity in quantities], float), weights
+
+
+class WaldTest(NamedTuple):
+    """That several quantities are all zero."""
+
+    f: float
+    df1: int
+    df2: float
+    p: float

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design
-from llt_core.data.newcomers import design_for_newcomers
-from llt_core.data.score_range import Ranges, require_ranges, score_range
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.newcomers import design_for_newcomers
+from llt_core.data.cohorts.score_range import Ranges, require_ranges, score_range
 from llt_core.errors import InputError
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.results.estimate import Estimate

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits, starts_of
+from llt_core.data.cohorts.visits import Visits, starts_of
 from llt_core.errors import InputError, require_choice
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Space

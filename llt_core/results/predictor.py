@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.design import Design
-from llt_core.data.score_range import ScoreRange
-from llt_core.data.visits import Visits, spread_over
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.data.cohorts.visits import Visits, spread_over
 from llt_core.errors import InputError, require_choice
 from llt_core.inference.mixture import Components, Standing, summarise
 from llt_core.inference.progress import Progress, report
@@ -17,7 +17,7 @@ from llt_core.kernels.smoother import KINDS
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.parameter_set import ParameterSet
 from llt_core.results.estimate import Estimate
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 Subjects = Iterable[Hashable] | None  # None for all
 

@@ -3,14 +3,14 @@
 import streamlit as st
 
 from llt_core.analysis.comparing import compare
-from llt_core.analysis.tables import ranking_table
+from llt_core.wording.tables import ranking_table
 from pages.components import links, needs
 from pages.components.compare.own import entries_to_compare, show_own_fits
 from pages.components.compare.views import VIEWS
 from pages.components.display import aside, bullets, guarded, literal, table
 from pages.components.pickers import choose_view
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 st.title("Compare")
 cohort, space = needs.cohort(), workspace()

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import streamlit as st
 
+from llt_core.data.cohorts.roles import guess_unit
 from llt_core.data.preparing import Preparation
-from llt_core.data.roles import guess_unit
 from llt_core.data.values import DAYS_IN
 from llt_core.registry import MODELS
-from pages.components import links, live, saving
+from pages.components import links, live
 from pages.components.data import contents, loading, reading, steps
 from pages.components.display import aside, guarded, literal, refuse
 from pages.components.pickers import bound, column_words, outcome_picker, role_picker
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session import saving
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 space = workspace()
 

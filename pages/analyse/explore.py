@@ -9,15 +9,15 @@ from llt_core.analysis.exploring.distribution import distribution
 from llt_core.analysis.exploring.paths import drawn_paths, group_means, paths_of
 from llt_core.analysis.exploring.scores import MOST_GROUPS, Scores, grouping_columns, scores_of
 from llt_core.analysis.exploring.variogram import variogram
-from llt_core.analysis.naming import span_unit, time_title
 from llt_core.plots import exploring as plots
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
+from llt_core.wording.labels import span_unit, time_title
 from pages.components import links, needs
 from pages.components.display import aside, bullets, chart, guarded, say, table, verdict
 from pages.components.pickers import choose_view, column_words, kept, outcome_picker
-from pages.components.state import workspace
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 from pages.components.subjects.finder import choose_subject
-from pages.components.waiting import computed
 
 FIRST_DESCRIBED = 8
 

@@ -9,7 +9,7 @@ from pages.components.model.cards import choose_model
 from pages.components.model.settings import choose_method, choose_settings, choose_way
 from pages.components.model.terms import choose_terms
 from pages.components.options import choose_options
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 st.title("Model")
 needs.cohort()

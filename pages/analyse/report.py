@@ -6,8 +6,8 @@ from functools import partial
 import streamlit as st
 
 from llt_core.analysis.comparing import Comparison, compare
-from llt_core.data.expression import Factor
-from llt_core.data.formula import parse_formula
+from llt_core.data.formulas.expression import Factor
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.export import tables
 from llt_core.export.origin import Origin
 from llt_core.export.report import report_html
@@ -15,14 +15,15 @@ from llt_core.export.script import script_for
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
-from pages.components import links, needs, saving
+from pages.components import links, needs
 from pages.components.compare.own import entries_to_compare
 from pages.components.display import aside
 from pages.components.pickers import choose_view, kept
 from pages.components.ranges import given_ranges
-from pages.components.state import workspace
+from pages.components.session import saving
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 from pages.components.subjects.path import choose_horizon
-from pages.components.waiting import computed
 
 EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

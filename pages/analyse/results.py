@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from llt_core.analysis.naming import describe_fit
+from llt_core.wording.labels import describe_fit
 from pages.components import needs
 from pages.components.about import notes_of, show_notes
 from pages.components.display import aside, guarded, warn
 from pages.components.outcomes import one_outcome
 from pages.components.pickers import choose_view
 from pages.components.results import SECTIONS
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 st.title("Results")
 fit = needs.fit()

@@ -4,13 +4,13 @@ from functools import partial
 
 import streamlit as st
 
-from llt_core.analysis.naming import describe_fit, fit_title
 from llt_core.results.posterior import Posterior
+from llt_core.wording.labels import describe_fit, fit_title
 from pages.components import links, live, needs
 from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
 from pages.components.display import aside, verdict
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 st.title("Sampler")
 if workspace().fitting is not None:

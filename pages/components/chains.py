@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.tables import diagnostic_table
 from llt_core.models.glossary import label
 from llt_core.plots.chains import MOST_POINTS, chain_autocorrelation_plot, density_plot, trace_plot
 from llt_core.results.chains import Chains
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
+from llt_core.wording.tables import diagnostic_table
 from pages.components.display import aside, chart, table
 from pages.components.live import Words, headline
 from pages.components.pickers import kept

@@ -6,8 +6,6 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.naming import model_name
-from llt_core.analysis.tables import running_table
 from llt_core.arrays import Floats
 from llt_core.data.preparing import RemoveRows
 from llt_core.errors import CopiedRowsError
@@ -15,13 +13,15 @@ from llt_core.models.glossary import label
 from llt_core.models.specification import Model
 from llt_core.plots.chains import live_trace
 from llt_core.results.fit import Fit
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
+from llt_core.wording.labels import model_name
+from llt_core.wording.tables import running_table
 from pages.components import links
 from pages.components.display import aside, guarded, refuse, table
-from pages.components.jobs import POLL, Job
-from pages.components.runs import STOPPED
-from pages.components.state import workspace
-from pages.components.waiting import show_progress
+from pages.components.session.jobs import POLL, Job
+from pages.components.session.runs import STOPPED
+from pages.components.session.state import workspace
+from pages.components.session.waiting import show_progress
 
 Words = Callable[[str], str]
 _MOST_PANELS = 6

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.results.fit import Fit
 from pages.components import links, live
 from pages.components.display import literal
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 
 def cohort() -> Cohort:

@@ -5,7 +5,7 @@ import streamlit as st
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from pages.components.pickers import kept
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 
 def one_outcome(fit: Fit) -> Fit:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.naming import column_title
+from llt_core.wording.labels import column_title
 from pages.components.display import guarded
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 
 def bound(

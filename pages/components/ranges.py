@@ -5,13 +5,13 @@ from functools import partial
 import streamlit as st
 
 from llt_core.analysis.ranges import range_of
-from llt_core.data.score_range import Ends, ScoreRange, range_name, score_range
+from llt_core.data.cohorts.score_range import Ends, ScoreRange, range_name, score_range
 from llt_core.errors import InputError
 from llt_core.results.fit import Fit
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 from pages.components.display import aside, guarded, literal
 from pages.components.pickers import bound
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 
 def given_ranges(fit: Fit) -> dict[str, Ends]:

@@ -4,11 +4,11 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
 from pages.components.display import aside, literal
-from pages.components.jobs import Job
 from pages.components.pickers import bound
-from pages.components.state import Source, Workspace, workspace
+from pages.components.session.jobs import Job
+from pages.components.session.state import Source, Workspace, workspace
 
 
 def show() -> None:

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from llt_core.analysis.learning import assumptions
-from llt_core.analysis.learning.assumptions import DIALS, FAMILIES, SPECIAL_CASES, TIMES
+from llt_core.analysis.lessons import assumptions
+from llt_core.analysis.lessons.assumptions import DIALS, FAMILIES, SPECIAL_CASES, TIMES
 from llt_core.models.glossary import GLOSSARY
 from llt_core.plots.lessons import correlation_curves, model_paths, variance_curves
 from pages.components import links

@@ -5,19 +5,19 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.learning.filtering import Walkthrough, likelihood_surface
-from llt_core.analysis.learning.person import Person, line_fit, subject_of
-from llt_core.analysis.naming import time_title
+from llt_core.analysis.lessons.filtering import Walkthrough, likelihood_surface
+from llt_core.analysis.lessons.person import Person, line_fit, subject_of
 from llt_core.models.glossary import label
 from llt_core.plots.filtering import surface_plot
-from llt_core.wording import number
+from llt_core.wording.basics import number
+from llt_core.wording.labels import time_title
 from pages.components import links
 from pages.components.display import aside, chart
 from pages.components.learn import stepper
 from pages.components.learn.controls import simulated_person, try_this
 from pages.components.pickers import choose_view, kept
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 STEPS, LIKELIHOOD = "Step by step", "Likelihood of the variances"
 MULTIPLES = [0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0]

@@ -2,17 +2,17 @@
 
 import streamlit as st
 
-from llt_core.analysis.learning import sampling
-from llt_core.analysis.learning.filtering import Walkthrough
-from llt_core.analysis.learning.person import simulated, visit_times
+from llt_core.analysis.lessons import sampling
+from llt_core.analysis.lessons.filtering import Walkthrough
+from llt_core.analysis.lessons.person import simulated, visit_times
 from llt_core.plots.filtering import drawn_paths_plot
 from llt_core.plots.lessons import race_plot, updating_plot
-from llt_core.wording import counted, number
+from llt_core.wording.basics import counted, number
 from pages.components import links
 from pages.components.display import aside, chart, table
 from pages.components.learn.controls import dials, simulated_person, try_this
 from pages.components.pickers import choose_view, kept
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 TRUE_NOISE, TRUE_WALK, REACH = 3.0, 1.0, 6.0
 

@@ -6,22 +6,22 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.naming import column_title, time_title
-from llt_core.analysis.standalone import change_table, effect_findings, wave_table
-from llt_core.data.examples import EXAMPLES
-from llt_core.data.formula import in_formula, parse_formula
+from llt_core.data.examples.cohorts import EXAMPLES
+from llt_core.data.formulas.formula import in_formula, parse_formula
 from llt_core.data.waves import FEWEST_WAVES, WaveChoice, read_boundaries
 from llt_core.further.conjugate.dlm import ConjugateDLM
 from llt_core.further.dynamic.specification import DynamicRegression, WaveModel, WaveResult
-from llt_core.plots.standalone import effect_paths
+from llt_core.plots.further import effect_paths
+from llt_core.wording.further import change_table, effect_findings, wave_table
+from llt_core.wording.labels import column_title, time_title
 from pages.components.about import show_equations
 from pages.components.display import aside, chart, guarded, table
 from pages.components.more.data import Data, choose_data
 from pages.components.more.running import sampled, study_of, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
 from pages.components.pickers import kept
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 CLINIC = replace(EXAMPLES["clinic"], formula="story_recall ~ apoe4")
 WAYS = {kind.about.title: kind for kind in (ConjugateDLM, DynamicRegression)}

@@ -5,19 +5,19 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.naming import time_title
-from llt_core.analysis.standalone import change_table, link_findings
-from llt_core.data.formula import in_formula, parse_formula
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.series import SERIES
+from llt_core.data.formulas.formula import in_formula, parse_formula
 from llt_core.further.tvpvar.process import MOST_MEASURES
 from llt_core.further.tvpvar.specification import TVPVAR, SeriesPosterior
-from llt_core.plots.standalone import link_paths
+from llt_core.plots.further import link_paths
+from llt_core.wording.further import change_table, link_findings
+from llt_core.wording.labels import time_title
 from pages.components.about import show_equations
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
 from pages.components.more.running import sampled, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 from pages.components.subjects.finder import choose_subject
 
 

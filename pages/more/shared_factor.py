@@ -6,24 +6,24 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.naming import time_title
-from llt_core.analysis.standalone import factor_findings, loading_table
-from llt_core.analysis.tables import readable
-from llt_core.data.examples import EXAMPLES
-from llt_core.data.formula import in_formula, parse_formula
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.cohorts import EXAMPLES
+from llt_core.data.examples.series import SERIES
+from llt_core.data.formulas.formula import in_formula, parse_formula
 from llt_core.further.factor.specification import MOST_TESTS, FactorModel, FactorPosterior
+from llt_core.plots.further import factor_paths
 from llt_core.plots.results import interval_plot
-from llt_core.plots.standalone import factor_paths
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
+from llt_core.wording.further import factor_findings, loading_table
+from llt_core.wording.labels import time_title
+from llt_core.wording.tables import readable
 from pages.components.about import show_equations
 from pages.components.display import aside, chart, table
 from pages.components.more.data import Data, choose_data
 from pages.components.more.running import sampled, usable
 from pages.components.more.showing import in_words, numbers_behind, show_if_saved, show_result
-from pages.components.state import workspace
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 from pages.components.subjects.finder import choose_subject
-from pages.components.waiting import computed
 
 CLINIC = replace(
     EXAMPLES["clinic"],

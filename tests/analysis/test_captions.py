@@ -5,19 +5,19 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.averages import averages
-from llt_core.analysis.checks import check_errors, predictive_checks
+from llt_core.analysis.checks.errors import check_errors, predictive_checks
 from llt_core.analysis.comparing.validation import describe_validation
+from llt_core.analysis.effects.averages import averages
+from llt_core.analysis.effects.overview import mean_trajectory
+from llt_core.analysis.effects.shares import describe_shares, variance_shares
 from llt_core.analysis.exploring.paths import group_means
 from llt_core.analysis.exploring.scores import scores_of
-from llt_core.analysis.naming import describe_fit
-from llt_core.analysis.overview import mean_trajectory
 from llt_core.analysis.ranges import range_of
-from llt_core.analysis.shares import describe_shares, variance_shares
-from llt_core.analysis.standalone import effect_findings
-from llt_core.analysis.tables import predictive_table
-from llt_core.export.methods import methods_paragraph
 from llt_core.further.conjugate.dlm import ConjugateDLM
+from llt_core.wording.further import effect_findings
+from llt_core.wording.labels import describe_fit
+from llt_core.wording.methods import methods_paragraph
+from llt_core.wording.tables import predictive_table
 
 WEEKS = np.array([0.0, 1, 4, 6])
 AT_ONCE = [0, -11, -9, -3]

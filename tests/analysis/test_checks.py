@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import llt_core as llt
-from llt_core.analysis.cautions import cautions
-from llt_core.analysis.checks import check_errors, predictive_checks
+from llt_core.analysis.checks.cautions import cautions
+from llt_core.analysis.checks.errors import check_errors, predictive_checks
 from llt_core.inference.mixture import Components, standing
 from tests.support.cohorts import FORMULA, cohort_of, layout, with_scores
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import llt_core as llt
 from llt_core.analysis.comparing.nesting import likelihood_ratio_tests
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
 from tests.support.cohorts import FORMULA, LLT_TRUTH, cohort_of, dense_of, layout, messy_table, with_scores
 
 TABLE = messy_table(4, 80)

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.analysis.autocorrelation import agreement, autocorrelation
-from llt_core.analysis.sentences import origin_warning
-from llt_core.analysis.shares import variance_shares
+from llt_core.analysis.checks.autocorrelation import agreement, autocorrelation
+from llt_core.analysis.effects.shares import variance_shares
+from llt_core.wording.notes import origin_warning
 from tests.support.cohorts import FORMULA, cohort_of, layout, messy_table, with_scores
 from tests.support.dense import level_covariance
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 import llt_core as llt
-from llt_core.analysis.averages import averages
-from llt_core.analysis.joint import holm
+from llt_core.analysis.effects.averages import averages
+from llt_core.analysis.effects.tests import holm
 from llt_core.export.report import report_html
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 

@@ -9,8 +9,8 @@ from scipy import stats
 import llt_core as llt
 from llt_core.analysis.people.change import chance_past_cut_off, change_in_level, changed_most
 from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_newcomer, outside_the_cohort
+from llt_core.analysis.people.predictions import one_step
 from llt_core.analysis.people.reliable import model_index, reliable_change
-from llt_core.analysis.predictions import one_step
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_table, with_scores
 
 TABLE = messy_table(7, 60).dropna().sort_values(["id", "t"])

@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.averages import Averages
-from llt_core.analysis.naming import span_words
-from llt_core.analysis.sentences import coefficient_notes
-from llt_core.data.examples import simulated_clinic
+from llt_core.analysis.effects.averages import Averages
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.plots.results import effects_under_models
 from llt_core.plots.subjects import subject_under_models
+from llt_core.wording.labels import span_words
+from llt_core.wording.notes import coefficient_notes
 
 
 @pytest.fixture(scope="module")

@@ -15,12 +15,12 @@ from llt_core.analysis.people.change import (
     describe_change,
     require_possible,
 )
+from llt_core.analysis.people.predictions import one_step
 from llt_core.analysis.people.reliable import model_index
 from llt_core.analysis.people.view import paths_to_show, round_amounts
-from llt_core.analysis.predictions import one_step
 from llt_core.analysis.ranges import range_of, stopped_at, where_it_leaves
-from llt_core.data.score_range import ScoreRange
-from llt_core.wording import number
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.wording.basics import number
 from tests.support.cohorts import cohort_of
 
 

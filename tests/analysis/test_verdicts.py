@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.autocorrelation import agreement
-from llt_core.analysis.cautions import cautions
-from llt_core.analysis.checks import check_errors, spread_by
-from llt_core.analysis.effects import is_straight
-from llt_core.analysis.learning.simulation import coverage_verdict, power_verdict
-from llt_core.analysis.naming import fit_title
+from llt_core.analysis.checks.autocorrelation import agreement
+from llt_core.analysis.checks.cautions import cautions
+from llt_core.analysis.checks.errors import check_errors, spread_by
+from llt_core.analysis.effects.means import is_straight
+from llt_core.analysis.lessons.simulation import coverage_verdict, power_verdict
 from llt_core.analysis.studies import Plan, Schedule, Truth
 from llt_core.analysis.studies.results import Outcome, Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
+from llt_core.wording.labels import fit_title
 from tests.support.cohorts import LLT_TRUTH, cohort_of, messy_cohort, messy_table
 
 

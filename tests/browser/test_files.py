@@ -1,6 +1,6 @@
 """What only a browser can show: editable grids, and names that must stay text."""
 
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 
 AWKWARD = "![x](pixel.png) <b>arm</b>"
 

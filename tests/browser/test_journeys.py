@@ -7,8 +7,8 @@ import pyreadstat
 from playwright.sync_api import expect
 
 import llt_core as llt
-from llt_core.data.examples import simulated_clinic
-from llt_core.wording import number
+from llt_core.data.examples.cohorts import simulated_clinic
+from llt_core.wording.basics import number
 
 
 def test_three_models_a_live_sampler_and_a_comparison(tab):

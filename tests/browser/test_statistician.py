@@ -6,8 +6,8 @@ import runpy
 import pytest
 
 from llt_core.cli import main
-from llt_core.data.examples import simulated_clinic
-from llt_core.wording import number
+from llt_core.data.examples.cohorts import simulated_clinic
+from llt_core.wording.basics import number
 
 
 def test_the_dashboard_its_script_and_the_command_line_agree(tab, tmp_path, monkeypatch, capsys):

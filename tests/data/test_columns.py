@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.data.design import build_design
-from llt_core.data.formula import in_formula, parse_formula
-from llt_core.data.newcomers import design_for_newcomers
+from llt_core.data.cohorts.design import build_design
+from llt_core.data.cohorts.newcomers import design_for_newcomers
+from llt_core.data.formulas.formula import in_formula, parse_formula
 from llt_core.data.preparing import Centre, Preparation
 from tests.support.cohorts import cohort_of
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.data.design import build_design
-from llt_core.data.formula import in_formula, parse_formula
-from llt_core.data.terms import Terms, terms_of
+from llt_core.data.cohorts.design import build_design
+from llt_core.data.formulas.formula import in_formula, parse_formula
+from llt_core.data.formulas.terms import Terms, terms_of
 from tests.support.cohorts import cohort_of, messy_table
 
 TABLE = messy_table(1, 40).dropna().assign(site=lambda table: table["id"].str[-1].astype(int) % 3)

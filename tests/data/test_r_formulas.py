@@ -8,10 +8,10 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.data.design import build_design
-from llt_core.data.formula import parse_formula, with_one_outcome, without_random_slopes
-from llt_core.data.terms import terms_of
-from llt_core.export.methods import methods_paragraph
+from llt_core.data.cohorts.design import build_design
+from llt_core.data.formulas.formula import parse_formula, with_one_outcome, without_random_slopes
+from llt_core.data.formulas.terms import terms_of
+from llt_core.wording.methods import methods_paragraph
 
 
 def simulated():

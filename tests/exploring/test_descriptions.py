@@ -13,9 +13,9 @@ from llt_core.analysis.exploring.distribution import bin_edges, distribution
 from llt_core.analysis.exploring.paths import drawn_paths, group_means, local_linear
 from llt_core.analysis.exploring.scores import grouping_columns, scores_of
 from llt_core.analysis.exploring.variogram import variogram
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.plots import exploring as plots
-from llt_core.wording import number
+from llt_core.wording.basics import number
 from tests.support.cohorts import cohort_of, messy_table
 
 SMALL = pd.DataFrame(

@@ -13,10 +13,10 @@ import llt_core as llt
 from llt_core.analysis.comparing import standard_models
 from llt_core.data.preparing import Centre, KeepSubjects, MarkAsGroups, MarkMissing, Preparation, WideToLong
 from llt_core.export import tables
-from llt_core.export.methods import methods_paragraph
 from llt_core.export.origin import Origin
 from llt_core.export.report import report_html
 from llt_core.export.script import script_for
+from llt_core.wording.methods import methods_paragraph
 from tests.support import hostile
 from tests.support.cohorts import FORMULA, messy_cohort
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import llt_core as llt
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.data.preparing import MarkAsGroups, Preparation
 
 SHORT = {"draws": 12, "warmup": 10, "chains": 2, "seed": 1}

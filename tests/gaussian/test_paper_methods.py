@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.estimators.papers.partition import split
 from tests.gaussian.options import LLTS, estimates, fitted, oracle
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, messy_cohort, messy_table

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import llt_core as llt
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
+from llt_core.estimators.sampling import blocked
+from llt_core.estimators.standard import sampler_for
 from llt_core.inference.chains import advance, begin
-from llt_core.models.likelihoods.gaussian import batches, blocked
 from llt_core.models.likelihoods.moments import Regression
 from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
@@ -106,7 +107,7 @@ def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_m
         "_VARIANCE_TAILS": 4,
         "_COEFFICIENT_TAILS": 4,
     }.items():
-        monkeypatch.setattr(batches, setting, value)
+        monkeypatch.setattr(blocked, setting, value)
     model = on_time_alone("llt-estimated")
     fit = partial(model.fit, cohort_of(TABLE), "gibbs", priors=priors_of(model), warmup=200, chains=1, seed=1)
     assert_exact(whole := fit(draws=10_000))
@@ -118,7 +119,7 @@ def test_a_large_cohort_s_batches_follow_the_exact_posterior_and_can_be_paused_m
 def test_a_large_cohort_s_posterior_is_its_reml_fit_and_mixes_well():
     cohort, model = messy_cohort(0, 1200), llt.LLT(FORMULA)
     sampled, best = model.fit(cohort, "gibbs", warmup=100, chains=2, seed=1), model.fit(cohort).coefficients
-    assert isinstance(sampled._run.sampler, batches.BatchSampler) and sampled.converged
+    assert isinstance(sampled.estimate.run.sampler, blocked.BatchSampler) and sampled.converged
     assert (abs(sampled.coefficients["estimate"] - best["estimate"]) < 4 * sampled.coefficients["mcse"]).all()
     assert_allclose(sampled.coefficients["se"], best["se"], rtol=0.07)
 
@@ -177,13 +178,13 @@ def test_draws_depend_on_the_seed_alone(sampler):
     cohort, model = messy_cohort(), llt.LLT(FORMULA)
     settings = {"warmup": 20, "chains": 2, "seed": 7, "sampler": sampler, "priors": PAPER_PRIORS}
     whole = model.fit(cohort, "gibbs", draws=100, **settings)
-    threaded = advance(begin(whole.likelihood.sampler(PAPER_PRIORS, sampler), 2, 20, 7), 100, threads=2)
-    assert_array_equal(threaded.records, whole._run.records)
+    threaded = advance(begin(sampler_for(whole.likelihood, PAPER_PRIORS, sampler), 2, 20, 7), 100, threads=2)
+    assert_array_equal(threaded.records, whole.estimate.run.records)
     with (monitor := llt.Monitor(lambda progress: (progress.fraction or 0) >= 0.25 and monitor.stop())):
         stopped = model.fit(cohort, "gibbs", draws=100, **settings)
     made = stopped.draws["t"].shape[1]
     assert 10 <= made <= 90
-    assert_array_equal(stopped.extend(100 - made)._run.records, whole._run.records)
+    assert_array_equal(stopped.extend(100 - made).estimate.run.records, whole.estimate.run.records)
     assert (model.fit(cohort, "gibbs", draws=100, **settings | {"seed": 8}).draws["t"] != whole.draws["t"]).all()
 
 

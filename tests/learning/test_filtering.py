@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from llt_core.analysis.learning.filtering import Step, Walkthrough, likelihood_surface
-from llt_core.analysis.learning.person import line_fit, simulated, subject_of, visit_times
+from llt_core.analysis.lessons.filtering import Step, Walkthrough, likelihood_surface
+from llt_core.analysis.lessons.person import line_fit, simulated, subject_of, visit_times
 from llt_core.plots.filtering import belief_chart, path_chart
 from tests.support.cohorts import messy_cohort
 from tests.support.dense import condition, level_covariance

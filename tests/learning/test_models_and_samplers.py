@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 from llt_core import Monitor, Stopped
-from llt_core.analysis.learning import assumptions, sampling
-from llt_core.analysis.learning.assumptions import DIALS, FAMILIES, SPECIAL_CASES, TIMES, covariance, truth_of
-from llt_core.analysis.learning.person import simulated, visit_times
+from llt_core.analysis.lessons import assumptions, sampling
+from llt_core.analysis.lessons.assumptions import DIALS, FAMILIES, SPECIAL_CASES, TIMES, covariance, truth_of
+from llt_core.analysis.lessons.person import simulated, visit_times
 from tests.support.dense import level_covariance
 
 VALUES = {name: dial.start for name, dial in DIALS.items()}

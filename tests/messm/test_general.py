@@ -1,12 +1,15 @@
 """The MESSM with several states or outcomes, against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import llt_core as llt
-from llt_core.estimators.maximum.general_messm import Marginal, WaldFit
+from llt_core.estimators.maximum.general_messm import Marginal
+from llt_core.estimators.standard import maximise
 from llt_core.inference.mixture import summarise
 from llt_core.inference.optimise import derivative
 from llt_core.kernels.smoother import KINDS
@@ -109,7 +112,7 @@ def test_the_general_form_of_the_default_model_gives_the_same_fit():
     cohort = cohort_of(oracle.simulate(oracle.scalar(), np.random.default_rng(1), 30, 8, missed=0.2))
     fast = llt.MESSM("y ~ 0 + dose").fit(cohort)
     likelihood = fast.likelihood.general
-    slow = WaldFit(fast.model, "ml", likelihood, likelihood.maximise(False))
+    slow = replace(fast, likelihood=likelihood, estimate=maximise(likelihood))
     assert slow.loglik == pytest.approx(fast.loglik, abs=1e-4)
     np.testing.assert_allclose(slow.coefficients, fast.coefficients, rtol=5e-3)
     np.testing.assert_allclose(slow.parameters["estimate"], fast.parameters["estimate"], rtol=5e-3)

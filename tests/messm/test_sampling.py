@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import llt_core as llt
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
 from llt_core.estimators.papers.messm_sampler import PaperSampler
 from llt_core.estimators.sampling.general_messm import NoncentredSampler
+from llt_core.estimators.standard import sampler_for
 from llt_core.inference.moves import Proposal
 from llt_core.inference.parameters import Variance
 from llt_core.kernels.persistence import node_logliks
@@ -61,7 +62,7 @@ def from_prior(rng, rich):
 def untuned(likelihood, kind):
     """The search for the mode only tunes a sampler, and would take most of the time here."""
     if isinstance(likelihood, ScalarLikelihood):
-        return replace(likelihood.sampler(PRIORS, "collapsed"), slicing=kind == "collapsed")
+        return replace(sampler_for(likelihood, PRIORS, "collapsed"), slicing=kind == "collapsed")
     x = np.array([0.5 * isinstance(parameter, Variance) for parameter in likelihood.space])
     point = np.r_[likelihood.coordinates.with_theta(x, np.full(2, 0.6)), 0, 0, 2, 2]
     sampler = NoncentredSampler(likelihood, PRIORS, Proposal(point, 0.25 * np.eye(len(point))))
@@ -95,7 +96,11 @@ def test_the_sampler_s_lanes_match_one_filter_at_a_time(scale):
     table = oracle.simulate(oracle.scalar(tau=3), rng, 7, 40, missed=0.6)
     likelihood = llt.MESSM("y ~ 0", step=1).bind(cohort_of(table.assign(y=scale * table["y"])))
     priors = {"noise_var": llt.InverseGamma(2, scale**2), "theta": llt.Normal(0.6, 0.15)}
-    sampler, linear, standard = likelihood.sampler(priors, "collapsed"), np.array([3.0 * scale]), rng.normal(size=7)
+    sampler, linear, standard = (
+        sampler_for(likelihood, priors, "collapsed"),
+        np.array([3.0 * scale]),
+        rng.normal(size=7),
+    )
     target, residual, tau = sampler._given(linear)
     points, expected = (
         np.abs(sampler.proposal.with_proposals(sampler.proposal.centre, 7, rng)[0]) * [-1, 1, 1, 1, 1],

@@ -103,8 +103,7 @@ def test_persistence_one_with_no_spread_is_the_llt():
 def known_exactly(fit):
     """The fit with no uncertainty in its estimates, as the oracle has it."""
     member = fit.estimate.centre._replace(covariance=0 * fit.estimate.centre.covariance)
-    optimum = replace(fit._maximum.optimum, hessian=1e20 * np.eye(len(fit._maximum.optimum.x)))
-    return replace(fit, _maximum=fit._maximum._replace(member=member, optimum=optimum))
+    return replace(fit, estimate=replace(fit.estimate, centre=member, covariance=0 * fit.estimate.covariance))
 
 
 @pytest.mark.parametrize("kind", KINDS)

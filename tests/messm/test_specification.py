@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import llt_core as llt
-from llt_core.data.formula import parse_formula, with_outcomes
+from llt_core.data.formulas.formula import parse_formula, with_outcomes
 from llt_core.models.dynamics.matrices.presets import PRESETS
 from llt_core.models.glossary import label
 from tests.messm import oracle

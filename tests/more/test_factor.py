@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, stats
 
 import llt_core as llt
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.series import SERIES
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.standalone import battery_table, cohort_of
 

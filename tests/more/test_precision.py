@@ -117,7 +117,7 @@ def test_a_variance_under_a_half_normal_prior_even_far_into_its_tail(squares):
 def test_algorithm_2_has_one_posterior_whichever_way_the_states_are_drawn(initial):
     cohort, model = messy_cohort(1, repeats=True), llt.LLT("y ~ t + dose", initial)
     settings = {"draws": 700, "warmup": 30, "chains": 1, "seed": 1}
-    one, other = (model.fit(cohort, "gibbs", sampler=key, **settings)._table for key in ("paper", "precision"))
+    one, other = (model.fit(cohort, "gibbs", sampler=key, **settings).estimate.table for key in ("paper", "precision"))
     assert (np.abs(one["estimate"] - other["estimate"]) < 3.5 * np.hypot(one["mcse"], other["mcse"])).all()
     np.testing.assert_allclose(one["se"], other["se"], rtol=0.35)
 

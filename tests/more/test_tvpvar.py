@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import llt_core as llt
-from llt_core.data.series_examples import SERIES
+from llt_core.data.examples.series import SERIES
 from llt_core.further.tvpvar import sampler as sampling
 from llt_core.further.tvpvar.process import regressors
 from llt_core.inference.chains import advance, begin
@@ -72,8 +72,8 @@ def test_the_collapsed_update_leaves_the_posterior_as_it_is(table, monkeypatch):
     fit = llt.TVPVAR("a + b ~ 1").fit(cohort_of(table.head(20)), draws=600, warmup=100, chains=1, seed=1, priors=priors)
     plain = replace(fit, _run=advance(begin(replace(fit.estimate.run.sampler, collapsed={}), 1, 0, 2), 1200))
     assert len(fit.estimate.run.sampler.collapsed) == 2
-    error = np.hypot(fit.estimate.table["mcse"], plain._table["mcse"])
-    assert (np.abs(fit.estimate.table["estimate"] - plain._table["estimate"]) < 3.5 * error).all()
+    error = np.hypot(fit.estimate.table["mcse"], plain.estimate.table["mcse"])
+    assert (np.abs(fit.estimate.table["estimate"] - plain.estimate.table["estimate"]) < 3.5 * error).all()
 
 
 def test_it_finds_the_fading_link_in_the_diary():

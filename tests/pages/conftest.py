@@ -1,7 +1,7 @@
 import pytest
 from streamlit.components.v2.component_manager import BidiComponentManager
 
-from pages.components import jobs
+from pages.components.session import jobs
 from tests.support.dashboard import Session
 
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.tables import coefficient_table
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
+from llt_core.wording.tables import coefficient_table
 from pages.components.links import PAGES
 from pages.components.results import SECTIONS
 from tests.support.cohorts import messy_table

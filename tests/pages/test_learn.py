@@ -1,11 +1,11 @@
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.learning.assumptions import FAMILIES
+from llt_core.analysis.lessons.assumptions import FAMILIES
+from llt_core.data.cohorts.roles import Roles
 from llt_core.data.preparing import Preparation
-from llt_core.data.roles import Roles
 from pages.components.learn import running
-from pages.components.state import Source
+from pages.components.session.state import Source
 from tests.support.cohorts import messy_table
 
 OUTCOME = "*score* ![x](y)"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from llt_core.data.examples import simulated_clinic
-from llt_core.data.series_examples import simulated_diary
+from llt_core.data.examples.cohorts import simulated_clinic
+from llt_core.data.examples.series import simulated_diary
 
 PAGES = ["more/changing_effects", "more/shared_factor", "more/linked_series"]
 HOSTILE = "*b* ![x](y) <i>"

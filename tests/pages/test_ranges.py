@@ -8,7 +8,7 @@ import pandas as pd
 
 import llt_core as llt
 from llt_core.export.saved import saved_bytes
-from pages.components.saving import has_unsaved_work
+from pages.components.session.saving import has_unsaved_work
 from tests.analysis.test_ranges import COHORT
 
 

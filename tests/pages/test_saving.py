@@ -1,6 +1,6 @@
 import llt_core as llt
 from llt_core.export.saved import saved_bytes
-from pages.components.saving import has_unsaved_work
+from pages.components.session.saving import has_unsaved_work
 from tests.export.test_saved import FIXTURE
 from tests.support.dashboard import as_read
 
@@ -18,7 +18,7 @@ def test_a_saved_analysis_opens_on_every_page_and_saves_again_whole(session):
 
 
 def test_a_click_on_save_that_writes_no_file_leaves_the_work_unsaved(session, monkeypatch):
-    monkeypatch.setattr("pages.components.saving._SECONDS_TO_WRITE", 0)
+    monkeypatch.setattr("pages.components.session.saving._SECONDS_TO_WRITE", 0)
     session.click("Sleep study").click("Fit the LLT now").widget("download_button", "Save the analysis").click()
     assert "Unsaved work" in session.run().text
 

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.export.saved import saved_bytes
 from llt_core.inference.progress import Progress, report
-from pages.components import jobs, saving
 from pages.components.data import loading
 from pages.components.model import settings
+from pages.components.session import jobs, saving
 from tests.pages.test_analysis import TABLE, loaded
 from tests.pages.test_data import CLEAN, WIDE
 from tests.pages.test_more import PAGES, fit_briefly, upload

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
-from llt_core.data.examples import EXAMPLES, simulated_clinic
+from llt_core.data.examples.cohorts import EXAMPLES, simulated_clinic
 from llt_core.data.metadata import notes_on
 from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation, guess_roles, suggest
 from tests.support.files import read, saved

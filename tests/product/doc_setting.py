@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import llt_core as llt
-from llt_core.data.examples import simulated_clinic
+from llt_core.data.examples.cohorts import simulated_clinic
 
 
 def setting_in(folder):

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import llt_core as llt
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
 from llt_core.inference.progress import Progress, report
-from pages.components import jobs, shelf
+from pages.components.session import jobs, shelf
 from tests.support.browser import serving
 from tests.support.socket_user import SocketUser
 

@@ -1,12 +1,14 @@
 """What every result offers, and how questions treat a fit that they do not apply to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import llt_core as llt
-from llt_core.analysis.shares import has_shares
+from llt_core.analysis.effects.shares import has_shares
 from llt_core.analysis.studies import Candidate, Truth, plan_from
-from llt_core.export.methods import methods_paragraph
+from llt_core.wording.methods import methods_paragraph
 from tests.support.cohorts import cohort_of, messy_table
 
 TABLE = messy_table(1, 12).assign(
@@ -108,7 +110,7 @@ def test_no_outcome_of_several_is_passed_over(joint):
 def test_only_the_default_messm_has_shares_whatever_its_names(options, fit):
     likelihood = llt.MESSM("y ~ t", 1, **options)._process_for(COHORT)
     assert (
-        has_shares(fit._with(likelihood=likelihood))
-        == has_shares(fit._with(likelihood=likelihood.general))
+        has_shares(replace(fit, likelihood=likelihood))
+        == has_shares(replace(fit, likelihood=likelihood.general))
         == (not options)
     )

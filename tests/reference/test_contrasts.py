@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import llt_core as llt
-from llt_core.data.examples import EXAMPLES
+from llt_core.data.examples.cohorts import EXAMPLES
 
 CASES = json.loads(Path(__file__).with_name("contrasts.json").read_text())
 

@@ -40,7 +40,7 @@ def children():
 def test_by_default_a_study_uses_processes_and_leaves_none(expected, monkeypatch):
     monkeypatch.setattr(engine, "workers_for", lambda seconds: 2)
     before, seen = children(), set()
-    results = STUDY._run(watch=lambda outcomes: seen.update(children() - before))
+    results = STUDY.run_watched(watch=lambda outcomes: seen.update(children() - before))
     pd.testing.assert_frame_equal(results.estimates, expected, check_exact=True)
     assert len(seen) == 2
     assert not seen & children()
@@ -81,7 +81,7 @@ def test_on_dask_results_are_the_same_with_two_workers_or_one_and_survive_a_loss
                 interrupted.append(min(len(worker.processing) for worker in local.scheduler.workers.values()))
                 likelihoods[0].kill()
 
-        lost = STUDY._run(executor, watch=lose_one)
+        lost = STUDY.run_watched(executor, watch=lose_one)
         assert interrupted[0] > 0
         assert len(local.scheduler.workers) == 1
         for results in (two, lost, STUDY.run(executor)):

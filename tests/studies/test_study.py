@@ -70,7 +70,7 @@ def test_failed_replicates_are_counted_with_their_reasons_and_never_redrawn():
 def test_a_stopped_study_keeps_the_replicates_that_a_shorter_one_makes():
     study = Study(SCENARIO, {"LLT": REML}, 40)
     with llt.Monitor() as monitor, ThreadPoolExecutor(1) as executor:
-        stopped = study._run(executor, watch=lambda outcomes: outcomes[0].replicate == 2 and monitor.stop())
+        stopped = study.run_watched(executor, watch=lambda outcomes: outcomes[0].replicate == 2 and monitor.stop())
     assert (stopped.done, stopped.asked) == (3, 40)
     pd.testing.assert_frame_equal(stopped.estimates, replace(study, replicates=3).run().estimates)
 

@@ -1,6 +1,6 @@
 """A simulated cohort whose every name would do something if it were not kept as text."""
 
-from llt_core.data.formula import in_formula
+from llt_core.data.formulas.formula import in_formula
 from tests.support.cohorts import messy_table
 
 # Images name a path on the dashboard's own server, so that nothing could leave the machine even if one were drawn.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design
-from llt_core.data.retest import is_derived
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.derived import is_derived
+from llt_core.data.cohorts.design import Design
 from llt_core.models.likelihoods.base import Likelihood
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 _LEAST_OVERLAP = 0.1  # below this share of its scores, a fit is of other data and not of the same with gaps
 

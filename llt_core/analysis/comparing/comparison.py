@@ -13,15 +13,15 @@ from llt_core.analysis.comparing.common import common_rows
 from llt_core.analysis.comparing.nesting import likelihood_ratio_tests
 from llt_core.analysis.comparing.validation import cross_validate
 from llt_core.analysis.comparing.verdict import verdict_on
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import without_random_slopes
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.formulas.formula import without_random_slopes
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.specification import Model
 from llt_core.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.results.fit import Fit
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 _COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]
 

@@ -7,16 +7,16 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from llt_core.analysis.predictions import one_step
+from llt_core.analysis.people.predictions import one_step
 from llt_core.arrays import Ints
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings
 from llt_core.inference.mixture import Z
 from llt_core.inference.parallel import attempts
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 _MEASURES = ["visits", "rmse", "log_score", "coverage", "coverage_se"]
 _DIFFERENCES = ["rmse_difference", "rmse_difference_se", "log_score_difference", "log_score_difference_se"]

@@ -5,15 +5,15 @@ from itertools import islice
 
 import pandas as pd
 
-from llt_core.analysis.averages import APART, averages
-from llt_core.analysis.contrasts import Contrast, Means
-from llt_core.analysis.effects import groupings
-from llt_core.analysis.phrases import group_words, is_clear, units_of
+from llt_core.analysis.effects.averages import APART, averages
+from llt_core.analysis.effects.contrasts import Contrast, Means
+from llt_core.analysis.effects.means import groupings
 from llt_core.errors import InputError
 from llt_core.models.glossary import label
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
+from llt_core.wording.phrases import group_words, is_clear, units_of
 
 _CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this
 _MOST_CONTRASTS = 20

@@ -9,10 +9,10 @@ from scipy import stats
 
 from llt_core.analysis.exploring.paths import mean_path
 from llt_core.analysis.exploring.scores import Scores, evened
-from llt_core.analysis.naming import interval_words, span_words
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import spread_over
-from llt_core.wording import as_given, counted, number, quoted
+from llt_core.data.cohorts.visits import spread_over
+from llt_core.wording.basics import as_given, counted, number, quoted
+from llt_core.wording.labels import interval_words, span_words
 
 _MOST_STEPS = 400
 _MOST_PATTERNS = 4

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.exploring.scores import Scores, as_groups, has_few_values
-from llt_core.analysis.naming import EVERYONE, column_title, span_unit, time_title
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.values import AmbiguousError, as_numbers
-from llt_core.wording import number
+from llt_core.wording.basics import number
+from llt_core.wording.labels import EVERYONE, column_title, span_unit, time_title
 
 Row = tuple[str, list[str]]
 

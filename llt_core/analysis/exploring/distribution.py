@@ -9,7 +9,7 @@ from llt_core.analysis.exploring.scores import Scores
 from llt_core.arrays import Floats
 from llt_core.data.metadata.notes import written
 from llt_core.inference.diagnostics import Verdict
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
 
 _PILED_UP = 0.05
 _FEWEST_IN_A_PILE = 8

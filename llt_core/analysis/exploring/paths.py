@@ -5,7 +5,7 @@ import pandas as pd
 
 from llt_core.analysis.exploring.scores import Scores, evened
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import spread_over
+from llt_core.data.cohorts.visits import spread_over
 
 MOST_DRAWN = 150
 _MOST_SCHEDULED = 15

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from llt_core.analysis.naming import EVERYONE
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import in_formula, parse_formula
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.usable import usable_rows
+from llt_core.data.cohorts.visits import Visits, starts_of
+from llt_core.data.formulas.formula import in_formula, parse_formula
 from llt_core.data.preparing import MarkAsGroups
-from llt_core.data.usable import usable_rows
-from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
-from llt_core.wording import named_rows, quoted
+from llt_core.wording.basics import named_rows, quoted
+from llt_core.wording.labels import EVERYONE
 
 NOT_RECORDED = "Not recorded"
 MOST_GROUPS = 8

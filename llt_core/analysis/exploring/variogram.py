@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from llt_core.analysis.checks.pairs import enough_subjects, pairs_by_gap
 from llt_core.analysis.exploring.paths import about_the_mean
 from llt_core.analysis.exploring.scores import Scores
-from llt_core.analysis.pairs import enough_subjects, pairs_by_gap
 from llt_core.arrays import Floats
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 _FALSE_ALARMS = 0.01
 _FEWEST_SUBJECTS = 15

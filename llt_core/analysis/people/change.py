@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from llt_core.analysis.naming import interval_words
-from llt_core.analysis.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step
+from llt_core.analysis.people.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step
 from llt_core.analysis.ranges import end_words, range_of, stopped_at, where_it_leaves, wholly_outside
-from llt_core.data.score_range import ScoreRange
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.mixture import Components, standing, summarise
 from llt_core.results.fit import Fit
-from llt_core.wording import as_given, number
+from llt_core.wording.basics import as_given, number
+from llt_core.wording.labels import interval_words
 
 _NEARLY_CERTAIN = 1 - 1e-12  # a tail that rounds to nothing is still no certainty
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from llt_core.analysis.effects import groupings
-from llt_core.data.cohort import Cohort
-from llt_core.data.retest import is_derived
+from llt_core.analysis.effects.means import groupings
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.derived import is_derived
 from llt_core.errors import InputError
 from llt_core.results.fit import Fit
-from llt_core.wording import listed, named_rows, number, quoted
+from llt_core.wording.basics import listed, named_rows, number, quoted
 
 NEWCOMER = "New person"
 

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from llt_core.analysis.naming import span_words
 from llt_core.analysis.people.change import describe_forecast, own_visits
-from llt_core.analysis.predictions import FLAG_LIMIT, at_row, out_of_reach
+from llt_core.analysis.people.predictions import FLAG_LIMIT, at_row, out_of_reach
 from llt_core.analysis.ranges import end_words, range_of
 from llt_core.arrays import Flags, Floats
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.data.cohorts.visits import Visits
 from llt_core.data.metadata.notes import written
-from llt_core.data.score_range import ScoreRange
-from llt_core.data.visits import Visits
 from llt_core.errors import InputError
 from llt_core.results.fit import Fit
-from llt_core.wording import as_given, counted, number
+from llt_core.wording.basics import as_given, counted, number
+from llt_core.wording.labels import span_words
 
 _FEWEST = 10
 _PLENTY = 30  # with this many who had the same practice, those who had not are left out

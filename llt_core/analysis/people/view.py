@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from llt_core.analysis.naming import interval_words
 from llt_core.analysis.ranges import range_of, stopped_at, where_it_leaves
-from llt_core.data.score_range import ScoreRange
+from llt_core.data.cohorts.score_range import ScoreRange
 from llt_core.errors import InputError
 from llt_core.kernels.smoother import KINDS
 from llt_core.models.glossary import label
 from llt_core.models.messm import MESSM
 from llt_core.results.fit import Fit
-from llt_core.wording import number
+from llt_core.wording.basics import number
+from llt_core.wording.labels import interval_words
 
 _FORECAST_POINTS = 12
 

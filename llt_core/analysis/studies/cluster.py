@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from llt_core.analysis.effects import typical_window
+from llt_core.analysis.effects.means import typical_window
 from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
 from llt_core.analysis.studies.study import Candidate, Study
 from llt_core.analysis.studies.truth import Truth, parameter_names

@@ -10,9 +10,9 @@ import pandas as pd
 
 from llt_core.analysis.studies.truth import Truth
 from llt_core.arrays import Flags, Floats, Ints
-from llt_core.data.visits import starts_of
+from llt_core.data.cohorts.visits import starts_of
 from llt_core.errors import InputError
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 # From each row's subject (0, 1, …) and time to named columns. It must be importable by the workers.
 Covariates = Callable[[Ints, Floats, np.random.Generator], Mapping[str, Floats]]

@@ -19,7 +19,7 @@ import pandas as pd
 from llt_core.analysis.studies.results import FIELDS, Outcome, Results
 from llt_core.analysis.studies.scenario import Scenario, require_count
 from llt_core.analysis.studies.workers import Workers
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError, Stopped
 from llt_core.inference.parallel import attempt_at, attempts, cores
 from llt_core.inference.progress import Progress, report, stop_if_asked
@@ -27,7 +27,7 @@ from llt_core.models.specification import Model
 from llt_core.registry import require_level_model
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
 
 MOST_REPLICATES = 100_000
 _STAGE = "Fitting simulated cohorts"
@@ -77,9 +77,9 @@ class Study:
 
         Stopped or interrupted, it returns the replicates made so far.
         """
-        return self._run(executor, most_seconds=most_seconds)
+        return self.run_watched(executor, most_seconds=most_seconds)
 
-    def _run(
+    def run_watched(
         self,
         executor: Executor | None = None,
         *,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference.parameters import Variance
 from llt_core.models.likelihoods.base import Likelihood
@@ -19,7 +19,7 @@ from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.parameter_set import ParameterSet
 from llt_core.models.specification import Model
 from llt_core.registry import require_level_model
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pandas as pd
 from pandas.api import types
 
 from llt_core.arrays import Floats
+from llt_core.data.cohorts.roles import Roles
 from llt_core.data.metadata.names import names_age, names_occasion, names_subject
 from llt_core.data.metadata.store import Facts
-from llt_core.data.roles import Roles
 from llt_core.data.values import NO_VALUE, numbers_if_clear
 
 PRESETS = ("NACC", "ADNI")

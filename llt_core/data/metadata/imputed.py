@@ -10,7 +10,7 @@ import pandas as pd
 from llt_core.arrays import Ints
 from llt_core.data.metadata.cells import coded
 from llt_core.data.metadata.names import names_date, words_of
-from llt_core.wording import counted, listed, quoted, written
+from llt_core.wording.basics import counted, listed, quoted, written
 
 _METHOD = (
     r"(?<![a-z])[lbw]ocf|imput|carr(?:y|ied).?(?:forward|fwd)|(?:inter|extra)polat|fortgeschrieben"

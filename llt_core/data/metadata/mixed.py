@@ -20,7 +20,7 @@ from scipy import special
 from llt_core.arrays import Flags, Floats, Ints
 from llt_core.data.metadata import names
 from llt_core.data.metadata.cells import coded
-from llt_core.wording import listed, quoted, written
+from llt_core.wording.basics import listed, quoted, written
 
 _SAMPLED_SUBJECTS = 80  # of each of three kinds
 _SAMPLED_ROWS = 4000  # of each kind, where series are long

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable
 import pandas as pd
 from pandas.api import types
 
-from llt_core.data.cohort import text_among_numbers
+from llt_core.data.cohorts.cohort import text_among_numbers
 from llt_core.data.metadata.codes import likely_codes, preset_for
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.store import Facts
 from llt_core.data.tables import with_row_numbers
 from llt_core.data.values import BLANKS, as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted, written
+from llt_core.wording.basics import counted, listed, quoted, written
 
 
 def notes_on(

@@ -1,5 +1,6 @@
 """Steps that turn a table as it was saved into one with a row per visit, and suggestions of which a table needs."""
 
+from llt_core.data.cohorts.roles import guess_roles
 from llt_core.data.metadata.codes import PRESETS as PRESETS
 from llt_core.data.preparing.columns import (
     Centre,
@@ -18,7 +19,6 @@ from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.suggestions import Suggestion, suggest
 from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
-from llt_core.data.roles import guess_roles
 
 __all__ = [
     "Account",

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.roles import guess_roles
 from llt_core.data.metadata.codes import PRESETS, codes_in_table
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.notes import codes_left_in
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, codes_behind, is_among, labels_in, numbers_in, times_in, with_column
-from llt_core.data.roles import guess_roles
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, named_rows, quoted, written
+from llt_core.wording.basics import counted, listed, named_rows, quoted, written
 
 
 @dataclass(frozen=True)

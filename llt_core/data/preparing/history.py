@@ -9,7 +9,7 @@ from llt_core.data.preparing.stacked import SpreadTests
 from llt_core.data.preparing.step import Step
 from llt_core.data.preparing.wide import WideToLong
 from llt_core.data.tables import numbered
-from llt_core.wording import counted
+from llt_core.wording.basics import counted
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.stacked import SpreadTests
 from llt_core.data.preparing.step import Step, labels_in
 from llt_core.data.preparing.wide import WideToLong
-from llt_core.wording import counted, listed, written
+from llt_core.wording.basics import counted, listed, written
 
 _ROWS = 8
 _COLUMNS = 12

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from llt_core.data.cohort import column_of
+from llt_core.data.cohorts.cohort import column_of
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, is_among, times_in
 from llt_core.data.values import as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, named_rows, quoted, written
+from llt_core.wording.basics import counted, listed, named_rows, quoted, written
 
 Value = float | str | tuple[float | str, ...] | None
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.cohort import column_of, text_among_numbers
 from llt_core.data.metadata.store import Facts
 from llt_core.data.tables import free_name as free_name
 from llt_core.data.tables import numbered
 from llt_core.data.values import as_dates, as_numbers
 from llt_core.errors import InputError
-from llt_core.wording import quoted, written
+from llt_core.wording.basics import quoted, written
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from llt_core.data.cohorts.roles import Roles, guess_roles
 from llt_core.data.date_numbers import date_form, looks_like_dates
 from llt_core.data.metadata.codes import codes_in_table, preset_for
 from llt_core.data.metadata.imputed import imputed_in
@@ -27,11 +28,10 @@ from llt_core.data.preparing.stacked import SpreadTests, UniqueIdentifiers
 from llt_core.data.preparing.step import Step, codes_behind, labels_in, times_in
 from llt_core.data.preparing.times import DateFromParts, TimeFromLabels, TimeSinceFirstVisit
 from llt_core.data.preparing.wide import WideToLong
-from llt_core.data.roles import Roles, guess_roles
 from llt_core.data.tables import free_name, numbered
 from llt_core.data.values import NOT_MEASURED, AmbiguousError, as_numbers, numbers_if_clear, parse_dates, suitable_unit
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 _MOST_LABELS = 200
 _ONLY_AN_ORDER = "the proposed times only number the visits, so enter the real ones if you know them"

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohort import column_of
+from llt_core.data.cohorts.cohort import column_of
 from llt_core.data.date_numbers import LAYOUTS, dates_in
 from llt_core.data.metadata.notes import codes_left_in
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, labels_in, numbers_in, times_in, with_column
 from llt_core.data.values import DATE_ORDERS, DAYS_IN, MONTHS, dates_from_parts, parse_dates
 from llt_core.errors import InputError
-from llt_core.wording import listed, named_rows, quoted, written
+from llt_core.wording.basics import listed, named_rows, quoted, written
 
 # What a column of numbers may count, in days. Timestamps use units that no study is reported in.
 # Digits that spell a date, such as 201903, are first turned into that day.

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohort import column_of
+from llt_core.data.cohorts.cohort import column_of
 from llt_core.data.metadata.store import Facts
 from llt_core.data.preparing.step import Step, codes_behind, labels_in, with_column
 from llt_core.data.preparing.times import check_times
 from llt_core.data.reading import limits
 from llt_core.data.tables import free_name
 from llt_core.errors import InputError
-from llt_core.wording import listed, named_rows, quoted, written
+from llt_core.wording.basics import listed, named_rows, quoted, written
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from llt_core.data.metadata.store import Facts
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 # Soft hyphens, zero-width spaces, marks of direction and byte-order marks.
 _INVISIBLE = re.compile("[\u00ad\u034f\u061c\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from llt_core.data.cohort import text_among_numbers
+from llt_core.data.cohorts.cohort import text_among_numbers
 from llt_core.data.date_numbers import NO_DATE, date_form, dates_in
 from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit, time_rank
 from llt_core.data.metadata.store import Facts
@@ -26,7 +26,7 @@ from llt_core.data.values import (
     parse_numbers,
     plausible_dates,
 )
-from llt_core.wording import listed, named_rows, quoted, written
+from llt_core.wording.basics import listed, named_rows, quoted, written
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000

@@ -12,7 +12,7 @@ from llt_core.data.reading.cells import as_seen
 from llt_core.data.reading.headings import joined_names
 from llt_core.data.values import BLANKS, NOT_MEASURED, NUMBER, AmbiguousError
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 Rows = Sequence[Sequence[str]]
 

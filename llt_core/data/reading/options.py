@@ -7,7 +7,7 @@ import pandas as pd
 from llt_core.data.metadata.store import Facts
 from llt_core.data.values import DATE_ORDERS, DECIMAL_MARKS
 from llt_core.errors import InputError
-from llt_core.wording import listed, quoted
+from llt_core.wording.basics import listed, quoted
 
 SEPARATORS = {"\t": "Tab", ";": "Semicolon", "|": "Vertical bar", ",": "Comma", " ": "Spaces"}
 LABEL_ORDERS = ("alphabetical", "codes")

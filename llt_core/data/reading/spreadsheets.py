@@ -19,7 +19,7 @@ from llt_core.data.reading.layout import LEADING_ROWS, find_header, is_value, ti
 from llt_core.data.reading.options import Options
 from llt_core.data.values import AmbiguousError
 from llt_core.errors import InputError
-from llt_core.wording import listed, quoted, written
+from llt_core.wording.basics import listed, quoted, written
 
 _TYPED_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')

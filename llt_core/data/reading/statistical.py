@@ -19,7 +19,7 @@ from llt_core.data.reading.formats import damaged
 from llt_core.data.reading.layout import distinct_names
 from llt_core.data.reading.options import Options
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted, written
+from llt_core.wording.basics import counted, listed, quoted, written
 
 _READERS: dict[str, tuple[str, Any]] = {
     "sav": ("SPSS", pyreadstat.read_sav),

@@ -9,13 +9,13 @@ import pandas as pd
 from llt_core.data.metadata.store import Facts
 from llt_core.data.reading import limits
 from llt_core.data.reading.columns import typed_table
-from llt_core.data.reading.delimited import read_delimited
 from llt_core.data.reading.formats import format_of
 from llt_core.data.reading.options import Options
 from llt_core.data.reading.spreadsheets import read_workbook
 from llt_core.data.reading.statistical import read_labelled, read_parquet
+from llt_core.data.reading.text.delimited import read_delimited
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
 

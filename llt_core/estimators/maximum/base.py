@@ -17,7 +17,7 @@ from llt_core.models.glossary import entry_for, label
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.parameter_set import ParameterSet
 from llt_core.results.estimate import PointEstimate
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 # A parameter that has no meaning once one of these variances is zero.
 _NEEDS = {"rho": ("ar_var",), "intercept_slope_cov": ("intercept_var", "slope_var")}

@@ -1,7 +1,7 @@
 """The general MESSM's likelihood with θᵢ integrated out, and its maximum.
 
-With a quadratic and a rule held fixed, the approximation is a smooth function with an exact gradient. The search alternates
-between climbing it and refitting the quadratic, and ends by measuring the integral's error.
+With the quadrature's approximations and rule held fixed, the integral is a smooth function with an exact gradient. The
+search alternates between climbing it and adapting the quadrature, and ends by measuring the integral's error.
 """
 
 import math

@@ -26,7 +26,7 @@ from llt_core.models.glossary import label
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
 from llt_core.results.estimate import PointEstimate
 from llt_core.results.settings import Settings
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 _TOLERANCE = 0.002  # the gain in log-likelihood that is not worth pursuing
 _FIRST_SAMPLE, _LARGEST_SAMPLE = 32, 1024

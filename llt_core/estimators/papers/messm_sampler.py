@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import starts_of
+from llt_core.data.cohorts.visits import starts_of
 from llt_core.errors import InputError
 from llt_core.estimators.sampling.general_messm import ChainState, NoncentredSampler, noncentred_sampler
 from llt_core.inference.priors import Priors
@@ -21,7 +21,7 @@ from llt_core.models.dynamics import grid
 from llt_core.models.dynamics.matrices.coordinates import Placed
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
 from llt_core.models.likelihoods.moments import Regression
-from llt_core.wording import number
+from llt_core.wording.basics import number
 
 _MOST_CELLS = 20_000_000  # points of the grid times the numbers in a covariance; the filter keeps several such arrays
 
@@ -217,8 +217,8 @@ def paper_sampler(likelihood: GeneralLikelihood, priors: Priors) -> PaperSampler
     points = grid.steps_between(likelihood.visits, likelihood.step).sum() + likelihood.visits.n_rows
     if points * (likelihood.structure.n_states + len(likelihood.design.by_outcome)) ** 2 > _MOST_CELLS:
         raise InputError(
-            f"The paper's sampler draws a state at every step, and a step of {number(likelihood.step)} makes {points:,} "
-            "of them, too many for memory; use a larger step, or the collapsed sampler."
+            f"The paper's sampler draws a state at every step, and a step of {number(likelihood.step)} makes "
+            f"{points:,} of them, too many for memory; use a larger step, or the collapsed sampler."
         )
     return PaperSampler(likelihood, priors, noncentred_sampler(likelihood, priors))
 

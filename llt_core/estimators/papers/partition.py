@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.checks import require_unexplained_change
-from llt_core.data.design import Design
+from llt_core.data.cohorts.checks import require_unexplained_change
+from llt_core.data.cohorts.design import Design
 from llt_core.errors import InputError
 from llt_core.estimators.base import Estimator
 from llt_core.estimators.maximum.base import Maximum, profile_intervals
@@ -30,7 +30,7 @@ from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.parameter_set import ParameterSet
 from llt_core.results.estimate import PointEstimate
 from llt_core.results.settings import Settings
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 _USUAL_GROUPS = 10  # as in the paper's simulation
 _USUAL_LEAST_SIZE = 10

@@ -1,7 +1,7 @@
 """The collapsed Gibbs sampler of the general MESSM, by the scheme that `scalar_messm` describes for the scalar one.
 
-Each zᵢ is held as uᵢ, standardised by a normal approximation to its posterior. A sweep draws the uᵢ, then x and the linear
-parameters together with the uᵢ held, then the linear parameters exactly.
+Each zᵢ is held as uᵢ, standardised by a normal approximation to its posterior. A sweep draws the uᵢ, then x and the
+linear parameters together with the uᵢ held, then the linear parameters exactly.
 """
 
 import math

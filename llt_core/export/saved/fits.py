@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.export.anonymous import naming_by_number
-from llt_core.export.recipe import options_of, settings_of
 from llt_core.export.saved.archive import Packer, Unpacker
 from llt_core.further.conjugate.regression import ConjugateFit, ConjugateRegression, Summary
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings, restored
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
 from llt_core.registry import EVERY_MODEL
-from llt_core.wording import quoted
+from llt_core.results.recipe import options_of, settings_of
+from llt_core.wording.basics import quoted
 
 _PRIORS = {kind.__name__: kind for kind in (HalfNormal, InverseGamma, InverseWishart, Normal)}
 _SAME = 0.02  # of an interval's width: far more than machines differ by, and far less than would change a finding

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.score_range import Ends
 from llt_core.data.preparing import Preparation, Step
 from llt_core.data.reading.table import Source, bytes_of, read_table
-from llt_core.data.score_range import Ends
 from llt_core.errors import InputError, Stopped
 from llt_core.export.origin import Origin
 from llt_core.export.saved.archive import MANIFEST, Unpacker, is_saved_analysis
@@ -25,14 +25,14 @@ class Analysis(Mapping[str, Any]):
     _fits: dict[str, Any]
     cohort: Cohort | None
     ranges: dict[str, Ends]
-    _origin: Origin | None = field(repr=False)
-    _choices: dict[str, Any] = field(repr=False)
+    origin: Origin | None = field(repr=False)
+    choices: dict[str, Any] = field(repr=False)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @property
     def preparation(self) -> Preparation | None:
-        return None if self._origin is None else self._origin.preparation
+        return None if self.origin is None else self.origin.preparation
 
     def __getitem__(self, name: str) -> Any:
         return self._fits[name]

@@ -6,16 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.preparing import Preparation
 from llt_core.errors import InputError
 from llt_core.export.anonymous import shareable
-from llt_core.export.origin import Origin, version
+from llt_core.export.origin import Origin
 from llt_core.export.saved.archive import Packer
 from llt_core.export.saved.fits import fit_entry
 from llt_core.registry import EVERY_MODEL
 from llt_core.results.outcome import whole
-from llt_core.wording import quoted
+from llt_core.versions import version
+from llt_core.wording.basics import quoted
 
 
 def save(

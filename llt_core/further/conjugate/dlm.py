@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.estimators.base import Estimator
 from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser

@@ -19,7 +19,7 @@ from llt_core.further.conjugate.distribution import log_normaliser
 from llt_core.inference.chains import check_settings
 from llt_core.inference.priors import InverseGamma
 from llt_core.kernels.statespace import Smoothed, StateSpace, draw_states, smooth_states
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 
 @dataclass(frozen=True, eq=False)

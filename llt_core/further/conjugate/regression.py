@@ -17,17 +17,17 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from llt_core.arrays import Floats
-from llt_core.data import checks
-from llt_core.data.cohort import Cohort, column_of
-from llt_core.data.encoding import Encoder, encode, values_of
-from llt_core.data.formula import Formula, parse_formula
+from llt_core.data.cohorts import checks
+from llt_core.data.cohorts.cohort import Cohort, column_of
+from llt_core.data.cohorts.usable import usable_rows
+from llt_core.data.formulas.encoding import Encoder, encode, values_of
+from llt_core.data.formulas.formula import Formula, parse_formula
 from llt_core.data.series import unused_name
-from llt_core.data.usable import usable_rows
 from llt_core.errors import InputError
 from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.inference.chains import check_settings
 from llt_core.inference.progress import Progress, report
-from llt_core.wording import counted, quoted
+from llt_core.wording.basics import counted, quoted
 
 Table: TypeAlias = pd.DataFrame | Cohort
 _REPEATED = (

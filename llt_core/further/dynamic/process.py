@@ -16,17 +16,17 @@ import pandas as pd
 from scipy import sparse
 
 from llt_core.arrays import Floats
-from llt_core.data import checks
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design
-from llt_core.data.formula import Formula
-from llt_core.data.replicates import with_replicates
+from llt_core.data.cohorts import checks
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.replicates import with_replicates
+from llt_core.data.formulas.formula import Formula
 from llt_core.data.series import series_design
 from llt_core.data.waves import WaveChoice, Waves, find_waves
 from llt_core.errors import InputError
 from llt_core.further.conjugate.distribution import NormalInverseGamma
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
-from llt_core.wording import counted, quoted
+from llt_core.wording.basics import counted, quoted
 
 MOST_COEFFICIENTS = 1000  # waves times terms
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import parse_formula
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.waves import checked_choice
 from llt_core.further.base import Result, Sampled, Standalone, gibbs, intervals
 from llt_core.further.dynamic.process import wave_process

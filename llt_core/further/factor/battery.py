@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
-from llt_core.data.design import Design, orthogonalised
-from llt_core.data.formula import Formula
-from llt_core.data.outcomes import merged_notes, require_distinct
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.design import Design, orthogonalised
+from llt_core.data.cohorts.outcomes import merged_notes, require_distinct
+from llt_core.data.cohorts.visits import Visits, starts_of
+from llt_core.data.formulas.formula import Formula
 from llt_core.data.series import require_something_left, series_design
-from llt_core.data.visits import Visits, starts_of
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 FEWEST_MOVES = 10  # occasions that follow another of the same subject
 _FEWEST_TOGETHER = 5

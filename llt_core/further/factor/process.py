@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.series import Spacing, spacing_of
 from llt_core.further.factor.battery import Battery
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors

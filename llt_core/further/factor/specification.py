@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import parse_formula
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from llt_core.further.base import Sampled, Standalone, gibbs, intervals
 from llt_core.further.factor.battery import battery_of
@@ -19,7 +19,7 @@ from llt_core.inference.progress import Progress, report
 from llt_core.kernels.statespace import StateSpace, smooth_states
 from llt_core.models.specification import About, option
 from llt_core.results.predictor import positions_among
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 MOST_TESTS = 20
 _MEMBERS = 200  # draws that paths are averaged over

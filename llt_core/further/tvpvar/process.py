@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Flags, Floats
-from llt_core.data import checks
-from llt_core.data.cohort import Cohort
-from llt_core.data.encoding import values_of
-from llt_core.data.formula import Formula
+from llt_core.data.cohorts import checks
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.usable import usable_rows
+from llt_core.data.formulas.encoding import values_of
+from llt_core.data.formulas.formula import Formula
 from llt_core.data.series import require_cohort, require_something_left, spacing_of
-from llt_core.data.usable import usable_rows
 from llt_core.errors import InputError
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
-from llt_core.wording import as_given, counted, listed, named_rows, number, quoted
+from llt_core.wording.basics import as_given, counted, listed, named_rows, number, quoted
 
 MOST_MEASURES = 8
 MOST_STATES = 40_000  # steps times coefficients

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats
-from llt_core.data.cohort import Cohort
-from llt_core.data.formula import parse_formula
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from llt_core.further.base import Sampled, Standalone, gibbs, intervals
 from llt_core.further.tvpvar.process import MOST_MEASURES, series_process

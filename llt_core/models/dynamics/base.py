@@ -14,12 +14,14 @@ from functools import cached_property
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.design import Design
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.parameters import Parameter
 from llt_core.inference.priors import HalfNormal
 from llt_core.kernels.smoother import System
 
+# The scales of the default priors, in standard deviations of the outcome.
+COEFFICIENT_PRIOR_SD = 10.0
 VARIANCE_PRIOR_SCALE = 2.0
 
 

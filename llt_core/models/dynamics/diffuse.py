@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import linalg
 
 from llt_core.arrays import Floats, inverse_of_triangle
-from llt_core.data.design import Design
-from llt_core.data.encoding import Encoder
-from llt_core.wording import listed, quoted
+from llt_core.data.cohorts.design import Design
+from llt_core.data.formulas.encoding import Encoder
+from llt_core.wording.basics import listed, quoted
 
 INCOMPARABLE = (
     "With free starting levels the likelihood is that of the changes between visits and not of the scores, "

@@ -3,10 +3,10 @@
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.design import Design
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 
 
 def require_varying_start(design: Design) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.design import Design
-from llt_core.data.replicates import copied, pairs_of_rows
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.replicates import copied, pairs_of_rows
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
-from llt_core.wording import counted, number, quoted
+from llt_core.wording.basics import counted, number, quoted
 
 _FINEST = 12  # steps to a typical gap, by default
 _SMALL_MOVE = 0.1  # root mean square, in typical gaps

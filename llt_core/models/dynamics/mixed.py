@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.parameters import Correlation, Covariance, Decay, Parameter, Variance
 from llt_core.kernels.smoother import System
 from llt_core.models.dynamics.base import Dynamics
 from llt_core.models.dynamics.exact_fits import about_own_lines, require_scatter_about_lines, require_varying_start
-from llt_core.wording import number, quoted
+from llt_core.wording.basics import number, quoted
 
 SLOPE_OPTION = ("Give each subject a slope of their own", "Adds a steady rate of change that differs between people.")
 # Beyond this many rows a second mode is implausible without a serial part, and a second start is dear.

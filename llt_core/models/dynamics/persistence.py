@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.parameters import Location, Parameter, Variance
 from llt_core.inference.priors import HalfNormal, Normal
 from llt_core.kernels import persistence

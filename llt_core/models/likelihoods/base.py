@@ -8,17 +8,16 @@ from typing import ClassVar, cast
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.design import Design
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.design import Design
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.mixture import Components
 from llt_core.inference.optimise import derivative
 from llt_core.inference.parameters import Space
 from llt_core.inference.priors import Normal, Priors
+from llt_core.models.dynamics.base import COEFFICIENT_PRIOR_SD
 from llt_core.models.measurement.base import Measurement
 from llt_core.models.measurement.normal import NormalScores
 from llt_core.models.parameter_set import ParameterSet
-
-COEFFICIENT_PRIOR_SD = 10.0  # in standard deviations of the outcome
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.mixture import Components
 from llt_core.inference.optimise import Objective
 from llt_core.inference.parameters import Space, Variance

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
 from llt_core.inference import quadrature as nodes
 from llt_core.inference.mixture import Components

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats, Ints, inverse_of_triangle
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.kernels.smoother import KINDS, Signal
 from llt_core.models.parameter_set import ParameterSet
 

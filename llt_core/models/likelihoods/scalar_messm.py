@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits, starts_of
+from llt_core.data.cohorts.visits import Visits, starts_of
 from llt_core.inference.mixture import Components
 from llt_core.inference.parameters import Space, Variance
 from llt_core.kernels.persistence import linear_products, node_logliks

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.parallel import cores
 from llt_core.kernels.whitening import PARAMETERS, Lanes, cross_products
 

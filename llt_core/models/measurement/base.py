@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference.mixture import Components, Standing
 from llt_core.models.parameter_set import ParameterSet
 

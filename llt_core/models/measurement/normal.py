@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from llt_core.arrays import Floats
-from llt_core.data.visits import Visits
+from llt_core.data.cohorts.visits import Visits
 from llt_core.inference import mixture
 from llt_core.inference.mixture import Components, Standing
 from llt_core.models.measurement.base import Measurement

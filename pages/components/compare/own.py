@@ -7,14 +7,14 @@ from itertools import count
 import streamlit as st
 
 from llt_core.analysis.comparing import standard_models
-from llt_core.analysis.naming import fit_title, model_name
 from llt_core.errors import InputError
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
+from llt_core.wording.labels import fit_title, model_name
 from pages.components import links
 from pages.components.display import aside, literal, refuse
 from pages.components.pickers import bound
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 
 def entries_to_compare() -> dict[str, Fit | Model]:

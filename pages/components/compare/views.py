@@ -5,21 +5,21 @@ from collections.abc import Callable, Hashable
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.autocorrelation import autocorrelation
+from llt_core.analysis.checks.autocorrelation import autocorrelation
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.comparing.validation import describe_validation
-from llt_core.analysis.naming import outcome_name, outcome_title, span_unit, time_title
 from llt_core.analysis.people.view import paths_to_show
-from llt_core.analysis.tables import ratio_test_table, validation_table
-from llt_core.data.score_range import ScoreRange
+from llt_core.data.cohorts.score_range import ScoreRange
 from llt_core.plots.results import autocorrelation_curves, effects_under_models
 from llt_core.plots.subjects import subject_under_models
 from llt_core.results.outcome import for_outcome
+from llt_core.wording.labels import outcome_name, outcome_title, span_unit, time_title
+from llt_core.wording.tables import ratio_test_table, validation_table
 from pages.components.display import aside, bullets, chart, say, table
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
+from pages.components.session.waiting import computed
 from pages.components.subjects.finder import choose_subject
-from pages.components.waiting import computed
 
 
 def _effects(comparison: Comparison) -> None:

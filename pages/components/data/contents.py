@@ -6,13 +6,13 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.analysis.exploring.scores import scores_of
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.metadata import labels_of, notes_on
 from llt_core.data.preparing import Preparation
 from llt_core.data.preparing.preview import describe_columns
-from llt_core.wording import counted, listed
+from llt_core.wording.basics import counted, listed
 from pages.components.display import aside, bullets, literal, table
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _ROWS_SHOWN = 200
 _COLUMNS_SHOWN = 200

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from llt_core.data.cohorts.roles import Roles
 from llt_core.data.metadata import labels_of
 from llt_core.data.preparing import Step
 from llt_core.data.preparing.step import free_name
-from llt_core.data.roles import Roles
 from llt_core.data.values import DAYS_IN
 
 Edited = tuple[Step, Roles]  # and the roles that suit the table after it

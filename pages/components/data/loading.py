@@ -7,20 +7,20 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from llt_core.data.examples import EXAMPLES
-from llt_core.data.formula import parse_formula
+from llt_core.data.cohorts.roles import Roles, guess_roles
+from llt_core.data.examples.cohorts import EXAMPLES
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.preparing import Preparation
 from llt_core.data.reading import AmbiguousError, read_table
-from llt_core.data.roles import Roles, guess_roles
 from llt_core.errors import InputError
 from llt_core.export.saved import is_saved_analysis, load
 from llt_core.inference.progress import Progress, report
-from llt_core.wording import quoted
-from pages.components import saving
+from llt_core.wording.basics import quoted
 from pages.components.data.options import reading_options
 from pages.components.display import aside, explained, literal, refuse
-from pages.components.state import Source, workspace
-from pages.components.waiting import computed
+from pages.components.session import saving
+from pages.components.session.state import Source, workspace
+from pages.components.session.waiting import computed
 
 _FORMATS = "CSV or other text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet, with a row per visit or per person."
 _MOVES_ROWS = {"sheet", "separator", "header_row"}

@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from llt_core.data.reading import DATE_ORDERS, DECIMAL_MARKS, ENCODINGS, SEPARATORS, Detected
-from pages.components.state import Source
+from pages.components.session.state import Source
 
 _CHOICES: dict[str, tuple[str, dict[str, str]]] = {
     "encoding": ("Encoding", ENCODINGS),

@@ -8,12 +8,12 @@ import streamlit as st
 from llt_core.data.metadata import file_notes
 from llt_core.data.reading import DATE_ORDERS, DECIMAL_MARKS, FORMATS, AmbiguousError, Detected, detected
 from llt_core.data.values import parse_dates
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 from pages.components.data import loading
 from pages.components.data.options import reading_options
 from pages.components.display import aside, bullets, literal
 from pages.components.pickers import bound
-from pages.components.state import Source
+from pages.components.session.state import Source
 
 
 def show_findings(source: Source, original: pd.DataFrame, has_steps: bool) -> None:

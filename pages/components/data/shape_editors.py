@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
+from llt_core.data.cohorts.roles import Roles, guess_unit
 from llt_core.data.preparing import (
     DateFromParts,
     MergeRepeatingRows,
@@ -17,9 +18,8 @@ from llt_core.data.preparing import (
 from llt_core.data.preparing.labels import schedule_of
 from llt_core.data.preparing.step import free_name, labels_in
 from llt_core.data.preparing.times import DAYS_COUNTED
-from llt_core.data.roles import Roles, guess_unit
 from llt_core.data.values import DAYS_IN
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 from pages.components.data.draft import Draft, Edited, Incomplete
 
 _MOST_LABELS = 500

@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 import streamlit as st
 
 from llt_core.data import preparing
+from llt_core.data.cohorts.roles import Roles, guess_roles
 from llt_core.data.preparing import Preparation, Step, Suggestion
 from llt_core.data.preparing.preview import preview
-from llt_core.data.roles import Roles, guess_roles
 from pages.components.data import shape_editors as shape
 from pages.components.data import value_editors as values
 from pages.components.data.contents import date_formats
 from pages.components.data.draft import Draft, Edited, Incomplete
 from pages.components.display import aside, guarded, literal, say, table
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 EDITORS: dict[type[Step], tuple[str, Callable[[Draft], Edited]]] = {
     preparing.WideToLong: ("Reshape to one row per visit", shape.wide_to_long),

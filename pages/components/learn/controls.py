@@ -5,8 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.learning.assumptions import DIALS
-from llt_core.analysis.learning.person import Person, simulated, visit_times
+from llt_core.analysis.lessons.assumptions import DIALS
+from llt_core.analysis.lessons.person import Person, simulated, visit_times
 from llt_core.models.glossary import GLOSSARY, label
 from pages.components.pickers import kept
 

@@ -4,9 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from llt_core.analysis.learning import simulation
-from llt_core.analysis.learning.assumptions import truth_of
-from llt_core.analysis.naming import one_unit, outcome_name
+from llt_core.analysis.lessons import simulation
+from llt_core.analysis.lessons.assumptions import truth_of
 from llt_core.analysis.studies import Plan, Schedule, Truth, plan_from
 from llt_core.analysis.studies.power import FEWEST_SUBJECTS
 from llt_core.analysis.studies.results import Results
@@ -14,11 +13,12 @@ from llt_core.analysis.studies.scenario import DIFFERENCE
 from llt_core.errors import InputError
 from llt_core.models.glossary import label
 from llt_core.plots.studies import power_plot, running_chart
+from llt_core.wording.labels import one_unit, outcome_name
 from pages.components.display import aside, chart, guarded, literal, say, verdict
 from pages.components.learn import running
 from pages.components.learn.controls import try_this
 from pages.components.pickers import kept
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 PROMPTS = {
     "Halve the difference. How many more subjects do you need?": (

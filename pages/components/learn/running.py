@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
-from llt_core.analysis.learning.simulation import failure_notes
+from llt_core.analysis.lessons.simulation import failure_notes
 from llt_core.analysis.studies.results import Outcome, Results
 from llt_core.analysis.studies.study import Study, duration, expected_seconds, require_time
 from pages.components.display import aside, guarded, refuse, warn
-from pages.components.jobs import FITS, Job
-from pages.components.waiting import computed, show_progress
+from pages.components.session.jobs import FITS, Job
+from pages.components.session.waiting import computed, show_progress
 
 MOST_SECONDS = 20 * 60
 _POLL = 1.0
@@ -23,7 +23,7 @@ class _Run:
 
     def __post_init__(self) -> None:
         # It has been timed already, and a busier moment should not turn a study that was offered into a refusal.
-        self.job = Job(lambda: self.study._run(most_seconds=float("inf"), watch=self.outcomes.extend), FITS)
+        self.job = Job(lambda: self.study.run_watched(most_seconds=float("inf"), watch=self.outcomes.extend), FITS)
 
     @property
     def results(self) -> Results:

@@ -4,9 +4,9 @@ import time
 
 import streamlit as st
 
-from llt_core.analysis.learning.filtering import PREDICT, SMOOTH, Walkthrough
+from llt_core.analysis.lessons.filtering import PREDICT, SMOOTH, Walkthrough
 from llt_core.plots.filtering import belief_chart, path_chart
-from llt_core.wording import number
+from llt_core.wording.basics import number
 from pages.components.display import guarded
 
 _SECONDS_A_STEP = 1.6

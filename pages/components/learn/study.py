@@ -4,12 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from llt_core.analysis.learning import simulation
-from llt_core.analysis.learning.assumptions import FAMILIES, dials_of, truth_of
+from llt_core.analysis.lessons import simulation
+from llt_core.analysis.lessons.assumptions import FAMILIES, dials_of, truth_of
 from llt_core.analysis.studies.results import Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
 from llt_core.plots.studies import running_chart
-from llt_core.wording import number
+from llt_core.wording.basics import number
 from pages.components.display import aside, guarded, table, verdict
 from pages.components.learn import running
 from pages.components.learn.controls import dials, try_this

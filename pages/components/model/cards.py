@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from llt_core.analysis.illustration import typical_paths
+from llt_core.analysis.lessons.illustration import typical_paths
 from llt_core.arrays import Floats
 from llt_core.models.specification import Model
 from llt_core.plots.results import sketch
 from llt_core.registry import MODELS
 from pages.components.display import chart
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 
 def choose_model() -> type[Model]:

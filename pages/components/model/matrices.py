@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.data.formula import parse_formula, with_outcomes
+from llt_core.data.formulas.formula import parse_formula, with_outcomes
 from llt_core.errors import InputError
 from llt_core.models.dynamics.matrices.presets import PRESETS, Preset
 from llt_core.models.dynamics.matrices.structure import (
@@ -20,7 +20,7 @@ from llt_core.models.dynamics.matrices.structure import (
 from llt_core.models.specification import Model
 from pages.components.display import aside, literal, refuse, verdict, warn
 from pages.components.pickers import column_words, kept
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 _MOST_STATES = 6
 _BY_ENTRY = "Entry by entry"

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.estimators.base import Estimator
 from llt_core.inference.priors import Prior
@@ -14,8 +14,8 @@ from llt_core.models.glossary import label
 from llt_core.models.specification import About, Model
 from pages.components.display import literal
 from pages.components.pickers import kept
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 _WAYS = {
     "Filter and smoother": "Finds the single best fit, usually at once.",

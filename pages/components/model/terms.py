@@ -7,11 +7,11 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.data.formula import parse_formula
+from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from pages.components.display import aside
 from pages.components.pickers import bound, column_words, outcome_picker
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 _FORMULA_HELP = (
     "Write the outcome, `~`, and terms joined by `+`. `a * b` adds both and their interaction. You can use `log(x)`, "

@@ -7,17 +7,17 @@ from typing import Any, NoReturn
 
 import streamlit as st
 
-from llt_core.analysis.naming import column_title
-from llt_core.data.cohort import Cohort
-from llt_core.data.examples import Example
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.examples.cohorts import Example
 from llt_core.data.series import series_cohort
 from llt_core.errors import InputError
 from llt_core.further.base import Result, Standalone
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
+from llt_core.wording.labels import column_title
 from pages.components import links
 from pages.components.display import aside, literal, refuse
 from pages.components.pickers import kept
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 OWN = "Your data"
 

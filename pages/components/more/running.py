@@ -6,17 +6,17 @@ from typing import Any
 
 import streamlit as st
 
-from llt_core.analysis.standalone import words_for
-from llt_core.data.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.further.base import Result, Standalone
+from llt_core.wording.further import words_for
 from pages.components import live
-from pages.components.jobs import POLL, Job
 from pages.components.model.settings import choose_settings
 from pages.components.more.data import Data
-from pages.components.runs import STOPPED, Study, Topic
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.jobs import POLL, Job
+from pages.components.session.runs import STOPPED, Study, Topic
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 
 def study_of(data: Data, model: Standalone) -> Study:

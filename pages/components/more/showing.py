@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.standalone import describe_result, parameter_table, rates_note, words_for
 from llt_core.further.base import Result, Sampled
+from llt_core.wording.further import describe_result, parameter_table, rates_note, words_for
 from pages.components.about import notes_of, show_notes
 from pages.components.chains import describe_run, offer_more_draws, show_chains, summary_of
 from pages.components.display import aside, bullets, guarded, table, verdict, warn
 from pages.components.more import running
 from pages.components.more.data import Data
 from pages.components.pickers import choose_view
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 
 def show_result(data: Data, result: Result, views: dict[str, Callable[[Any], None]]) -> None:

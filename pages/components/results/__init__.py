@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from llt_core.analysis.states import has_states
+from llt_core.analysis.effects.states import has_states
 from llt_core.results.fit import Fit
 from pages.components.results import checks, correlation, overview, rates, states
 

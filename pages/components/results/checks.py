@@ -5,18 +5,18 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.checks import Checks, check_errors, predictive_checks
-from llt_core.analysis.naming import outcome_name, time_title
+from llt_core.analysis.checks.errors import Checks, check_errors, predictive_checks
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.analysis.sentences import SIMULATED_NOTE
-from llt_core.analysis.tables import fixed, predictive_table
 from llt_core.data.metadata.notes import written
 from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
 from llt_core.results.fit import Fit
-from llt_core.wording import as_given, number
+from llt_core.wording.basics import as_given, number
+from llt_core.wording.labels import outcome_name, time_title
+from llt_core.wording.notes import SIMULATED_NOTE
+from llt_core.wording.tables import fixed, predictive_table
 from pages.components.display import aside, chart, literal, table
 from pages.components.ranges import present_range
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _MOST_OUTLIERS = 200
 

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from llt_core.analysis.autocorrelation import agreement, autocorrelation
-from llt_core.analysis.naming import model_name, span_unit
+from llt_core.analysis.checks.autocorrelation import agreement, autocorrelation
 from llt_core.plots.results import autocorrelation_curves
 from llt_core.results.fit import Fit
+from llt_core.wording.labels import model_name, span_unit
 from pages.components.display import aside, chart, verdict
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 
 def show(fit: Fit) -> None:

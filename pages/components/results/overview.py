@@ -2,22 +2,22 @@
 
 import streamlit as st
 
-from llt_core.analysis.averages import Averages, averages
-from llt_core.analysis.cautions import cautions
-from llt_core.analysis.effects import groupings, main_grouping
-from llt_core.analysis.findings import findings
-from llt_core.analysis.naming import entry_words, outcome_name, outcome_title, time_title
-from llt_core.analysis.overview import mean_trajectory
-from llt_core.analysis.sentences import coefficient_notes
-from llt_core.analysis.tables import coefficient_table, parameter_table
+from llt_core.analysis.checks.cautions import cautions
+from llt_core.analysis.effects.averages import Averages, averages
+from llt_core.analysis.effects.means import groupings, main_grouping
+from llt_core.analysis.effects.overview import mean_trajectory
 from llt_core.plots.results import interval_plot, mean_paths
 from llt_core.results.fit import Fit
+from llt_core.wording.findings import findings
+from llt_core.wording.labels import entry_words, outcome_name, outcome_title, time_title
+from llt_core.wording.notes import coefficient_notes
+from llt_core.wording.tables import coefficient_table, parameter_table
 from pages.components import live
 from pages.components.display import aside, bullets, chart, guarded, literal, table, warn
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
-from pages.components.state import workspace
-from pages.components.waiting import computed
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 _SENTENCES_IN_VIEW = 6
 

@@ -2,27 +2,27 @@
 
 import streamlit as st
 
-from llt_core.analysis.averages import Averages, averages
-from llt_core.analysis.effects import adjusted_means, is_straight, typical_window
-from llt_core.analysis.findings import why_rates_differ
-from llt_core.analysis.joint import anova
-from llt_core.analysis.naming import entry_words, outcome_name, time_title
-from llt_core.analysis.overview import rates_to_show
-from llt_core.analysis.phrases import rate_unit
+from llt_core.analysis.effects.averages import Averages, averages
+from llt_core.analysis.effects.means import adjusted_means, is_straight, typical_window
+from llt_core.analysis.effects.overview import rates_to_show
+from llt_core.analysis.effects.shares import describe_shares, has_shares, variance_shares
+from llt_core.analysis.effects.tests import anova
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.analysis.sentences import anova_note
-from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
-from llt_core.analysis.tables import anova_table, readable, slope_table
 from llt_core.errors import InputError
 from llt_core.plots.checks import share_bars
 from llt_core.plots.results import interval_plot
 from llt_core.results.fit import Fit
-from llt_core.wording import as_given, quoted
+from llt_core.wording.basics import as_given, quoted
+from llt_core.wording.findings import why_rates_differ
+from llt_core.wording.labels import entry_words, outcome_name, time_title
+from llt_core.wording.notes import anova_note
+from llt_core.wording.phrases import rate_unit
+from llt_core.wording.tables import anova_table, readable, slope_table
 from pages.components.display import aside, chart, guarded, literal, say, table
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
 from pages.components.results.overview import choose_grouping
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _MOST_TIMES = 20
 

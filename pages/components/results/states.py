@@ -4,26 +4,26 @@ from collections.abc import Mapping
 
 import streamlit as st
 
-from llt_core.analysis.naming import outcome_title, span_unit, time_title
-from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.analysis.states import (
+from llt_core.analysis.effects.states import (
     conditional_density,
     has_density,
     most_visited,
     one_step_forecasts,
     population_state,
 )
+from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.arrays import Floats
 from llt_core.plots.chains import trace_plot
 from llt_core.plots.states import conditional_density_plot, one_step_plot, population_plot
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import whole
 from llt_core.results.posterior import Posterior
+from llt_core.wording.labels import outcome_title, span_unit, time_title
 from pages.components.display import aside, chart, guarded
 from pages.components.live import headline
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _MOST_SUBJECTS = 6
 _MOST_OFFERED = 500

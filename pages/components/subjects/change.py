@@ -5,7 +5,6 @@ from collections.abc import Hashable
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.naming import outcome_name, span_unit
 from llt_core.analysis.people.change import (
     chance_past_cut_off,
     change_in_level,
@@ -13,19 +12,20 @@ from llt_core.analysis.people.change import (
     describe_forecast,
     require_possible,
 )
+from llt_core.analysis.people.predictions import one_step
 from llt_core.analysis.people.reliable import index_table, model_index, reading, reference_groups, reliable_change
 from llt_core.analysis.people.view import round_amounts, usual_horizon
-from llt_core.analysis.predictions import one_step
 from llt_core.analysis.ranges import stopped_at, where_it_leaves, wholly_outside
-from llt_core.analysis.tables import fixed, percent, readable
-from llt_core.data.score_range import ScoreRange
+from llt_core.data.cohorts.score_range import ScoreRange
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import whole
-from llt_core.wording import as_given
+from llt_core.wording.basics import as_given
+from llt_core.wording.labels import outcome_name, span_unit
+from llt_core.wording.tables import fixed, percent, readable
 from pages.components.display import aside, guarded, literal, table, warn
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _UNEXPLAINED = 4  # by chance, one score in 16,000
 

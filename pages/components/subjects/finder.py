@@ -6,10 +6,10 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.data.metadata.notes import written
-from llt_core.wording import quoted
+from llt_core.wording.basics import quoted
 from pages.components.display import warn
 from pages.components.pickers import bound
-from pages.components.state import workspace
+from pages.components.session.state import workspace
 
 _MOST_LISTED = 1000  # a longer list would be sent to the browser again at every click
 

@@ -6,16 +6,16 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.effects import mean_curves
-from llt_core.analysis.naming import outcome_title, span_unit, time_title
+from llt_core.analysis.effects.means import mean_curves
 from llt_core.analysis.people.view import cohort_line_name, usual_horizon, view_of
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
 from llt_core.plots.subjects import subject_path
 from llt_core.results.fit import Fit
+from llt_core.wording.labels import outcome_title, span_unit, time_title
 from pages.components.display import aside, bullets, chart, literal
 from pages.components.pickers import kept
 from pages.components.ranges import choose_range
-from pages.components.waiting import computed
+from pages.components.session.waiting import computed
 
 _MEANINGS = {
     "Smoothed": "Smoothed uses all of the person's scores.",

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 import streamlit as st
 
-from llt_core.analysis.effects import groupings
-from llt_core.analysis.naming import outcome_title, time_title
+from llt_core.analysis.effects.means import groupings
 from llt_core.analysis.people.change import changed_most, describe_flags
 from llt_core.analysis.people.newcomer import NEWCOMER, blank_visits, follow_newcomer, outside_the_cohort
 from llt_core.analysis.people.view import paths_to_show
@@ -15,14 +14,15 @@ from llt_core.data.metadata.notes import written
 from llt_core.errors import InputError
 from llt_core.plots.subjects import subject_grid
 from llt_core.results.fit import Fit
+from llt_core.wording.labels import outcome_title, time_title
 from pages.components.display import aside, chart, refuse, say, table, warn
 from pages.components.pickers import kept_table
 from pages.components.ranges import choose_range, given_ranges, present_range
-from pages.components.state import workspace
+from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 from pages.components.subjects.change import higher_is_worse, show_change
 from pages.components.subjects.finder import choose_subject
 from pages.components.subjects.path import show_path
-from pages.components.waiting import computed
 
 _IN_A_GRID = 12
 _MOST_LISTED = 2000

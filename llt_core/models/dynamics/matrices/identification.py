@@ -10,7 +10,7 @@ import numpy as np
 from llt_core.arrays import Floats
 from llt_core.models.dynamics.matrices.structure import FAMILIES, Block, Pattern, Structure
 from llt_core.models.glossary import label
-from llt_core.wording import listed
+from llt_core.wording.basics import listed
 
 _NULL = 1e-10
 _TINY = 1e-30  # a complex step of this size gives derivatives with no rounding error

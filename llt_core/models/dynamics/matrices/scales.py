@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from llt_core.arrays import Floats
-from llt_core.data.design import Design
+from llt_core.data.cohorts.design import Design
 from llt_core.inference.parameters import Location
 from llt_core.inference.priors import Normal
 from llt_core.models.dynamics import grid
-from llt_core.models.dynamics.base import VARIANCE_PRIOR_SCALE
+from llt_core.models.dynamics.base import COEFFICIENT_PRIOR_SD, VARIANCE_PRIOR_SCALE
 from llt_core.models.dynamics.matrices.coordinates import Coordinates, lay_out
 from llt_core.models.dynamics.matrices.structure import Structure
-from llt_core.models.likelihoods.base import COEFFICIENT_PRIOR_SD
 
 
 class Scales(NamedTuple):

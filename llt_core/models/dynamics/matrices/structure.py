@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from llt_core.arrays import Floats
-from llt_core.data.expression import Expression
-from llt_core.data.formula import parse_arithmetic
+from llt_core.data.formulas.expression import Expression
+from llt_core.data.formulas.formula import parse_arithmetic
 from llt_core.errors import InputError
-from llt_core.wording import counted, listed, quoted
+from llt_core.wording.basics import counted, listed, quoted
 
 Matrix = tuple[tuple[float | str, ...], ...]
 FAMILIES = ("theta_var", "state_var", "noise_var", "initial_var")  # D, Q, R and A

@@ -1,0 +1,109 @@
+"""Traits of a cohort that mislead any of the models: limits of the scale, selective dropout, practice and curves."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from llt_core.analysis.effects.averages import llt_for, spelling, with_terms
+from llt_core.analysis.effects.means import crossings, is_straight, main_grouping, mean_curves
+from llt_core.analysis.effects.tests import added_terms_test
+from llt_core.analysis.exploring.distribution import piled_up
+from llt_core.data.cohorts.derived import RETEST
+from llt_core.data.cohorts.design import Design
+from llt_core.data.formulas.formula import in_formula, with_one_outcome
+from llt_core.errors import InputError
+from llt_core.models.llt import LLT
+from llt_core.results.fit import Fit
+from llt_core.wording.basics import as_given, number, quoted
+from llt_core.wording.labels import interval_words, outcome_name
+from llt_core.wording.phrases import wald_words
+
+_RARE = 0.01
+_BENT = 0.15  # the gap between a curve and a line that matters, in standard deviations of the outcome
+_INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken the test before
+
+
+def cautions(fit: Fit) -> tuple[str, ...]:
+    design, outcome = fit.design, quoted(outcome_name(fit))
+    shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
+    return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), shape]))
+
+
+def _limits(design: Design, outcome: str) -> list[str]:
+    scores, found = design.observed, []
+    for word, limit in (("ceiling", scores.max()), ("floor", scores.min())):
+        count = int((scores == limit).sum())
+        if piled_up(count, len(scores)):
+            found.append(
+                f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {as_given(limit)}. Change is hidden "
+                "there, so groups that only differ in level can seem to differ in their rate of change."
+            )
+    return found
+
+
+def _dropout(design: Design, outcome: str) -> str | None:
+    """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?"""
+    visits = design.visits
+    table = pd.DataFrame({"last": 0.0, "score": visits.residual})
+    table.loc[visits.last, "last"] = 1.0
+    by_number = table.groupby(np.arange(visits.n_rows) - visits.first[visits.owner])
+    centred, size = table - by_number.transform("mean"), by_number["last"].transform("size")
+    weight = (centred["last"] ** 2).groupby(by_number.ngroup()).transform("sum") / np.maximum(size - 1, 1)
+    score, variance = centred["last"] @ centred["score"], weight @ centred["score"] ** 2
+    if not variance or abs(score) < -special.ndtri(_RARE / 2) * np.sqrt(variance):
+        return None
+    difference = score / (centred["last"] ** 2).sum()
+    return (
+        f"Dropout is selective: people who did not come back scored {number(abs(difference), 2)} "
+        f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage, "
+        "after allowing for the terms. The fit copes with this only if leaving depends on scores already seen, and not "
+        "on unseen change after them."
+    )
+
+
+def _curve(fit: Fit, outcome: str) -> str | None:
+    """Whether a parabola, for each group that has a rate of its own, fits clearly better than the straight lines."""
+    design, time, by = fit.design, fit.cohort.time, main_grouping(fit)
+    if time not in design.formula.covariates or not is_straight(fit) or (straight := llt_for(fit)) is None:
+        return None
+    crossed = [spelling(f) for f in design.formula.factors if f.plain_column == by and {by, time} in crossings(fit)]
+    square = f"I(({in_formula(time)} - {design.visits.times.mean():.6f})^2)"
+    if (curved := with_terms(straight, " + ".join([square, *(f"{square}:{group}" for group in crossed)]))) is None:
+        return None
+    times = np.quantile(design.visits.times, [0.02, 0.25, 0.5, 0.75, 0.98]).tolist()
+    line, curve = (mean_curves(one, times, by=by)["estimate"] for one in (straight, curved))
+    test, gap = added_terms_test(straight, curved), float((curve - line).abs().max())
+    if not (test.p < _RARE and gap > _BENT * design.observed.std()):
+        return None
+    return (
+        f"The mean of {outcome} does not follow a straight line: a curve fits better ({wald_words(test)}), and lies up "
+        f"to {number(gap, 2)} from it. One rate then hides faster and slower stretches, and can hide a difference "
+        "between groups; try “Curved time” on the Model page, or “Retest gain” if only the first visit is out of line."
+    )
+
+
+def _retest(fit: Fit, outcome: str) -> str | None:
+    design = fit.design
+    visits = design.visits
+    time, practice = visits.within_subjects(np.column_stack([visits.times, visits.elapsed > 0])).T
+    if time @ practice > _INSEPARABLE * np.linalg.norm(time) * np.linalg.norm(practice):
+        return (
+            "With these visits, practice at the test can hardly be told apart from change over time, so the rate of "
+            "change may include a retest gain; separating them needs three or more visits, or gaps that vary."
+        )
+    if RETEST in design.formula.covariates or fit.cohort.time not in design.formula.covariates:
+        return None
+    try:
+        step = (
+            LLT(f"{with_one_outcome(fit.model.formula, design.formula.outcome)} + {RETEST}")
+            .fit(fit.cohort)
+            .coefficients.loc[RETEST]
+        )
+    except (InputError, KeyError):  # the terms already give the first visit a mean of its own
+        return None
+    if not step["p"] < _RARE:
+        return None
+    return (
+        f"After the first visit {outcome} steps by {number(step['estimate'], 2)} ({interval_words(step)}) beyond the "
+        "trend. Practice does this, and so does a curved path; try “Retest gain” or “Curved time” on the Model page."
+    )

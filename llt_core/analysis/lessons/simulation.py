@@ -1,0 +1,132 @@
+"""The lesson's simulation study, and studies and plans in words."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+from scipy import stats
+
+from llt_core.analysis.lessons.assumptions import FAMILIES
+from llt_core.analysis.lessons.filtering import aligned, latex
+from llt_core.analysis.studies.power import ENOUGH_POWER, FORMULA, Plan
+from llt_core.analysis.studies.results import Results
+from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
+from llt_core.analysis.studies.study import Candidate, Study
+from llt_core.analysis.studies.truth import Truth
+from llt_core.inference.diagnostics import Verdict
+from llt_core.inference.mixture import TAIL
+from llt_core.registry import LMEM
+from llt_core.wording.basics import counted, listed
+from llt_core.wording.tables import fixed, percent
+
+TRUE_DIFFERENCE = -0.3
+NOMINAL = 0.95
+# The LLT paper's rival, and the LMEM's default, has no measurement noise of its own.
+MODELS = {name: family.model for name, family in FAMILIES.items()} | {"AR(1), no noise": LMEM("y ~ 0")}
+FIRST_TRUTH, FIRST_MODELS = "LLT", ["Random intercept", "AR(1), no noise", "LLT"]
+SCHEDULES: dict[str, dict[str, float]] = {
+    "Every year": {},
+    "Early or late": {"jitter": 0.4},
+    "Some visits missed": {"fewest": 2},
+    "15% leave each year": {"dropout": 0.15},
+}
+_FEWEST_TO_JUDGE = 20
+
+
+def lesson_study(truth: Truth, subjects: int, visits: int, schedule: str, models: Sequence[str], cohorts: int) -> Study:
+    planned = Schedule(subjects, visits, **SCHEDULES[schedule])  # type: ignore[arg-type]
+    candidates = {name: Candidate(replace(MODELS[name], formula=FORMULA)) for name in models}
+    return Study(Scenario(truth, planned, {"time": -0.5, DIFFERENCE: TRUE_DIFFERENCE}), candidates, cohorts)
+
+
+def of_difference(results: Results) -> pd.DataFrame:
+    """By model, with its counts. One that never gave an estimate keeps its row."""
+    summary = results.summary().query("quantity == @DIFFERENCE").droplevel("quantity")
+    return results.counts.join(summary)
+
+
+def study_table(results: Results) -> pd.DataFrame:
+    found = of_difference(results)
+
+    def column(name: str, scale: float, decimals: int, unit: str = "") -> list[str]:
+        pairs = scale * found[[name, f"{name}_se"]].to_numpy()
+        return [f"{fixed(value, decimals)}{unit} ± {fixed(se, decimals)}{unit}" for value, se in pairs]
+
+    columns = {
+        "Bias": column("bias", 1, 3),
+        "Interval length": column("length", 1, 3),
+        "Coverage": column("coverage", 100, 1, "%"),
+        "Cohorts": found["tried"],
+        "Failed": found["failed"],
+        "Not converged": found["unconverged"],
+    }
+    return pd.DataFrame(columns, index=found.index).reset_index(names="Model")
+
+
+def coverage_verdict(results: Results) -> Verdict | None:
+    """None until there are enough cohorts to judge. Counts are set against the binomial of a coverage of 95%."""
+    found = of_difference(results).query("fitted >= @_FEWEST_TO_JUDGE")
+    if found.empty:
+        return None
+    covered = (found["coverage"] * found["fitted"]).round()
+    short = found[stats.binom.cdf(covered, found["fitted"], NOMINAL) < TAIL]
+    if short.empty:
+        return Verdict(True, "No model's coverage falls further below 95% than chance allows; more cohorts may tell.")
+    shares = listed(f"{name} ({share:.0%})" for name, share in short["coverage"].items())
+    return Verdict(False, f"These models' 95% intervals hold the truth too seldom for chance to explain: {shares}.")
+
+
+def failure_notes(results: Results) -> list[str]:
+    groups = results.failures.groupby(["model", "reason"], sort=False).size()
+    return [f"{model} failed on {counted(count, 'cohort')}. {reason}" for (model, reason), count in groups.items()]
+
+
+def coverage_equation(cohorts: int) -> str:
+    error = (NOMINAL * (1 - NOMINAL) / cohorts) ** 0.5
+    return (
+        r"\text{Monte Carlo error of a coverage } c = \sqrt{\frac{c(1 - c)}{\text{cohorts}}} = "
+        rf"\sqrt{{\frac{{0.95 \times 0.05}}{{{cohorts}}}}} = {100 * error:.1f}\%"
+    )
+
+
+def plan_verdict(plan: Plan) -> Verdict:
+    subjects, needed = plan.schedule.subjects, plan.subjects_for(ENOUGH_POWER)
+    power = min(float(plan.power(subjects)), 0.999)
+    opening = f"With {subjects:,} subjects, the chance of finding a difference of {abs(plan.difference):g} is"
+    if needed is None:
+        return Verdict(False, f"{opening} {percent(power)}. Not even a million would give {ENOUGH_POWER:.0%}.")
+    need = f"For {ENOUGH_POWER:.0%} you need {needed:,} subjects, {needed // 2:,} in each group."
+    return Verdict(power >= ENOUGH_POWER, f"{opening} {percent(power)}. {need}")
+
+
+def plan_equation(plan: Plan) -> str:
+    subjects, size = plan.schedule.subjects, abs(plan.difference)
+    error, each = float(plan.standard_error(subjects)), float(plan.standard_error(4)) ** 2
+    return aligned(
+        [
+            r"v &= \big[(X'V^{-1}X)^{-1}\big]_{22} = " + latex(each),
+            rf"\text{{SE}} &= \sqrt{{4v/n}} = \sqrt{{4 \times {latex(each)} / {subjects}}} = {latex(error)}",
+            rf"\lambda &= {latex(size)} / \text{{SE}} = {latex(size / error)}",
+            rf"\text{{power}} &= P(|t_\lambda| > t_{{0.975}}) = {float(plan.power(subjects)):.2f}",
+        ]
+    )
+
+
+def power_verdict(plan: Plan, results: Results) -> Verdict | None:
+    found, planned = of_difference(results).iloc[0], float(plan.power(plan.schedule.subjects))
+    if not found["fitted"] >= _FEWEST_TO_JUDGE:
+        return None
+    count = int(found["fitted"])
+    hits = round(found["power"] * count)
+    (low, high), (lowest, highest) = (stats.binom.interval(share, count, planned) for share in (NOMINAL, 0.999))
+    opening = (
+        f"The difference was found in {found['power']:.1%} of {count:,} simulated studies. The formula gives "
+        f"{planned:.1%}, from which chance would usually give {low / count:.1%} to {high / count:.1%}"
+    )
+    if low <= hits <= high:
+        return Verdict(True, f"{opening}, so the two agree.")
+    if lowest <= hits <= highest:
+        return Verdict(False, f"{opening}. The miss is narrow and may be chance; simulate more studies to tell.")
+    return Verdict(
+        False, f"{opening}. Chance cannot explain this; the formula is approximate, so trust the simulation."
+    )

@@ -1,0 +1,60 @@
+"""Each score set against what the subject's earlier scores predicted."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from llt_core.arrays import Flags, Ints
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.inference.mixture import Components
+from llt_core.results.fit import Fit
+
+FLAG_RATE = 0.05  # one-sided, as is usual for reliable change
+FLAG_LIMIT = float(special.ndtri(1 - FLAG_RATE))
+_DRAWS_FOR_A_COHORT = 25
+
+
+def one_step(fit: Fit, subjects: Iterable[Hashable] | None = None, limits: ScoreRange | None = None) -> pd.DataFrame:
+    """The predicted trajectory of scores, with `median`, `z`, `log_density`, and `visit`, which counts from 0.
+
+    Under the model the z of one subject's visits are independent and standard normal, for a mixture too. The median
+    is the point prediction: over a long gap a MESSM's mean is ruled by the few θᵢ above 1. Given `limits`, z is
+    NaN where the prediction is `out_of_reach`.
+    """
+    design = fit.predictor.design
+
+    def table(chosen: Ints) -> pd.DataFrame:
+        visits, rows = design.visits.take(chosen), design.visits.rows_of(chosen)
+        parts, later = fit.predictor.distributions(visits, "predicted", "score"), np.cumsum(visits.gaps > 0)
+        columns = {"subject": fit.subjects[chosen[visits.owner]], "row": design.row_numbers[rows]}
+        columns |= {"visit": later - later[visits.first][visits.owner], "time": visits.times}
+        columns |= {"observed": design.observed[rows], **fit.predictor.summarise(parts, "score")}
+        errors = pd.DataFrame(columns | fit.predictor.standing(parts, design.observed[rows])._asdict())
+        return (
+            errors if limits is None else errors.assign(z=errors["z"].mask(out_of_reach(fit, parts, len(rows), limits)))
+        )
+
+    return fit.predictor.in_batches(table, subjects)
+
+
+def for_whole_cohort(fit: Fit) -> Fit:
+    """A posterior on fewer draws. Parameters add little to one person's uncertainty, so few are enough."""
+    return replace(fit, most_draws=_DRAWS_FOR_A_COHORT)
+
+
+def at_row(parts: Sequence[Components], row: int) -> list[Components]:
+    """The mixture of one row alone."""
+    kept = [Components(*(values[part.target == row] for values in part)) for part in parts]
+    return [part._replace(target=np.zeros_like(part.target)) for part in kept]
+
+
+def out_of_reach(fit: Fit, parts: Sequence[Components], count: int, limits: ScoreRange) -> Flags:
+    """Which of `count` predictions lie so far outside the range that every score within it would be flagged.
+
+    A score of 0 must not read as better than expected because the model expected −20.
+    """
+    low, high = (fit.predictor.standing(parts, np.full(count, end)).z for end in (limits.low, limits.high))
+    return (low > FLAG_LIMIT) | (high < -FLAG_LIMIT)

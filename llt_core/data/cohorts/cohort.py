@@ -1,0 +1,170 @@
+"""A table of visits that knows which column says who, and which says when."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from llt_core.arrays import Floats, Ints
+from llt_core.data.date_numbers import date_form, looks_like_dates
+from llt_core.data.tables import numbered
+from llt_core.data.values import DAYS_IN, MONTHS, as_numbers, parse_dates, suitable_unit
+from llt_core.errors import InputError
+from llt_core.wording.basics import listed, named_rows, quoted
+
+_MONTH = rf"(?:0?[1-9]|1[0-2]|{'|'.join(MONTHS)})"
+_MONTH_AND_TWO_DIGITS = re.compile(rf"(?i){_MONTH}[-/ ]\d\d|\d\d?[-/ ]{_MONTH}")
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """One row per visit, in any order.
+
+    `time` holds numbers or dates. Dates become time since each subject's first visit, in `unit` (by default one that
+    suits the study). For numbers, `unit` only names what they are. The caller's table is never changed.
+    """
+
+    table: pd.DataFrame = field(repr=False)
+    subject: str
+    time: str
+    unit: str | None = None
+    notes: tuple[str, ...] = field(default=(), init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "table", _checked_copy(self.table))
+        self.column(self.subject)
+        self.column(self.time)
+        if self.subject == self.time:
+            raise InputError(f"{quoted(self.time)} cannot be both the subject and the time; choose two columns.")
+        if self.unit is not None and self.unit not in DAYS_IN:
+            raise InputError(f"{quoted(self.unit)} is not a unit of time; use {listed(DAYS_IN, last='or')}.")
+        self._make_time_numeric()
+        if not (np.isfinite(self.times) & (self.subject_codes >= 0)).any():
+            raise InputError(
+                f"No row has both {quoted(self.subject)} and {quoted(self.time)}; choose columns that are filled in."
+            )
+
+    def column(self, name: str) -> pd.Series:
+        return column_of(self.table, name)
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.table[self.time].to_numpy(np.float64)
+
+    @cached_property
+    def row_numbers(self) -> Ints:
+        """How messages name each row: counted from 1, and unchanged when other rows are removed."""
+        return self.table.index.to_numpy(np.int64) + 1
+
+    @property
+    def subject_codes(self) -> Ints:
+        """Each row's position in `subjects`, or −1 where it names no one."""
+        return self._factorised[0]
+
+    @property
+    def subjects(self) -> pd.Index:
+        """The identifiers, sorted."""
+        return self._factorised[1]
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.subjects)
+
+    def without_rows(self, rows: Iterable[int]) -> "Cohort":
+        """The cohort less the rows with these numbers."""
+        kept = Cohort(self.table[~np.isin(self.row_numbers, list(rows))], self.subject, self.time, self.unit)
+        object.__setattr__(kept, "notes", self.notes)
+        return kept
+
+    @cached_property
+    def _factorised(self) -> tuple[Ints, pd.Index]:
+        identifiers = self.table[self.subject]
+        if isinstance(identifiers.dtype, pd.CategoricalDtype):
+            identifiers = identifiers.astype(object).infer_objects()
+        if not types.is_numeric_dtype(identifiers):
+            identifiers = identifiers.mask(identifiers.astype("str").str.strip() == "")
+        codes, subjects = pd.factorize(identifiers, sort=True)
+        return codes.astype(np.int64), pd.Index(subjects)
+
+    def _make_time_numeric(self) -> None:
+        column = self.table[self.time]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object)
+        if types.is_timedelta64_dtype(column):
+            self._set_time_from(column, "durations")
+        elif (parsed := as_numbers(column)) is not None:
+            self.table[self.time] = parsed[0]
+            notes = (*text_among_numbers(self.time, parsed[1]), *_on_dates_as_numbers(parsed[0]))
+            object.__setattr__(self, "notes", notes)
+        elif column.dtype.kind == "M":
+            self._set_time_from(column, "dates")
+        elif (dates := parse_dates(column)) is not None and dates.other.empty:
+            self._set_time_from(dates.values, "dates", dates.notes)
+        else:
+            raise _not_times(column)
+
+    def _set_time_from(self, times: pd.Series, source: str, notes: tuple[str, ...] = ()) -> None:
+        elapsed = times - times.groupby(self.subject_codes).transform("min") if source == "dates" else times
+        days = elapsed / pd.Timedelta(days=1)
+        unit = self.unit or suitable_unit(days.groupby(self.subject_codes).max())
+        self.table[self.time] = days / DAYS_IN[unit]
+        since = " since each subject's first visit" if source == "dates" else ""
+        object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "notes", (*notes, f"The {source} in {quoted(self.time)} are used as {unit}{since}."))
+
+
+def _on_dates_as_numbers(times: pd.Series) -> tuple[str, ...]:
+    if (form := date_form(times)) is None:
+        return ()
+    return (
+        f"{looks_like_dates(times, form)}, but is used as a plain number; if these are dates, "
+        "take the step that counts time from the first visit, and fit again.",
+    )
+
+
+def _not_times(column: pd.Series) -> InputError:
+    labels = column.dropna().astype("str")
+    remedy = "choose a column of numbers or dates, or give each label a time"
+    if labels.str.fullmatch(_MONTH_AND_TWO_DIGITS).all():
+        remedy = "if these are months and years, write each year with four digits, or else give each label a time"
+    return InputError(f"{quoted(column.name)} holds text such as {quoted(labels.iloc[0])}, not times; {remedy}.")
+
+
+def column_of(table: pd.DataFrame, name: str) -> pd.Series:
+    """The named column, or a refusal that suggests the nearest name."""
+    if name in table.columns:
+        return table[name]
+    by_folded = {str(column).casefold(): column for column in table.columns}
+    near = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    remedy = f"did you mean {quoted(by_folded[near[0]])}?" if near else None
+    remedy = remedy or f"choose from {listed(map(quoted, table.columns), most=8, last='or')}."
+    raise InputError(f"There is no column called {quoted(name)}; {remedy}")
+
+
+def text_among_numbers(name: str, cells: pd.Series) -> tuple[str, ...]:
+    """The note on cells of a numeric column that are not numbers, if there are any."""
+    if cells.empty:
+        return ()
+    texts = listed(map(quoted, cells.unique()), most=4)
+    return (f"{quoted(name)} holds text among its numbers ({texts}; {named_rows(cells.index + 1)}), taken as missing.",)
+
+
+def _checked_copy(table: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("A cohort is made from a pandas DataFrame; read the file with llt.read_table first.")
+    if table.empty:
+        raise InputError("The table has no rows; use a file with one row for each visit.")
+    return numbered(table)
+
+
+def require_cohort(cohort: object) -> None:
+    if not isinstance(cohort, Cohort):
+        raise InputError(
+            "A model is fitted to a Cohort; make one with llt.Cohort(table, subject=…, time=…), after "
+            "table.assign(id=1) if the table is a single series."
+        )

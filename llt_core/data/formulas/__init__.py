@@ -1,0 +1,1 @@
+"""Reading a formula through an allow-list, and turning its terms into columns."""

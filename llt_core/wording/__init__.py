@@ -1,0 +1,1 @@
+"""The words for results: labels, numbers, tables, findings and the methods paragraph."""

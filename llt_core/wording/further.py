@@ -1,0 +1,147 @@
+"""Changing effects, shared factors and linked series, in words and in readable tables."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from llt_core.further.base import Result, intervals
+from llt_core.further.dynamic.specification import WaveResult
+from llt_core.further.factor.specification import FactorPosterior
+from llt_core.further.tvpvar.specification import SeriesPosterior
+from llt_core.models.glossary import label
+from llt_core.wording.basics import as_given, counted, listed, number, quoted
+from llt_core.wording.labels import interval_words, one_unit, span_words
+from llt_core.wording.tables import fixed, readable
+
+_WORDS = {
+    "gamma": "Carry-over of the factor (γ)",
+    "factor_var": "New change in the factor (σ²)",
+    "loading": "Loading",
+    "drift_var": "Drift",
+    "shock_var": "Variance of the shocks",
+    "shock_cov": "Covariance of the shocks",
+    "noise_var": "Measurement noise",
+}
+_MOST_SENTENCES = 8
+
+
+def words_for(name: str) -> str:
+    family, bracket, own = name.partition("[")
+    if bracket and family in _WORDS and own.endswith("]"):
+        return f"{_WORDS[family]}: {own[:-1]}"
+    return _WORDS[name] if name in ("gamma", "factor_var") else label(name)
+
+
+def describe_result(result: Result) -> str:
+    about = result.model.about
+    name = f"{about.name[0].upper()}{about.name[1:]} by {about.method(result.method).name}"
+    size = f"{counted(result.n_obs, 'score')} from {counted(result.n_subjects, 'subject')}"
+    return f"{name}: {result.model.formula}, on {size}."
+
+
+def parameter_table(result: Any) -> pd.DataFrame:
+    return readable(result.parameters).rename(index=words_for).reset_index(names="Parameter")
+
+
+def change_table(result: WaveResult | SeriesPosterior, steady: str) -> pd.DataFrame:
+    """Each term's one overall figure, which is called `steady`, beside its change."""
+    overall = readable(result.coefficients).set_axis([steady, "95% interval"], axis=1)
+    changes = readable(result.changes).set_axis(["Change, first to last", "95% interval of the change"], axis=1)
+    return overall.join(changes).reset_index(names="Term")
+
+
+def wave_table(waves: pd.DataFrame) -> pd.DataFrame:
+    decimals = max(0, 1 - math.floor(math.log10(waves["time"].diff().min()) - 1e-9))
+    times = {"Placed at": "time", "Earliest visit": "first", "Latest visit": "last"}
+    columns = {title: waves[name].map(partial(fixed, decimals=decimals)) for title, name in times.items()}
+    return pd.DataFrame(columns | {"Scores": waves["scores"], "Subjects": waves["subjects"]}).reset_index(names="Wave")
+
+
+def effect_findings(result: WaveResult) -> tuple[str, ...]:
+    paths, changes, design = result.paths, result.changes, result.process.design
+    outcome, sentences = quoted(design.formula.outcome.label), []
+    for term, parts in zip(design.terms, design.encoder.parts, strict=True):
+        if parts or len(design.terms) == 1:
+            if len(parts) == 1 and parts[0].reference is not None:
+                groups = f"{quoted(parts[0].level)} less {quoted(parts[0].reference)}"
+                what = f"The difference in {outcome} by {quoted(parts[0].factor.label)} ({groups})"
+            else:
+                what = f"The effect of {quoted(term)} on {outcome}" if parts else f"The mean of {outcome}"
+            sentences.append(_course(what, paths[paths["term"] == term], changes.loc[term]))
+    return tuple(sentences[:_MOST_SENTENCES])
+
+
+def factor_findings(result: FactorPosterior) -> tuple[str, ...]:
+    process, shares = result.process, result.shares["estimate"].sort_values(ascending=False)
+    parts = listed((f"{share:.0%} of {quoted(test)}" for test, share in shares.items()), _MOST_SENTENCES)
+    carried = intervals(process.unpacked(result.estimate.records())[2]).iloc[0]
+    gap = span_words(result.cohort, process.spacing.step)
+    sentences = [
+        f"Of the variation that the terms leave unexplained, the factor accounts for {parts}.",
+        f"Across the usual gap of {gap}, the factor's correlation with itself is {_with_interval(carried, 2)}.",
+    ]
+    if opposed := list(map(quoted, result.loadings.query("upper < 0").index)):
+        sentences.append(f"A higher factor means higher {quoted(process.tests[0])}, but lower {listed(opposed)}.")
+    return tuple(sentences)
+
+
+def loading_table(result: FactorPosterior) -> pd.DataFrame:
+    table = readable(result.loadings).set_axis(["Loading", "95% interval"], axis=1)
+    table.iloc[0] = ["1", "fixed, to set the scale"]
+    shares = result.shares
+    table["Share explained"] = shares["estimate"].map("{:.0%}".format)
+    table["95% interval of the share"] = [f"{low:.0%} to {high:.0%}" for low, high in shares[["lower", "upper"]].values]
+    return table.reset_index(names="Test")
+
+
+def link_findings(result: SeriesPosterior) -> tuple[str, ...]:
+    """The links between different measures that are clear on average, or that clearly change; strongest first."""
+    process, averages, changes, paths = result.process, result.coefficients, result.changes, result.paths
+    ranked = []
+    for (i, j), unit in np.ndenumerate(process.units[:, 1:]):
+        outcome, earlier, term = process.names[i], process.names[j], process.terms[j + 1]
+        average, change = averages.loc[f"{outcome} ~ {term}"], changes.loc[f"{outcome} ~ {term}"]
+        if i != j and (_is_clear(average) or _is_clear(change)):
+            opening = (
+                f"One more unit of {quoted(earlier)} goes with a difference of {_with_interval(average)} in "
+                f"{quoted(outcome)} a step later, on average."
+            )
+            path = paths[(paths["outcome"] == outcome) & (paths["term"] == term)]
+            course = (
+                _course("That link", path, change)
+                if _is_clear(change)
+                else "It shows no clear change from start to end."
+            )
+            ranked.append((-abs(average["estimate"]) / unit, f"{opening} {course}"))
+    none = "No measure clearly predicts another a step later, on average; a longer series could show weaker links."
+    return tuple(sentence for _, sentence in sorted(ranked)[:_MOST_SENTENCES]) or (none,)
+
+
+def rates_note(result: Any) -> str:
+    what = "Carry-over and new change are" if isinstance(result, FactorPosterior) else "Drift is a variance"
+    missing = " Gibbs sampling gives the missing intervals." if result.parameters["lower"].hasnans else ""
+    return f"{what} per {one_unit(result.cohort)}.{missing}"
+
+
+def _course(what: str, path: pd.DataFrame, change: pd.Series) -> str:
+    first, last = map(number, path["estimate"].iloc[[0, -1]])
+    doubt = "" if _is_clear(change) else ", which may be chance"
+    course = f"{what} goes from {first} at the start to {last} at the end: a change of {_with_interval(change)}{doubt}."
+    # The two ends hide a path that turns between them: a time whose interval lies clear of both of theirs.
+    ends = path.iloc[[0, -1]]
+    beyond = np.maximum(path["lower"] - ends["upper"].max(), ends["lower"].min() - path["upper"])
+    if beyond.max() > 0:
+        turn = path.loc[beyond.idxmax()]
+        course += f" In between it reaches {_with_interval(turn)}, at time {as_given(turn['time'], 4)}."
+    return course
+
+
+def _is_clear(row: pd.Series) -> bool:
+    return bool(row["lower"] > 0 or row["upper"] < 0)
+
+
+def _with_interval(row: pd.Series, digits: int = 3) -> str:
+    return f"{number(row['estimate'], digits)} ({interval_words(row, digits)})"

@@ -1,0 +1,104 @@
+"""What sentences and figures call a fit's outcome, its time and its parameters."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.metadata import label_of
+from llt_core.data.metadata.names import guess_unit, names_age
+from llt_core.models.glossary import entry_for
+from llt_core.models.specification import Model
+from llt_core.results.fit import Fit
+from llt_core.wording.basics import as_given, counted, number, quoted
+
+EVERYONE = "Everyone"
+
+
+def column_title(cohort: Cohort, name: str) -> str:
+    """The column's name, with the label that its file gave it."""
+    label = label_of(cohort.table, name)
+    return f"{name} ({label})" if label and label.casefold() != name.casefold() else name
+
+
+def outcome_name(fit: Fit) -> str:
+    outcome = fit.design.formula.outcome
+    return outcome.plain_column or outcome.label
+
+
+def outcome_column(fit: Fit) -> str:
+    return fit.design.formula.outcome.columns[0]
+
+
+def outcome_title(fit: Fit) -> str:
+    return column_title(fit.cohort, outcome_name(fit))
+
+
+def time_title(cohort: Cohort) -> str:
+    if cohort.unit is None:
+        return column_title(cohort, cohort.time)
+    return cohort.time if cohort.unit[:-1] in cohort.time.lower() else f"{cohort.time} ({cohort.unit})"
+
+
+def time_unit(cohort: Cohort) -> str | None:
+    """The unit that was given for time, or else the one that its column's name states."""
+    return cohort.unit or guess_unit(cohort.time)
+
+
+def one_unit(cohort: Cohort) -> str:
+    """What follows "per": "year", or a unit of the time column where none is known."""
+    return unit[:-1] if (unit := time_unit(cohort)) else f"unit of {quoted(cohort.time)}"
+
+
+def time_words(cohort: Cohort, time: float) -> str:
+    """A time as it follows "at": "week 4", "age 75", "2.5 years" or "“t” = 3"."""
+    value, name, unit = as_given(time, 5), cohort.time.casefold(), time_unit(cohort)
+    if name in ("age", "visit", "occasion", "wave", "session") or f"{name}s" == unit:
+        return f"{name} {value}"
+    return span_words(cohort, time, 5) if unit and not names_age(name) else f"{quoted(cohort.time)} = {value}"
+
+
+def entry_words(cohort: Cohort) -> str:
+    return "age at entry" if names_age(cohort.time) else "time at entry"
+
+
+def unit_of(fit: Fit, parameter: str) -> str:
+    entry = entry_for(parameter)
+    by_visit = parameter == "rho" and getattr(fit.model, "correlation", None) == "ar1_visit"
+    return entry.unit.format(y=outcome_name(fit), t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
+
+
+def model_name(model: Model) -> str:
+    """The model's short name. An LMEM with independent errors is no AR(1), and is named for its random effects."""
+    if getattr(model, "correlation", "") is None:
+        return "Random slope" if getattr(model, "random_slope", False) else "Random intercept"
+    return model.about.name
+
+
+def fit_title(fit: Fit) -> str:
+    return f"{model_name(fit.model)} by {fit.model.about.method(fit.method).name}"
+
+
+def describe_fit(fit: Fit) -> str:
+    opening = f"{fit_title(fit)}, on {counted(fit.n_obs, 'score')} from {counted(fit.n_subjects, 'subject')}."
+    if not math.isfinite(fit.loglik):
+        return opening
+    criteria = f"{fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}".replace("-", "−")
+    if fit.method == "reml":  # a comparison refits by maximum likelihood, and so shows other figures
+        return f"{opening} Restricted log-likelihood {criteria}; these cannot rank models with other terms or methods."
+    return f"{opening} Log-likelihood {criteria}."
+
+
+def span_unit(cohort: Cohort) -> str:
+    """What a length of time is measured in."""
+    return time_unit(cohort) or f"units of {quoted(cohort.time)}"
+
+
+def span_words(cohort: Cohort, length: float, digits: int = 3) -> str:
+    amount = as_given(length, digits)
+    return f"{amount} {one_unit(cohort) if amount == '1' else span_unit(cohort)}"
+
+
+def interval_words(row: pd.Series | Mapping[str, float], digits: int = 3) -> str:
+    return f"95% interval {number(row['lower'], digits)} to {number(row['upper'], digits)}"

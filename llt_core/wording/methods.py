@@ -1,0 +1,149 @@
+"""A methods paragraph, written from what a fit actually did."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from llt_core.analysis.effects.averages import Averages
+from llt_core.data.formulas.formula import parse_formula
+from llt_core.models.glossary import label
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.results.fit import Fit
+from llt_core.results.posterior import Posterior
+from llt_core.results.recipe import options_of, settings_of
+from llt_core.versions import version
+from llt_core.wording.basics import as_given, counted, listed, quoted
+from llt_core.wording.labels import entry_words, fit_title, span_words
+
+# A manuscript cannot use the menus' labels, which speak of "the paper" and give advice. Other keys keep their label.
+_METHODS = {
+    "reml": "restricted maximum likelihood (REML)",
+    "joint": "restricted maximum likelihood (REML) on the joint state of all participants",
+    "partition": "averaging restricted maximum likelihood (REML) fits to random groups of participants",
+}
+_SAMPLERS = {
+    "blocked": "with the latent states integrated out",
+    "collapsed": "with the latent states integrated out",
+    "paper": "with the latent states drawn by forward filtering and backward sampling",
+    "precision": "with the latent states drawn by the precision sampler",
+}
+_INTERVALS = {
+    "profile": "the profile likelihood",
+    "groups": "the groups' profile likelihoods",
+    "wald": "the curvature of the likelihood",
+}
+_OPTIONS = {
+    ("initial", "diffuse"): "a diffuse prior on each person's starting level",
+    ("random_slope", True): "a random slope for each person",
+    ("noise", True): "added measurement noise",
+    ("correlation", "ar1"): "first-order autoregressive errors in continuous time",
+    ("correlation", "ar1_visit"): "first-order autoregressive errors by visit number",
+    ("correlation", None): "independent errors",
+}
+
+
+def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
+    """`checked` holds each outcome's `averages`, since the findings may lead with a second fit."""
+    estimation = _sampling(fit) if isinstance(fit, Posterior) else _likelihood(fit)
+    left_out = (
+        "Rows that lacked a value in any column of the model were left out"
+        if len(fit.outcomes) == 1
+        else "A score was left out if it or any predictor was missing, while the visit's other scores were kept"
+    )
+    closing = (
+        f"{left_out}, and missed visits were assumed to be missing at random. The analysis used LLT Explorer "
+        f"{version()}."
+    )
+    return " ".join(
+        [_data(fit), _model(fit), estimation, *(text for found in checked for text in _more_fits(found)), closing]
+    )
+
+
+def _more_fits(found: Averages) -> Iterator[str]:
+    def source(fit: Fit) -> str:
+        return (
+            f"came from a further fit, chosen after seeing the data: the {fit_title(fit)}, with the formula "
+            f"{fit.model.formula}."
+        )
+
+    if found.reference:
+        blend = f"its slope blends change within people with differences in {entry_words(found.reference.cohort)}"
+        reasons = ["its rates are those of the typical participant"] * found.typical + [blend] * found.blended
+        yield f"We did not rely on this model alone, as {listed(reasons)}. Average rates {source(found.reference)}"
+    if found.bent:
+        yield f"As straight lines misstated the gap between groups, their mean levels {source(found.bent)}"
+
+
+def _data(fit: Fit) -> str:
+    visits = fit.design.visits
+    counts, spans = np.bincount(visits.owner, visits.gaps > 0) + 1, visits.elapsed[visits.last]
+    return (
+        f"We analysed {counted(fit.n_obs, 'score')} on {listed(map(quoted, fit.outcomes))} from "
+        f"{counted(fit.n_subjects, 'participant')}, who had a median of {as_given(np.median(counts))} visits (range "
+        f"{counts.min():.0f} to {counts.max():.0f}) and a median follow-up of "
+        f"{span_words(fit.cohort, np.median(spans), 2)}."
+    )
+
+
+def _model(fit: Fit) -> str:
+    about, labels = fit.model.about, {option.name: option.metadata for option in fields(fit.model)}
+    parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit.likelihood.space.names), most=20)
+    changed = options_of(fit.model).keys() - {"formula"}
+    chosen = [
+        _OPTIONS.get((name, value)) or _option(labels[name], value)
+        for name, value in options_of(fit.model, defaults=True).items()
+        if name in changed or (name, value) in _OPTIONS
+    ]
+    given = "the formula" if parse_formula(fit.model.formula).random else "the mean given by"
+    return (
+        f"We fitted {about.full_name}, with {given} {fit.model.formula}"
+        f"{f', and with {listed(chosen, most=20)}' if chosen else ''}. "
+        f"Its other parameters were {parts}. {' '.join(fit.likelihood.notes[:1] if fit.step else ())}"
+    ).strip()
+
+
+def _option(words: Any, value: Any) -> str:
+    title = words["label"][0].lower() + words["label"][1:]
+    return title if value is True else f"{title} = {words['choices'][value] if words['choices'] else value}"
+
+
+def _likelihood(fit: Fit) -> str:
+    settings = listed(f"{name} {value}" for name, value in settings_of(fit).items())
+    method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
+    df = fit.coefficients["df"]
+    tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
+    return (
+        f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by the Kalman "
+        f"filter{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
+        f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
+        f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}."
+    )
+
+
+def _integration(fit: Fit) -> str:
+    likelihood = fit.likelihood
+    if isinstance(likelihood, GeneralLikelihood | ScalarLikelihood) and likelihood.general.varying.size:
+        return " and integrated numerically over each participant's own parameters"
+    return ""
+
+
+def _sampling(fit: Posterior) -> str:
+    settings, table = settings_of(fit), fit.estimate.table
+    sampler, fewest = _SAMPLERS.get(fit.sampler, fit.sampler), table[["ess", "ess_tail"]].min(axis=None)
+    own = listed((f"{name} {_prior(prior)}" for name, prior in fit.priors.items()), most=20)
+    priors = f"Priors were {own}, and otherwise" if own else "Priors were"
+    return (
+        f"We drew from the posterior by Gibbs sampling ({sampler}), running "
+        f"{counted(settings['chains'], 'chain')} of {settings['draws']:,} draws after {settings['warmup']:,} warm-up "
+        f"steps (seed {fit.seed}). {priors} the software's weakly informative defaults, which are scaled to the "
+        "outcome. We report posterior means and central 95% credible intervals. The largest rank-normalised R-hat was "
+        f"{table['rhat'].max():.3f} and the smallest effective sample size {fewest:,.0f}"
+        f"{'' if fit.converged else ', so the sampler had not been shown to converge'}."
+    )
+
+
+def _prior(prior: Any) -> str:
+    return f"{type(prior).__name__}({', '.join(f'{name} {value}' for name, value in options_of(prior).items())})"

@@ -1,0 +1,69 @@
+"""Notes on how to read a fit's coefficients."""
+
+from itertools import islice
+
+from llt_core.analysis.effects.averages import Averages
+from llt_core.results.fit import Fit
+from llt_core.wording.basics import as_given, quoted
+
+_ANOVA_NOTE = (
+    "Type III tests: each asks whether a term is needed, with the others kept. A term that is also crossed with groups "
+    "is averaged over them; one that is crossed with time or another number is tested where that number is 0."
+)
+SIMULATED_NOTE = (
+    "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses. The model "
+    "knows no floor or ceiling, so its spreads and falls include any scores that it puts outside the range."
+)
+
+
+def anova_note(found: Averages) -> str:
+    """How to read the tests of terms, and whose effects they test."""
+    blended = " The effect of time that is tested blends change within people with who enters when."
+    bent = " They test straight lines, which misstate the gap between groups." if found.bent else ""
+    return _ANOVA_NOTE + " They test the typical subject's effects." * found.typical + blended * found.blended + bent
+
+
+def _term_key(fit: Fit) -> str | None:
+    """How to read the formula's notation, by one example of each kind."""
+    design = fit.design
+    named = list(zip(design.terms, design.encoder.parts, strict=True))
+    groups = (
+        f"{quoted(term)} is the difference of {quoted(own[0].level)} from {quoted(own[0].reference)}."
+        for term, own in named
+        if len(own) == 1 and own[0].reference is not None
+    )
+    crossed = (
+        f"{quoted(term)} is how much the effect of {quoted(own[0].name)} changes with {quoted(own[1].name)}."
+        for term, own in named
+        if len(own) == 2 and all(part.level is None or part.reference is not None for part in own)
+    )
+    return " ".join([*islice(groups, 1), *islice(crossed, 1)]) or None
+
+
+def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
+    typical = found.typical and "These are the typical subject's effects, and not averages over the cohort."
+    blended = found.blended and "The effect of time here blends change within people with who enters when."
+    bent = "These straight lines misstate the gap between groups; read it from the sentences." if found.bent else None
+    notes = (typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
+    return [note for note in notes if note]
+
+
+def origin_warning(fit: Fit) -> str | None:
+    """Where time's zero is far from the visits, the intercept and main effects describe no one."""
+    design, time = fit.design, fit.cohort.time
+    low, high = design.visits.times.min(), design.visits.times.max()
+    plain = any(factor.plain_column == time and not factor.encoding for factor in design.formula.factors)
+    if not plain or -0.1 * (high - low) + low <= 0 <= high + 0.1 * (high - low):
+        return None
+    return (
+        f"The intercept, and the own row of any term crossed with time, refer to {quoted(time)} = 0, outside these "
+        f"data ({as_given(low, 3)} to {as_given(high, 3)}). Read differences in level from the sentences or the "
+        "adjusted means."
+    )
+
+
+def _curve_warning(fit: Fit) -> str | None:
+    curves = [factor.label for factor in fit.design.formula.factors if factor.size > 1]
+    if not curves:
+        return None
+    return f"The rows of {quoted(curves[0])} are pieces of one curve and mean little alone; read the mean trajectory."

@@ -1,0 +1,1 @@
+"""What one user has loaded, fitted and set running, and saving it."""

@@ -1,0 +1,202 @@
+"""Everything that one user has loaded, chosen and fitted. Nothing here is shared between users."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+from weakref import WeakSet
+
+import streamlit as st
+
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.roles import Roles
+from llt_core.data.cohorts.score_range import Ends
+from llt_core.data.formulas.formula import with_one_outcome
+from llt_core.data.formulas.terms import Terms, terms_of
+from llt_core.data.preparing import Preparation
+from llt_core.errors import InputError
+from llt_core.export.origin import Origin
+from llt_core.further.base import Result
+from llt_core.results.fit import Fit
+from pages.components.session.jobs import Job
+from pages.components.session.runs import Fitting, Runs
+from pages.components.session.shelf import Shelf
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the table came from."""
+
+    name: str
+    identity: str  # the same whenever the same table is loaded
+    credit: str = ""
+    content: bytes | None = field(default=None, repr=False)  # of an upload, to read again with other `options`
+    options: Mapping[str, Any] = field(default_factory=dict)  # of `read_table`
+    example: str | None = None  # its key, where it is not a file
+
+    @property
+    def scope(self) -> str:
+        """What a user's settings belong to: a file's sheet, however else it is read."""
+        return f"{self.identity.partition(' ')[0]} {self.options.get('sheet')}"
+
+
+@dataclass
+class Workspace:
+    source: Source | None = None
+    preparation: Preparation | None = None
+    roles: Roles = field(default_factory=Roles)
+    cohort: Cohort | None = None
+    problem: str | None = None  # why the roles make no cohort
+    picked: Terms = field(default_factory=lambda: Terms("", ""))
+    typed: str | None = None
+    shelf: Shelf = field(default_factory=Shelf)
+    runs: Runs = field(default_factory=Runs)
+    ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
+    page: str = ""
+    awaited: bool = False  # the user has stayed on the Model page since pressing Fit
+    subject: Hashable | None = None
+    ranges: dict[str, Ends] = field(default_factory=dict)  # tests' own, as the user gave them
+    compared: Hashable | None = None  # the data and formula for which the standard models were asked for
+    left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
+    saved: Hashable | None = None  # the work as it stood when last saved or opened
+    opened: dict[str, Any] = field(default_factory=dict)  # what a saved analysis held besides fits of its cohort
+    series: tuple[Hashable, Cohort] | None = None  # the table as one series, and what that was made from
+    computations: dict[tuple[Hashable, ...], Job[Any]] = field(default_factory=dict)
+    asked: set[Hashable] = field(default_factory=set)  # those computations that this run of the page has wanted
+    arriving: Source | None = None  # an upload that is being read or opened, or that was refused
+
+    def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
+        if self.source is None or self.source.scope != source.scope:
+            self.ranges = {}
+        self.source, self.subject, self.opened, self.arriving = source, None, {}, None
+        self.prepare(preparation, roles)
+        self.set_formula(formula)
+
+    def prepare(self, preparation: Preparation, roles: Roles) -> None:
+        """Take, or undo, a step."""
+        self.preparation, self.cohort, self.series = preparation, None, None
+        while self.computations:  # they would keep the earlier table in memory
+            self.computations.popitem()[1].stop()
+        self.assign(roles)
+
+    def assign(self, roles: Roles) -> None:
+        assert self.preparation is not None
+        if self.typed and roles.outcome and self.roles.outcome != roles.outcome and self.cohort is not None:
+            self.typed = with_one_outcome(self.typed, roles.outcome)
+        unchanged = self.cohort is not None and replace(roles, outcome=None) == replace(self.roles, outcome=None)
+        self.roles, self.ended, self.awaited = roles, None, False
+        if not unchanged:
+            self.cohort, self.problem = _cohort(self.preparation, roles)
+
+    @property
+    def data(self) -> Hashable:
+        """Equal whenever the cohort is, so that undoing a change brings its fits back."""
+        steps, unit = self.preparation.steps if self.preparation else (), (self.cohort or self.roles).unit
+        return self.source and self.source.identity, repr(steps), self.roles.subject, self.roles.time, unit
+
+    @property
+    def origin(self) -> Origin | None:
+        if (source := self.source) is None or self.preparation is None:
+            return None
+        return Origin(source.name, self.preparation, source.options, source.example, source.credit)
+
+    @property
+    def everything(self) -> dict[str, Any]:
+        """All that a saved analysis holds, by name."""
+        fits: dict[str, Any] = self.opened | self.fits
+        present = (self.data, self.series and self.series[0], self.source and self.source.identity)
+        for (model, source, data), study in sorted(self.runs.studies.items(), key=lambda pair: pair[0][:2]):
+            if study.result is not None and data in (source, *present):
+                fits[source if source in self.opened else f"{model}: {source}"] = study.result
+        return fits
+
+    def keep(self, name: str, fit: Any) -> None:
+        """Takes in a fit from a saved analysis."""
+        if isinstance(fit, Fit) and fit.cohort is self.cohort:
+            self.shelf.add(self.data, fit, name)
+        else:
+            self.opened[f"{name} (saved)" if isinstance(fit, Result) and not name.endswith(" (saved)") else name] = fit
+
+    @property
+    def covariates(self) -> list[str]:
+        taken = (self.roles.subject, self.roles.time, self.roles.outcome)
+        return [] if self.cohort is None else [name for name in self.cohort.table.columns if name not in taken]
+
+    @property
+    def terms(self) -> Terms:
+        """What was picked, as far as it applies to the present columns."""
+        known = set(self.covariates)
+        level, rate = (
+            tuple(name for name in names if name in known) for names in (self.picked.level, self.picked.rate)
+        )
+        return replace(
+            self.picked, outcome=self.roles.outcome or "", time=self.roles.time or "", level=level, rate=rate
+        )
+
+    @property
+    def formula(self) -> str:
+        return self.terms.formula if self.typed is None else self.typed
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Those of the present cohort, by name."""
+        return self.shelf.of(self.data)
+
+    @property
+    def fit_name(self) -> str | None:
+        """The fit last made or chosen for the present cohort and outcome."""
+        return self.shelf.latest(self.data, self.roles.outcome)
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.fits.get(self.fit_name or "")
+
+    def choose_fit(self, name: str) -> None:
+        outcome = self.shelf.bring_forward(self.data, name)
+        if outcome != self.roles.outcome:
+            self.assign(replace(self.roles, outcome=outcome))
+            self.set_formula(self.fits[name].model.formula)
+
+    def set_formula(self, formula: str | None) -> None:
+        """As picked terms where it can be."""
+        terms = terms_of(formula, self.roles.time) if formula and self.roles.time else None
+        self.picked, self.typed = terms or Terms("", ""), None if terms else formula
+
+    @property
+    def fitting(self) -> Fitting | None:
+        """The fit under way, if it is of the present cohort and outcome."""
+        return latest if (latest := self.runs.latest) and self._is_present(latest) else None
+
+    def visit(self, page: str) -> None:
+        """Called as each run of a page begins."""
+        self.page, self.awaited = page, self.awaited and page == self.page
+        self.asked.clear()
+        self.collect_fits()
+
+    def collect_fits(self) -> None:
+        for fitting in self.runs.finished():
+            current, fit = self.fit_name, fitting.job.result
+            outcome = fit and self.shelf.add(fitting.data, fit)
+            if fitting.replaced and current is not None:
+                self.shelf.bring_forward(self.data, current)
+            elif not fitting.replaced and self._is_present(fitting):
+                self.ended = None if outcome else fitting
+                self.roles = replace(self.roles, outcome=outcome or fitting.outcome)  # a typed formula may name another
+
+    def _is_present(self, fitting: Fitting) -> bool:
+        return (fitting.data, fitting.outcome) == (self.data, self.roles.outcome)
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = Workspace()
+    return st.session_state["workspace"]
+
+
+def _cohort(preparation: Preparation, roles: Roles) -> tuple[Cohort | None, str | None]:
+    if roles.subject is None or roles.time is None:
+        missing = "who each row is about" if roles.subject is None else "when each visit took place"
+        return None, f"No column has been chosen to say {missing}; choose one on the Data page."
+    try:
+        return Cohort(preparation.table, roles.subject, roles.time, roles.unit), None
+    except InputError as refusal:
+        return None, str(refusal)

@@ -204,7 +204,9 @@ def _correlations(fit: Fit) -> Iterator[Block]:
 
 
 def _simulated(fit: Fit, limits: ScoreRange) -> Iterator[Block]:
-    yield _table(tables.predictive_table(predictive_checks(fit), limits), "Simulated Cohorts", SIMULATED_NOTE)
+    yield _table(
+        tables.predictive_table(predictive_checks(fit), limits), "Cohorts Simulated From the Fit", SIMULATED_NOTE
+    )
 
 
 def _sampler(fit: Fit) -> Iterator[Block]:

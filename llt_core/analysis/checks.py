@@ -142,13 +142,13 @@ def _mean_error(errors: pd.DataFrame, fit: Fit) -> Verdict:
             True,
             f"The errors' mean is never clearly far from zero (at most {abs(worst['mean']):.2f} standard deviations).",
         )
-    visits = fit._process.visits
+    visits, at = fit._process.visits, float(format(worst["at"], ".4g" if worst["at"] > 999 else ".3g"))
     remedies = ["“Curved time”"] * is_straight(fit)
     if np.ptp(visits.times[visits.first]) > visits.typical_gap and not entry_covariate(fit):
         remedies.append("“Time at entry”")
     return Verdict(
         False,
-        f"Around {time_words(fit.cohort, float(format(worst['at'], '.4g')))}, scores lie {abs(worst['mean']):.1f} "
+        f"Around {time_words(fit.cohort, at)}, scores lie {abs(worst['mean']):.1f} "
         f"standard deviations {'above' if worst['mean'] > 0 else 'below'} their predictions on average, so the terms "
         f"miss something in the mean's path; try {' or '.join(remedies) or 'other terms, or another model'}.",
     )

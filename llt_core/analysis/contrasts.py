@@ -65,7 +65,7 @@ class Means:
                 continue
             # The interaction is the difference of differences, taken along each covariate in turn.
             cells = [measure(setting) for setting in settings([*others, name], values)]
-            signs = np.ones((1, 1))
+            signs: np.ndarray = np.ones((1, 1))
             for other in (*others, name):
                 signs = np.kron(signs, np.diff(np.eye(len(values[other])), axis=0))
             combined = map(Quantity, signs @ [q.estimate for q in cells], signs @ np.array([q.weights for q in cells]))

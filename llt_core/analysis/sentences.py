@@ -10,6 +10,7 @@ _ANOVA_NOTE = (
     "Type III tests: each asks whether a term is needed, with the others kept. A term that is also crossed with groups "
     "is averaged over them; one that is crossed with time or another number is tested where that number is 0."
 )
+BENT_NOTE = "These are straight lines, which misstate the gap between groups; see the mean trajectory."
 SIMULATED_NOTE = (
     "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses. The model "
     "knows no floor or ceiling, so its spreads and falls include any scores that it puts outside the range."
@@ -43,7 +44,7 @@ def _term_key(fit: Fit) -> str | None:
 def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
     typical = found.typical and "These are the typical subject's effects, and not averages over the cohort."
     blended = found.blended and "The effect of time here blends change within people with who enters when."
-    bent = "These straight lines misstate the gap between groups; read it from the sentences." if found.bent else None
+    bent = BENT_NOTE if found.bent else None
     notes = (typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
     return [note for note in notes if note]
 

@@ -25,7 +25,7 @@ from llt_core.analysis.overview import mean_trajectory, rates_to_show
 from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import range_of
-from llt_core.analysis.sentences import SIMULATED_NOTE, anova_note, coefficient_notes
+from llt_core.analysis.sentences import BENT_NOTE, SIMULATED_NOTE, anova_note, coefficient_notes
 from llt_core.data.metadata import file_notes
 from llt_core.data.score_range import Ranges, ScoreRange
 from llt_core.data.visits import spread_over
@@ -159,7 +159,7 @@ def _means(fit: Fit, found: Averages, limits: ScoreRange) -> Iterator[Block]:
 def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
     by, window = effects.main_grouping(fit), effects.typical_window(fit)
     span = "" if effects.is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, window))
-    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span}"
+    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span} {BENT_NOTE if found.bent else ''}"
     yield _table(tables.slope_table(rates_to_show(fit, found, by, window), by), "Rates of Change", note)
 
 

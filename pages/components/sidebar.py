@@ -28,7 +28,11 @@ def _summary(space: Workspace, source: Source) -> None:
     lines.append(f"Outcome: {literal(space.roles.outcome or 'not chosen')}")
     st.markdown("  \n".join(lines))
     if space.fits:
-        options = {"key": "current fit", "placeholder": "None for this outcome"}
+        # A new fit gets a new widget: a poll still on its way carries the old choice, and would bring that fit back.
+        options = {
+            "key": f"current fit of {sorted(map(id, space.fits.values()))}",
+            "placeholder": "None for this outcome",
+        }
         bound(st.selectbox, "Current fit", list(space.fits), value=space.fit_name, store=_choose, **options)
     elif not space.everything:
         st.caption("No fit of these data yet.")

@@ -10,7 +10,7 @@ from llt_core.analysis.naming import entry_words, outcome_name, time_title
 from llt_core.analysis.overview import rates_to_show
 from llt_core.analysis.phrases import rate_unit
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.analysis.sentences import anova_note
+from llt_core.analysis.sentences import BENT_NOTE, anova_note
 from llt_core.analysis.shares import describe_shares, has_shares, variance_shares
 from llt_core.analysis.tables import anova_table, readable, slope_table
 from llt_core.errors import InputError
@@ -61,6 +61,8 @@ def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
     table(shown := slope_table(rates, by))
     for reason in why_rates_differ(fit, found):
         aside(reason)
+    if found.bent:
+        aside(BENT_NOTE)
     if by is None:
         aside("To compare groups, add one under “Affects the rate of change” on the Model page.")
     elif rates["minus"].isna().all():

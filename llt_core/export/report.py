@@ -39,7 +39,7 @@ from llt_core.wording.basics import as_given, counted, listed
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import describe_fit, model_name, outcome_name, outcome_title, span_unit, time_title
 from llt_core.wording.methods import methods_paragraph
-from llt_core.wording.notes import SIMULATED_NOTE, anova_note, coefficient_notes
+from llt_core.wording.notes import BENT_NOTE, SIMULATED_NOTE, anova_note, coefficient_notes
 from llt_core.wording.phrases import rate_unit
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "arviz-stats", "plotly")
@@ -161,7 +161,7 @@ def _means(fit: Fit, found: Averages, limits: ScoreRange) -> Iterator[Block]:
 def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
     by, window = effects.main_grouping(fit), effects.typical_window(fit)
     span = "" if effects.is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, window))
-    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span}"
+    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span} {BENT_NOTE if found.bent else ''}"
     yield _table(tables.slope_table(rates_to_show(fit, found, by, window), by), "Rates of Change", note)
 
 
@@ -206,7 +206,9 @@ def _correlations(fit: Fit) -> Iterator[Block]:
 
 
 def _simulated(fit: Fit, limits: ScoreRange) -> Iterator[Block]:
-    yield _table(tables.predictive_table(predictive_checks(fit), limits), "Simulated Cohorts", SIMULATED_NOTE)
+    yield _table(
+        tables.predictive_table(predictive_checks(fit), limits), "Cohorts Simulated From the Fit", SIMULATED_NOTE
+    )
 
 
 def _sampler(fit: Fit) -> Iterator[Block]:

@@ -1,7 +1,5 @@
 """What the models with a page of their own share. They are specified and fitted like the rest, but follow no single
 score's level, so their results are not a `Fit`.
-
-A result is rebuilt by `model.bind(cohort)`, and for a sampler by `process.sampler(priors, key)` and a `Run`.
 """
 
 from collections.abc import Callable
@@ -16,7 +14,9 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.design import Design
 from llt_core.estimators.base import Estimator
 from llt_core.estimators.standard import GIBBS, run_chains
+from llt_core.inference.chains import Sampler
 from llt_core.inference.mixture import TAIL
+from llt_core.inference.priors import Priors
 from llt_core.models.specification import Model
 from llt_core.results.chains import Chains, Sample
 from llt_core.results.settings import Settings
@@ -24,7 +24,7 @@ from llt_core.results.settings import Settings
 
 @dataclass(frozen=True)
 class Standalone(Model):
-    """Subclasses give `bind`: their own arrays, with `prior_kinds`, `sampler` and `named`."""
+    """Subclasses give `bind`: their own arrays, with `prior_kinds` and `named`."""
 
     if TYPE_CHECKING:
 
@@ -93,11 +93,11 @@ class Sampled(Chains, Result):
         return super().notes if self.converged else (self.estimate.verdict.sentence, *super().notes)
 
 
-def gibbs(kind: Callable[..., Sampled]) -> Estimator:
-    """The method whose result is a `kind`."""
+def gibbs(kind: Callable[..., Sampled], sampler: Callable[[Any, Priors, bool], Sampler]) -> Estimator:
+    """The method whose result is a `kind`. `sampler` takes the process, the priors, and whether to follow the paper."""
 
     def sample(process: Any, settings: Settings) -> Sample:
-        return Sample(run_chains(process.sampler(settings.priors, settings.sampler), settings))
+        return Sample(run_chains(sampler(process, settings.priors, settings.sampler == "paper"), settings))
 
     return replace(GIBBS, estimate=sample, result=kind)
 

@@ -111,7 +111,7 @@ def test_variances_that_two_visits_cannot_separate_are_named():
 
 def test_an_ordinary_fit_has_no_warning():
     table = messy_table(3, 80).dropna()
-    assert llt.LLT(FORMULA).fit(cohort_of(table)).notes == ()
+    assert llt.LLT("y ~ t * group").fit(cohort_of(table)).notes == ()
 
 
 def test_steep_slopes_do_not_hide_the_small_variances():

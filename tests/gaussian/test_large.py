@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import llt_core as llt
+from llt_core.estimators.maximum import gaussian
 from llt_core.kernels.whitening import cross_products
-from llt_core.models.likelihoods.gaussian import filter, process
+from llt_core.models.likelihoods import whitening
 from tests.support.cohorts import FORMULA, LLT_TRUTH, cohort_of, dense_of, messy_table
 
 AR1 = {"intercept_var": 3.0, "ar_var": 2.0, "rho": 0.5}
@@ -28,13 +29,13 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_large_cohort_gets_the_general_search_s_answer_from_few_passes(case, method, monkeypatch):
     model, truth = CASES[case]
-    cohort, widths, real = cohort_of(messy_table(1, 2400, truth)), [], filter.cross_products
+    cohort, widths, real = cohort_of(messy_table(1, 2400, truth)), [], whitening.cross_products
     monkeypatch.setattr(
-        filter, "cross_products", lambda columns, *rest: widths.append(len(columns)) or real(columns, *rest)
+        whitening, "cross_products", lambda columns, *rest: widths.append(len(columns)) or real(columns, *rest)
     )
     quick = model.fit(cohort, method)
     assert sum(width > 1 for width in widths) <= 20 or case == "no walk"
-    monkeypatch.setattr(process, "SUBJECTS_A_TERM", 10**9)
+    monkeypatch.setattr(gaussian, "SUBJECTS_A_TERM", 10**9)
     plain = model.fit(cohort, method)
     assert (quick.loglik, quick.notes) == (pytest.approx(plain.loglik, abs=1e-5), plain.notes)
     pd.testing.assert_frame_equal(quick.coefficients.iloc[:, :4], plain.coefficients.iloc[:, :4], rtol=1e-4)
@@ -43,7 +44,7 @@ def test_a_large_cohort_gets_the_general_search_s_answer_from_few_passes(case, m
 
 @pytest.mark.parametrize("case", ["LLT", "diffuse", "AR(1)", "slope"])
 def test_several_bundles_of_lanes_on_two_threads_match_the_dense_likelihood(case, monkeypatch):
-    monkeypatch.setattr(filter, "_ROWS_WORTH_HALVING", 1)
+    monkeypatch.setattr(whitening, "_ROWS_WORTH_HALVING", 1)
     model, truth = CASES[case]
     table = messy_table(2, 300, truth)
     fit = model.fit(cohort_of(table), "ml")

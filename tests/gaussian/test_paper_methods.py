@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import llt_core as llt
 from llt_core.data.examples.cohorts import simulated_clinic
-from llt_core.estimators.papers.partition import split
+from llt_core.estimators.papers.partition import _fit_group, split
 from tests.gaussian.options import LLTS, estimates, fitted, oracle
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, messy_cohort, messy_table
 
@@ -133,7 +133,8 @@ def test_partitions_cope_with_a_group_that_lacks_a_covariate(rare, common):
 def test_partitions_share_the_cohorts_origin_for_slopes():
     table = messy_table(4, 40)
     fit = llt.LLT(FORMULA, random_slope=True).fit(cohort_of(table), "partition", partitions=2, seed=1)
-    for group, rows in zip(fit._groups, separate_fits(table, fit), strict=True):
+    groups = [_fit_group(fit.likelihood, subjects) for subjects in split(fit.n_subjects, 2, 1)]
+    for group, rows in zip(groups, separate_fits(table, fit), strict=True):
         own, shift = group.likelihood.space.values(group.maximum.optimum.x), rows.dropna()["t"].min() - table["t"].min()
         own["intercept_var"] += 2 * shift * own["intercept_slope_cov"] + shift**2 * own["slope_var"]
         own["intercept_slope_cov"] += shift * own["slope_var"]

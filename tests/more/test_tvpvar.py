@@ -13,6 +13,7 @@ from llt_core.further.tvpvar import sampler as sampling
 from llt_core.further.tvpvar.process import regressors
 from llt_core.inference.chains import advance, begin
 from llt_core.kernels.statespace import StateSpace, smooth_states
+from llt_core.results.chains import Sample
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.standalone import cohort_of, random_walk, series_table
 
@@ -70,7 +71,9 @@ def test_the_collapsed_update_leaves_the_posterior_as_it_is(table, monkeypatch):
     monkeypatch.setattr(sampling, "_STICKY", -1.0)
     priors = {"drift_var": llt.HalfNormal(0.15), "coefficients": llt.Normal(0.3, 0.3)}
     fit = llt.TVPVAR("a + b ~ 1").fit(cohort_of(table.head(20)), draws=600, warmup=100, chains=1, seed=1, priors=priors)
-    plain = replace(fit, _run=advance(begin(replace(fit.estimate.run.sampler, collapsed={}), 1, 0, 2), 1200))
+    plain = replace(
+        fit, estimate=Sample(advance(begin(replace(fit.estimate.run.sampler, collapsed={}), 1, 0, 2), 1200))
+    )
     assert len(fit.estimate.run.sampler.collapsed) == 2
     error = np.hypot(fit.estimate.table["mcse"], plain.estimate.table["mcse"])
     assert (np.abs(fit.estimate.table["estimate"] - plain.estimate.table["estimate"]) < 3.5 * error).all()

@@ -108,7 +108,7 @@ def test_no_outcome_of_several_is_passed_over(joint):
 
 @pytest.mark.parametrize("options", [{}, {"transition": "1 - theta"}, {"observation": [[2]]}])
 def test_only_the_default_messm_has_shares_whatever_its_names(options, fit):
-    likelihood = llt.MESSM("y ~ t", 1, **options)._process_for(COHORT)
+    likelihood = llt.MESSM("y ~ t", 1, **options).bind(COHORT)
     assert (
         has_shares(replace(fit, likelihood=likelihood))
         == has_shares(replace(fit, likelihood=likelihood.general))

@@ -29,9 +29,9 @@ def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
     model = naming_by_number(fit.model, fit.cohort) if anonymous and not isinstance(fit, ConjugateFit) else fit.model
     entry = {"model": _specification(model)}
     if isinstance(fit, ConjugateFit):  # it may have been streamed, so it has sums in place of a cohort
-        summary = fit._summary
+        summary = fit.summary
         sums = {"triangle": packer.array(summary.triangle), "rows": summary.rows, "log_det": summary.log_det}
-        return entry | sums | {"coding": packer.table(fit._coding), "notes": [] if anonymous else list(fit.notes)}
+        return entry | sums | {"coding": packer.table(fit.coding), "notes": [] if anonymous else list(fit.notes)}
     settings = settings_of(fit)
     if "priors" in settings:
         settings["priors"] = {name: _specification(prior) for name, prior in settings["priors"].items()}
@@ -48,7 +48,7 @@ def restored_fit(name: str, entry: dict[str, Any], cohort: Cohort | None, parts:
         sums = parts.array(entry["triangle"]), int(entry["rows"]), float(entry["log_det"])
         return ConjugateFit(
             model, tuple(map(str, entry["notes"])), parts.table(entry["coding"]), Summary(*sums)
-        )._checked()
+        ).checked()
     settings = dict(entry["settings"])
     if "priors" in settings:
         settings["priors"] = {key: _PRIORS[p["class"]](**p["arguments"]) for key, p in settings["priors"].items()}

@@ -78,7 +78,7 @@ class ConjugateRegression:
             root = _noise_root(noise_cov, table, frame)
             columns, log_det = linalg.solve_triangular(root, columns, lower=True), 2 * np.log(np.diag(root)).sum()
             notes = tuple(note for note in notes if note != _REPEATED)
-        return ConjugateFit(self, notes, frame, Summary(_triangle(columns), len(frame), log_det))._checked()
+        return ConjugateFit(self, notes, frame, Summary(_triangle(columns), len(frame), log_det)).checked()
 
     def fit_chunks(self, chunks: Iterable[Table] | Callable[[], Iterable[Table]]) -> "ConjugateFit":
         """The posterior of all the chunks together, with one in memory at a time.
@@ -102,7 +102,7 @@ class ConjugateRegression:
             _require_known_groups(encoder, frame)
             columns = np.column_stack([encoder.matrix(frame), values_of(formula.outcome, frame)])
             triangle, rows = _triangle(triangle, columns), rows + len(frame)
-        return ConjugateFit(self, stream.notes(rows), coding, Summary(triangle, rows))._checked()
+        return ConjugateFit(self, stream.notes(rows), coding, Summary(triangle, rows)).checked()
 
     def _prior_rows(self, terms: int) -> Floats:
         """Made-up rows of [X y] that carry the prior on β."""
@@ -126,15 +126,15 @@ class ConjugateRegression:
 class ConjugateFit:
     model: ConjugateRegression
     notes: tuple[str, ...]
-    _coding: pd.DataFrame  # the rows from which groups, knots and centres were learnt
-    _summary: Summary
+    coding: pd.DataFrame  # the rows from which groups, knots and centres were learnt
+    summary: Summary
     method: ClassVar[str] = "exact"
     converged: ClassVar[bool] = True
     seed: ClassVar[None] = None
 
     @property
     def n_obs(self) -> int:
-        return self._summary.rows
+        return self.summary.rows
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -152,7 +152,7 @@ class ConjugateFit:
         if model.prior_cov is None or not (model.prior_shape and model.prior_scale):
             return math.nan
         prior_log_det = 2 * np.log(np.diag(model._prior_rows(len(posterior.mean)))).sum()
-        spread = self.n_obs * math.log(2 * math.pi) + self._summary.log_det + posterior.log_det - prior_log_det
+        spread = self.n_obs * math.log(2 * math.pi) + self.summary.log_det + posterior.log_det - prior_log_det
         before = log_normaliser(model.prior_shape, model.prior_scale)
         return float(log_normaliser(posterior.shape, posterior.scale) - before - spread / 2)
 
@@ -173,8 +173,8 @@ class ConjugateFit:
             named["predicted"] = coefficients @ self._matrix(at).T + noise
         return named
 
-    def _checked(self) -> "ConjugateFit":
-        triangle, names = self._summary.triangle, self._encoder.names
+    def checked(self) -> "ConjugateFit":
+        triangle, names = self.summary.triangle, self._encoder.names
         if self.model.prior_cov is None:
             checks.require_more_rows_than_terms(self.n_obs, len(names))
             checks.require_independent_terms(triangle[:-1, :-1], names)
@@ -188,14 +188,14 @@ class ConjugateFit:
 
     @cached_property
     def _encoder(self) -> Encoder:
-        return encode(parse_formula(self.model.formula), self._coding)[0]
+        return encode(parse_formula(self.model.formula), self.coding)[0]
 
     @cached_property
     def _posterior(self) -> NormalInverseGamma:
         model, terms = self.model, len(self._encoder.names)
         prior = model._prior_rows(terms)
         shape = model.prior_shape + (self.n_obs + len(prior) - terms) / 2
-        return NormalInverseGamma.from_triangle(_triangle(prior, self._summary.triangle), shape, model.prior_scale)
+        return NormalInverseGamma.from_triangle(_triangle(prior, self.summary.triangle), shape, model.prior_scale)
 
     def _matrix(self, table: pd.DataFrame) -> Floats:
         formula = self._encoder.formula

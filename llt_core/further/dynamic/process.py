@@ -9,7 +9,7 @@ nothing depends on the size of the cohort. Coefficients are γ in the design's b
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from llt_core.data.series import series_design
 from llt_core.data.waves import WaveChoice, Waves, find_waves
 from llt_core.errors import InputError
 from llt_core.further.conjugate.distribution import NormalInverseGamma
-from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
+from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
 from llt_core.wording.basics import counted, quoted
 
 MOST_COEFFICIENTS = 1000  # waves times terms
@@ -117,11 +117,6 @@ class WaveProcess:
     def prior_kinds(self) -> dict[str, tuple[type, ...]]:
         variances = dict.fromkeys(self.variance_names, (HalfNormal, InverseGamma))
         return {"coefficients": (Normal,), **variances, "drift_var": (InverseGamma,)}
-
-    def sampler(self, priors: Priors, key: str) -> Any:
-        from llt_core.further.dynamic.sampler import wave_sampler
-
-        return wave_sampler(self, priors, key == "paper")
 
     def paths_in(self, records: Floats) -> Floats:
         """β (…, wave, term), from records that hold γ and then the parameters."""

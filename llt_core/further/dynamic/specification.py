@@ -12,6 +12,7 @@ from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.waves import checked_choice
 from llt_core.further.base import Result, Sampled, Standalone, gibbs, intervals
 from llt_core.further.dynamic.process import wave_process
+from llt_core.further.dynamic.sampler import wave_sampler
 from llt_core.models.specification import About, option
 
 EQUATIONS = r"""y_{ij} = x_{ij}'\beta_{t(ij)} + b_i + \varepsilon_{ij},
@@ -103,7 +104,7 @@ class DynamicRegression(WaveModel):
         title="Gibbs sampling",
         summary="Each effect drifts at its own pace, and the bands carry the uncertainty about that pace.",
         equations=EQUATIONS + r", \quad \Sigma \sim \text{inverse-Wishart}",
-        methods=(gibbs(DynamicPosterior),),
+        methods=(gibbs(DynamicPosterior, wave_sampler),),
         samplers={"blocked": "All waves at once", "paper": "One wave at a time, as in the paper (mixes slowly)"},
         illustration={},
     )

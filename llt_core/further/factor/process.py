@@ -11,7 +11,7 @@ The coordinates x are λ and log √ω, in units of each test's spread, and then
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,7 +20,7 @@ from llt_core.arrays import Floats, Ints
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.series import Spacing, spacing_of
 from llt_core.further.factor.battery import Battery
-from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
+from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
 from llt_core.kernels.precision import Banded, factorise
 
 _ALL = slice(None)
@@ -96,11 +96,6 @@ class FactorProcess:
     def prior_kinds(self) -> dict[str, tuple[type, ...]]:
         names = ("coefficients", "loading", "noise_var", *self.parameter_names)
         return {name: (HalfNormal, InverseGamma) if "_var" in name.split("[")[0] else (Normal,) for name in names}
-
-    def sampler(self, priors: Priors, key: str) -> Any:
-        from llt_core.further.factor.sampler import factor_sampler
-
-        return factor_sampler(self, priors, key == "paper")
 
     def unpacked(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """λ, ω and the correlation across one step."""

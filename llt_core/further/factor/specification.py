@@ -14,6 +14,7 @@ from llt_core.errors import InputError
 from llt_core.further.base import Sampled, Standalone, gibbs, intervals
 from llt_core.further.factor.battery import battery_of
 from llt_core.further.factor.process import FactorProcess
+from llt_core.further.factor.sampler import factor_sampler
 from llt_core.inference.mixture import Components, summarise
 from llt_core.inference.progress import Progress, report
 from llt_core.kernels.statespace import StateSpace, smooth_states
@@ -109,7 +110,7 @@ class FactorModel(Standalone):
             \quad \varepsilon_{ijk} \sim N(0, \omega_k), \quad a_1 = 1 \\
             f_{ij} = \gamma^{\delta_{ij}} f_{i,j-1} + v_{ij},
             \quad v_{ij} \sim N\!\left(0, \sigma^2 \tfrac{1 - \gamma^{2\delta_{ij}}}{1 - \gamma^2}\right)""",
-        methods=(gibbs(FactorPosterior),),
+        methods=(gibbs(FactorPosterior, factor_sampler),),
         samplers={"collapsed": "Fully collapsed", "paper": "Partly collapsed, as in the paper (mixes slowly)"},
         illustration={},
         several_outcomes=True,

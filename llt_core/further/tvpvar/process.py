@@ -8,7 +8,6 @@ c holds the measures' means, or zeros. A step's coefficients are ordered by equa
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from llt_core.data.formulas.encoding import values_of
 from llt_core.data.formulas.formula import Formula
 from llt_core.data.series import require_cohort, require_something_left, spacing_of
 from llt_core.errors import InputError
-from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
+from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
 from llt_core.wording.basics import as_given, counted, listed, named_rows, number, quoted
 
 MOST_MEASURES = 8
@@ -109,11 +108,6 @@ class SeriesProcess:
         drifts = ["drift_var", *(f"drift_var[{link}]" for link in self.links)]
         kinds: dict[str, tuple[type, ...]] = {"coefficients": (Normal,), "shock_var": (InverseGamma,)}
         return kinds | dict.fromkeys(drifts, (HalfNormal, InverseGamma)) | dict.fromkeys(self.links, (Normal,))
-
-    def sampler(self, priors: Priors, key: str) -> Any:
-        from llt_core.further.tvpvar.sampler import series_sampler
-
-        return series_sampler(self, priors, key == "paper")
 
     def uncentred(self, coefficients: Floats) -> Floats:
         """(…, equation, term), with the intercepts of the measures as they were given."""

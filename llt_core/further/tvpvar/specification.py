@@ -16,6 +16,7 @@ from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from llt_core.further.base import Sampled, Standalone, gibbs, intervals
 from llt_core.further.tvpvar.process import MOST_MEASURES, series_process
+from llt_core.further.tvpvar.sampler import series_sampler
 from llt_core.inference.progress import Progress, report
 from llt_core.models.specification import About, option
 
@@ -83,7 +84,7 @@ class TVPVAR(Standalone):
         equations=r"""y_t = \mu_t + \Gamma_t\, y_{t-1} + \varepsilon_t, \quad \varepsilon_t \sim N(0, \Omega) \\
             \beta_t = \beta_{t-1} + \nu_t, \quad \nu_t \sim N(0, \mathrm{diag}(\sigma^2_1, \sigma^2_2, \dots)),
             \quad \beta_t = (\mu_t, \Gamma_t)""",
-        methods=(gibbs(SeriesPosterior),),
+        methods=(gibbs(SeriesPosterior, series_sampler),),
         samplers={"interwoven": "Interwoven", "paper": "The paper's sweep (mixes slowly)"},
         illustration={},
         several_outcomes=True,

@@ -15,7 +15,7 @@ from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, quoted
 from llt_core.wording.findings import why_rates_differ
 from llt_core.wording.labels import entry_words, outcome_name, time_title
-from llt_core.wording.notes import anova_note
+from llt_core.wording.notes import BENT_NOTE, anova_note
 from llt_core.wording.phrases import rate_unit
 from llt_core.wording.tables import anova_table, readable, slope_table
 from pages.components.display import aside, chart, guarded, literal, say, table
@@ -61,6 +61,8 @@ def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
     table(shown := slope_table(rates, by))
     for reason in why_rates_differ(fit, found):
         aside(reason)
+    if found.bent:
+        aside(BENT_NOTE)
     if by is None:
         aside("To compare groups, add one under “Affects the rate of change” on the Model page.")
     elif rates["minus"].isna().all():

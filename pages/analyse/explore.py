@@ -15,6 +15,7 @@ from llt_core.wording import counted
 from pages.components import links, needs
 from pages.components.display import aside, bullets, chart, guarded, say, table, verdict
 from pages.components.pickers import choose_view, column_words, kept, outcome_picker
+from pages.components.ranges import ask_for_ends
 from pages.components.state import workspace
 from pages.components.subjects.finder import choose_subject
 from pages.components.waiting import computed
@@ -75,14 +76,7 @@ def show_dropout(scores: Scores, group: str | None) -> None:
 
 
 def show_distribution(scores: Scores, group: str | None) -> None:
-    with st.container(horizontal=True):
-        floor, ceiling = (
-            st.number_input(label, value=None, format="%g", placeholder=seen, width=240, **kept(label + scores.outcome))
-            for label, seen in (
-                ("Lowest possible score", "The lowest seen"),
-                ("Highest possible score", "The highest seen"),
-            )
-        )
+    floor, ceiling = ask_for_ends(scores.outcome)
     if (found := computed(distribution, scores, floor, ceiling)) is None:
         return
     verdict(*found.verdict)

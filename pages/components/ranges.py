@@ -32,28 +32,35 @@ def present_range(fit: Fit) -> ScoreRange:
     return range_of(fit, given_ranges(fit))
 
 
-def choose_range(fit: Fit) -> ScoreRange:
-    """Lets the user give the range of this fit's one outcome, and returns `present_range`."""
-    ranges, name = workspace().ranges, range_name(fit._process.design.formula.outcome)
+def ask_for_ends(name: str) -> Ends:
+    """The entries for a test's lowest and highest possible score, which every page shares."""
+    ranges = workspace().ranges
 
     def store(side: int, value: float | None) -> None:
         low, high = ranges.get(name, (None, None))
         ranges[name] = (low, value) if side else (value, high)
 
+    with st.container(horizontal=True):
+        for side, label in enumerate(("Lowest possible score", "Highest possible score")):
+            value, key = ranges.get(name, (None, None))[side], f"range {side} of {name}"
+            options = {"step": 1.0, "format": "%g", "placeholder": "As seen in the data", "width": 220}
+            bound(
+                partial(st.number_input, value=None),
+                label,
+                value=value,
+                store=partial(store, side),
+                key=key,
+                **options,
+            )
+    return ranges.get(name, (None, None))
+
+
+def choose_range(fit: Fit) -> ScoreRange:
+    """Lets the user give the range of this fit's one outcome, and returns `present_range`."""
+    name = range_name(fit._process.design.formula.outcome)
     with st.expander(literal(f"The range of {quoted(name)}"), key="range"):
-        with st.container(horizontal=True):
-            for side, label in enumerate(("Lowest possible score", "Highest possible score")):
-                value, key = ranges.get(name, (None, None))[side], f"range {side} of {name}"
-                options = {"step": 1.0, "format": "%g", "placeholder": "As seen in the data", "width": 220}
-                bound(
-                    partial(st.number_input, value=None),
-                    label,
-                    value=value,
-                    store=partial(store, side),
-                    key=key,
-                    **options,
-                )
+        ask_for_ends(name)
         aside("Lines and bands stop at these limits or, where one is empty, at the scores seen. No fit changes.")
     with guarded():
-        range_of(fit, ranges)
+        range_of(fit, workspace().ranges)
     return present_range(fit)

@@ -187,10 +187,9 @@ def test_the_models_index_ignores_the_scores_between_and_after(any_fit):
     assert model_index(any_fit, WHO, (3, 4)).z == pytest.approx(one_step(any_fit, [WHO])["z"][4], abs=1e-4)
 
 
-def test_the_reading_turns_round_where_higher_is_worse(fit):
+def test_the_reading_of_a_fall_does_not_assume_that_it_is_bad(fit):
     fallen = fit._applied_to(cohort_of(OWN.assign(y=OWN["y"] - 20 * (np.arange(len(OWN)) > 0))))
-    for worse, words in {False: "Worse than expected", True: "Better than expected"}.items():
-        assert set(reliable_change(fallen, WHO, (0, 1), None, worse).indices["reading"]) == {words}
+    assert set(reliable_change(fallen, WHO, (0, 1)).indices["reading"]) == {"Lower than expected"}
 
 
 def test_too_small_a_reference_group_is_refused(fit):

@@ -15,16 +15,24 @@ from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation
 from llt_core.data.reading import LIMITS
 from llt_core.export.saved import saved_bytes
 from llt_core.models.registry import EVERY_MODEL
-from tests.export.version_1 import SHORT, every_fit, tables_of
+from tests.release.questions import CASES, fitted
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 
 TABLE = messy_table(1, 20)
-FIXTURE = Path(__file__).with_name("version_1.llt")
+FIXTURE = Path(__file__).with_name("version_1.llt")  # tests/release checks its answers
+SHORT = {"draws": 12, "warmup": 10, "chains": 2, "seed": 1}
 
 
 @pytest.fixture(scope="module")
 def fits():
-    return every_fit()
+    return {case: fitted(case) for case in CASES}
+
+
+def tables_of(fit):
+    tables = {name: getattr(fit, name, None) for name in ("coefficients", "parameters", "paths")}
+    if hasattr(fit, "draws"):
+        tables["draws"] = pd.DataFrame({name: draws.ravel() for name, draws in fit.draws.items()})
+    return {name: table for name, table in tables.items() if isinstance(table, pd.DataFrame)}
 
 
 @pytest.fixture(scope="module")
@@ -54,22 +62,18 @@ def test_every_model_and_method_comes_back_the_same(fits, tmp_path):
         assert (opened[name].model, opened[name].notes) == (fit.model, fit.notes)
         for what, table in tables_of(fit).items():
             pd.testing.assert_frame_equal(tables_of(opened[name])[what], table, check_exact=True, obj=f"{name} {what}")
-    pd.testing.assert_frame_equal(opened["LLT gibbs"].trajectories(), fits["LLT gibbs"].trajectories())
+    pd.testing.assert_frame_equal(opened["llt-gibbs-priors"].trajectories(), fits["llt-gibbs-priors"].trajectories())
     assert [path.name for path in tmp_path.iterdir()] == ["study.llt"]
 
 
-def test_a_version_1_file_opens_whole():
-    opened, expected = llt.load(FIXTURE), json.loads(FIXTURE.with_suffix(".json").read_text())
-    assert list(opened) == list(expected)
-    for name, estimates in expected.items():
-        ours = np.concatenate([table["estimate"] for table in tables_of(opened[name]).values() if "estimate" in table])
-        assert ours == pytest.approx(np.array(estimates, float), rel=1e-3, abs=1e-3, nan_ok=True), name
+def test_a_version_1_file_keeps_its_preparation():
+    opened = llt.load(FIXTURE)
     assert opened.preparation.steps == (MarkAsGroups("apoe4", "yes"),)
     assert opened.preparation.table["fluency"].equals(opened.cohort.table["fluency"])
 
 
 def test_opened_chains_continue_as_if_never_saved(fits):
-    for name in ("LLT gibbs", "dynamic"):
+    for name in ("llt-gibbs-priors", "dynamic-blocked"):
         ours, theirs = llt.load(saved_bytes({name: fits[name]}))[name].extend(10), fits[name].extend(10)
         assert all((ours.draws[key] == theirs.draws[key]).all() for key in theirs.draws)
 

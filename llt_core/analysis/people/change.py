@@ -98,7 +98,11 @@ def describe_change(fit: Fit, subject: Hashable, visits: tuple[int, int], change
             "probability is rough."
         )
     lower, upper = np.clip([change.lower, change.upper], limits.low - limits.high, limits.high - limits.low)
-    return f"The true change is about {number(change.estimate)} (95% interval {number(lower)} to {number(upper)})."
+    amount = f"{number(change.estimate)} (95% interval {number(lower)} to {number(upper)})"
+    values = fit._process.space.values(fit._centre.x)
+    if fit.step is None and not any(values.get(name, 0) for name in ("walk_var", "slope_var", "ar_var")):
+        return f"In this fit no one has a change of their own, so this is only what the terms give: {amount}."
+    return f"The true change is about {amount}."
 
 
 def changed_most(fit: Fit, higher_is_worse: bool = False, limits: ScoreRange | None = None) -> pd.DataFrame:
@@ -125,11 +129,12 @@ def changed_most(fit: Fit, higher_is_worse: bool = False, limits: ScoreRange | N
     return table.sort_values("z", ascending=not higher_is_worse).reset_index()
 
 
-def describe_flags(table: pd.DataFrame) -> str:
+def describe_flags(table: pd.DataFrame, higher_is_worse: bool = False) -> str:
     return (
-        f"Of {len(table):,} people who came back, {table['flagged'].sum():,} are flagged for doing worse than the "
-        f"model expected. If the model is right, about {FLAG_RATE * len(table):,.0f} would be flagged by chance alone, "
-        "so a flag is a reason to look and not a finding."
+        f"Of {len(table):,} people who came back, {table['flagged'].sum():,} are flagged for scoring "
+        f"{'higher' if higher_is_worse else 'lower'} than the model expected. If the model is right, about "
+        f"{FLAG_RATE * len(table):,.0f} would be flagged by chance alone, so a flag is a reason to look and not "
+        "a finding."
     )
 
 

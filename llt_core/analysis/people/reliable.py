@@ -57,7 +57,6 @@ def reliable_change(
     subject: Hashable,
     visits: tuple[int, int],
     reference: tuple[str, str] | None = None,
-    higher_is_worse: bool = False,
     limits: ScoreRange | None = None,
 ) -> Reliable:
     """Each index for two of the subject's rows. `reference` is a column and a label; by default, everyone else."""
@@ -78,7 +77,7 @@ def reliable_change(
             "choose a larger group or other visits."
         )
     classical = classical_indices(before, after, first, second)
-    table = index_table(model_index(fit, subject, visits, limits).z, higher_is_worse, classical)
+    table = index_table(model_index(fit, subject, visits, limits).z, classical)
     same, visit = int((pairs["practice"] == practice).sum()), f"visit {practice + 1}, as for this person"
     practised = f"For all of them the earlier is {visit}."
     if same < len(pairs):
@@ -129,16 +128,17 @@ def classical_indices(before: float, after: float, first: Floats, second: Floats
     )
 
 
-def index_table(model: float, higher_is_worse: bool, classical: tuple[float, ...] = (np.nan,) * 3) -> pd.DataFrame:
+def index_table(model: float, classical: tuple[float, ...] = (np.nan,) * 3) -> pd.DataFrame:
     """By method: z, and its reading in words. Without a reference group only the model has one."""
     z = [*classical, model]
-    return pd.DataFrame({"z": z, "reading": [reading(value, higher_is_worse) for value in z]}, list(_METHODS))
+    return pd.DataFrame({"z": z, "reading": [reading(value) for value in z]}, list(_METHODS))
 
 
-def reading(z: float, higher_is_worse: bool) -> str:
+def reading(z: float) -> str:
+    """Higher or lower, and never better or worse: on many tests a fall is a recovery."""
     if not abs(z) > FLAG_LIMIT:
         return "Within the usual range" if np.isfinite(z) else "–"
-    return "Worse than expected" if (z > 0) == higher_is_worse else "Better than expected"
+    return "Higher than expected" if z > 0 else "Lower than expected"
 
 
 def _members(fit: Fit, subject: Hashable, reference: tuple[str, str] | None) -> Flags:

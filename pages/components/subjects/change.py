@@ -39,7 +39,7 @@ def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
     if (history := computed(one_step, fit, [subject], present_range(fit))) is None:
         return
     st.subheader("How surprising was each score?", anchor=False)
-    _surprises(history, present_range(fit), worse)
+    _surprises(history, present_range(fit))
     if whole(fit) is not fit:
         aside("This table and the figures below use this test's scores alone; the path above uses every outcome.")
     past, future = st.columns(2, border=True)
@@ -53,22 +53,22 @@ def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:
         _cut_off(fit, subject, float(history["time"].iloc[-1]), worse)
     if visits is not None:
         st.subheader("Reliable change between those two visits", anchor=False)
-        _reliable(fit, subject, visits, worse)
+        _reliable(fit, subject, visits)
 
 
-def _surprises(history: pd.DataFrame, limits: ScoreRange, worse: bool) -> None:
+def _surprises(history: pd.DataFrame, limits: ScoreRange) -> None:
     stopped = stopped_at(history, limits).rename(columns={"median": "estimate"})
     stopped.loc[wholly_outside(history, limits), ["lower", "upper"]] = float("nan")
     shown = readable(stopped).set_axis(["Predicted", "95% range"], axis=1)
     shown.insert(0, "Score", history["observed"].map(as_given))
     shown.insert(0, "Time", history["time"].map(as_given))
     shown.insert(0, "Visit", (history["visit"] + 1).map(str))
-    readings = history["z"].map(lambda z: reading(z, worse))
+    readings = history["z"].map(reading)
     readings[history["z"].isna() & history["median"].notna()] = "None: the model is out of range"
     table(shown.assign(z=history["z"].map(lambda z: fixed(z, 2)), Reading=readings))
     aside(
         "Each score against what the model predicted from this person's earlier scores, if there were any. A z beyond "
-        "±1.645 reads as worse or better than expected, which can happen inside the 95% range: if the model is right, "
+        "±1.645 reads as lower or higher than expected, which can happen inside the 95% range: if the model is right, "
         f"5% of scores read each way by chance. {where_it_leaves(history, limits, 'the prediction')}"
     )
     if (history["z"].abs() > _UNEXPLAINED).any():
@@ -122,7 +122,7 @@ def _answer(question: str, probability: float, sentence: str) -> None:
     aside(sentence)
 
 
-def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool) -> None:
+def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int]) -> None:
     if (groups := computed(reference_groups, fit)) is None:
         return
     choices: dict[str, tuple[str, str] | None] = {"Everyone else": None}
@@ -131,8 +131,8 @@ def _reliable(fit: Fit, subject: Hashable, visits: tuple[int, int], worse: bool)
     chosen = st.selectbox("Reference group", list(choices), help=help, width=360, **kept("reference group"))
     if (own := computed(model_index, fit, subject, visits, limits := present_range(fit))) is None:
         return
-    result = computed(reliable_change, fit, subject, visits, choices[chosen], worse, limits)
-    indices = index_table(own.z, worse) if result is None else result.indices
+    result = computed(reliable_change, fit, subject, visits, choices[chosen], limits)
+    indices = index_table(own.z) if result is None else result.indices
     shown = indices.assign(z=indices["z"].map(lambda z: fixed(z, 2)))
     table(shown.rename(columns={"reading": "Reading"}).reset_index(names="Method"))
     if result is not None:

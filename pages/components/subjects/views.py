@@ -55,9 +55,9 @@ def _several(fit: Fit) -> None:
 
 
 def _changed_most(fit: Fit) -> None:
-    if (people := computed(changed_most, fit, higher_is_worse(fit), present_range(fit))) is None:
+    if (people := computed(changed_most, fit, worse := higher_is_worse(fit), present_range(fit))) is None:
         return
-    say(describe_flags(people))
+    say(describe_flags(people, worse))
     listed = people.head(_MOST_LISTED)
     shown = listed.assign(subject=listed["subject"].map(written))[list(_COLUMNS)].rename(columns=_COLUMNS)
     formats = {
@@ -71,7 +71,9 @@ def _changed_most(fit: Fit) -> None:
         f"change. Click a heading to sort, and tick a row to draw that person.{more}"
     )
     workspace().subject = subject = listed["subject"].iloc[rows[0] if rows else 0]
-    st.subheader("The ticked person" if rows else "The person with the worst z", anchor=False)
+    st.subheader(
+        "The ticked person" if rows else f"The person with the {'highest' if worse else 'lowest'} z", anchor=False
+    )
     st.text(f"Subject {written(subject)}")
     show_path(fit, subject)
 

@@ -48,7 +48,7 @@ GLOSSARY |= {
         "σ²α",
         "{y}²",
         "How much people differ at the start, beyond what the terms explain.",
-        "people do not measurably differ in their starting level",
+        "this fit puts any differences between people down to its other parts",
     ),
     "walk_var": Entry(
         "Lasting change",

@@ -34,7 +34,7 @@ from llt_core.errors import InputError
 from llt_core.wording.basics import counted, listed, quoted
 
 _MOST_LABELS = 200
-_ONLY_AN_ORDER = "the proposed times only number the visits, so enter the real ones if you know them"
+_ONLY_AN_ORDER = "the names give no unit of time, so check the proposed times and enter the real ones if they differ"
 
 
 @dataclass(frozen=True)

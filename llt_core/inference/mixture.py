@@ -74,3 +74,19 @@ def standing(parts: Sequence[Components], values: Floats) -> Standing:
         below, above = mixed(special.log_ndtr(distance)), mixed(special.log_ndtr(-distance))
         z = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
         return Standing(z, mixed(-(distance**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))))
+
+
+def standing_between(parts: Sequence[Components], bounds: Floats, shares: Floats | float) -> Standing:
+    """Of a value that is known only to lie between two `bounds` (mixtures, 2). Its density is that probability.
+
+    z is taken at `shares` of the way through the interval's probability: a half gives the mid-p value, and uniform
+    shares give Dunn and Smyth's (1996) randomised quantile residuals.
+    """
+    low, high = (standing(parts, ends).z.clip(-1e100, 1e100) for ends in bounds.T)
+    low, high = np.where(np.isinf(bounds[:, 0]), -np.inf, low), np.where(np.isinf(bounds[:, 1]), np.inf, high)
+    with np.errstate(all="ignore"):
+        mirrored = low + high > 0  # into the lower tail, where probabilities keep their digits
+        near, far = (special.log_ndtr(np.where(mirrored, -a, b)) for a, b in ((low, high), (high, low)))
+        log_probability = near + np.log(-np.expm1(far - near))
+        z = special.ndtri_exp(np.logaddexp(far, log_probability + np.log(np.where(mirrored, 1 - shares, shares))))
+    return Standing(np.where(mirrored, -z, z), log_probability)

@@ -104,3 +104,22 @@ def slice_moves(
                 break
             low, high = (distance, high) if distance < 0 else (low, distance)
     return x, current
+
+
+def elliptical_slice(
+    log_density: LogDensity, x: Floats, current: float, proposal: Proposal, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """A slice along an ellipse through x, with the t proposal taken as a normal of random scale."""
+    size, centred = len(x), x - proposal.centre
+    squares = np.sum(linalg.solve(proposal.root, centred) ** 2)
+    scale = math.sqrt((proposal.degrees + squares) / rng.chisquare(proposal.degrees + size))
+    other = scale * proposal.root @ rng.standard_normal(size)
+    floor, angle = current - proposal.log_proposal(x) - rng.standard_exponential(), 2 * math.pi * rng.random()
+    low, high = angle - 2 * math.pi, angle
+    while high - low > 1e-12:
+        trial = proposal.centre + centred * math.cos(angle) + other * math.sin(angle)
+        if (density := log_density(trial)) - proposal.log_proposal(trial) > floor:
+            return trial, density
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * rng.random()
+    return x, current

@@ -21,10 +21,10 @@ class System(NamedTuple):
     loading: Floats  # (rows, m)
     transition: Floats  # (rows, m, m)
     root: Floats  # (rows, m, m)
-    noise_var: float = 0.0
+    noise_var: Floats | float = 0.0  # one, or one for each row
 
     def state_space(self, starts: Ints, diffuse: ArrayLike | None = None) -> StateSpace:
-        cov, noise = np.einsum("jac,jbc->jab", self.root, self.root), np.full((1, 1), self.noise_var)
+        cov, noise = np.einsum("jac,jbc->jab", self.root, self.root), np.asarray(self.noise_var, float)[..., None, None]
         return StateSpace(self.loading[:, None], self.transition, cov, noise, cov[starts[:-1]], diffuse=diffuse)
 
 

@@ -1,9 +1,11 @@
 """The LLT, as users specify it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.replicates import with_replicates
+from llt_core.errors import InputError
 from llt_core.estimators.papers.joint import JOINT
 from llt_core.estimators.papers.partition import PARTITION
 from llt_core.estimators.standard import GIBBS, ML, REML
@@ -11,7 +13,8 @@ from llt_core.models.dynamics.diffuse import INCOMPARABLE, without_constant_term
 from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
-from llt_core.models.specification import About, Model, option
+from llt_core.models.likelihoods.latent import ordered_likelihood
+from llt_core.models.specification import About, Model, option, scores_option
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class LLT(Model):
         positional=True,
     )
     random_slope: bool = option(False, *SLOPE_OPTION, positional=True)
+    scores: str = scores_option()
 
     about = About(
         name="LLT",
@@ -46,7 +50,17 @@ class LLT(Model):
         subject_levels=True,
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.is_ordered and self.initial == "diffuse":
+            raise InputError(
+                "With ordered scores a free starting level would be infinite for anyone at a limit; use estimated "
+                "starting levels."
+            )
+
     def likelihood_for(self, design: Design) -> Likelihood:
+        if self.is_ordered:
+            return ordered_likelihood(design, partial(MixedDynamics, walk=True, slope=bool(self.random_slope)))
         design, slope = with_replicates(design, True), bool(self.random_slope)
         if self.initial == "estimated":
             return GaussianLikelihood.of(MixedDynamics(design, walk=True, slope=slope).checked())

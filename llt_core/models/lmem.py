@@ -1,6 +1,7 @@
 """The linear mixed-effects model, as users specify it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.replicates import with_replicates
@@ -8,7 +9,8 @@ from llt_core.estimators.standard import GIBBS, ML, REML
 from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
-from llt_core.models.specification import About, Model, option
+from llt_core.models.likelihoods.latent import ordered_likelihood
+from llt_core.models.specification import About, Model, option, scores_option
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class LMEM(Model):
     noise: bool = option(
         False, "Add measurement noise", "Needed if anyone has two scores at one time.", positional=True
     )
+    scores: str = scores_option()
 
     about = About(
         name="LMEM-AR(1)",
@@ -40,7 +43,15 @@ class LMEM(Model):
         subject_levels=True,
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.is_ordered and self.correlation is not None:  # the noise is the unit of the latent scale
+            object.__setattr__(self, "noise", True)
+
     def likelihood_for(self, design: Design) -> Likelihood:
+        if self.is_ordered:
+            dynamics_for = partial(MixedDynamics, slope=bool(self.random_slope), serial=self.correlation)
+            return ordered_likelihood(design, dynamics_for)
         noise = bool(self.noise) or self.correlation is None
         dynamics = MixedDynamics(with_replicates(design, noise), slope=bool(self.random_slope), serial=self.correlation)
         return GaussianLikelihood.of(dynamics.checked(), noise)

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,9 @@ from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, SHAP
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.latent import ordered_likelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
-from llt_core.models.specification import About, Model, option
+from llt_core.models.specification import About, Model, option, scores_option
 from llt_core.wording.basics import counted, listed, quoted
 
 _EDITOR = "matrices"
@@ -75,6 +77,7 @@ class MESSM(Model):
     initial_var: Sequence[Sequence[float | str]] | float | str | None = option(
         None, "Spread of starting states (A)", _SHAPE_HELP, editor=_EDITOR
     )
+    scores: str = scores_option()
 
     about = About(
         name="MESSM",
@@ -101,9 +104,14 @@ class MESSM(Model):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_matrix(name, given) if name in MATRICES else _as_shape(name, given))
         object.__setattr__(self, "initial_mean", _as_mean(self.initial_mean, self._structure.n_states))
+        if self.is_ordered and not (self._structure.is_scalar and self.initial_mean in (None, 0)):
+            raise InputError(
+                "Ordered scores work with the default MESSM only; leave its matrices and its mean starting state "
+                "unset, or use normal scores."
+            )
 
     def __repr__(self) -> str:
-        chosen = [f"{name}={value!r}" for name, value in vars(self).items() if value is not None]
+        chosen = [f"{name}={value!r}" for name, value in vars(self).items() if value not in (None, "normal")]
         return f"MESSM({', '.join(chosen)})"
 
     @property
@@ -142,6 +150,8 @@ class MESSM(Model):
         design = replace(design, notes=(*design.notes, *dict.fromkeys(added)))
         step = grid.default_step(design) if self.step is None else float(self.step)
         grid.check_step(design, step)
+        if self.is_ordered:
+            return ordered_likelihood(design, partial(Persistence, step=step, initial_mean=0.0))
         if structure.is_scalar:
             return ScalarLikelihood(design, Persistence(design, step, None if start is None else start[0]))
         return GeneralLikelihood(design, structure, step, start, self._warnings(design.has_constant))

@@ -3,7 +3,7 @@
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from llt_core.data.cohorts.cohort import Cohort
@@ -62,6 +62,19 @@ def option(
     return field(default=default, kw_only=not positional, metadata=words)
 
 
+def scores_option() -> Any:
+    """The field that says how a level becomes a score."""
+    return option(
+        "normal",
+        "Scores",
+        "Choose ordered for a test with a ceiling, a floor or uneven steps, such as the MMSE.",
+        {
+            "normal": "Normal: every point is worth the same",
+            "ordered": "Ordered: with a ceiling, floor or uneven steps",
+        },
+    )
+
+
 @dataclass(frozen=True)
 class Model(ABC):
     formula: str
@@ -78,6 +91,11 @@ class Model(ABC):
             choices = (True, False) if isinstance(setting.default, bool) else setting.metadata["choices"]
             if choices and (value := getattr(self, setting.name)) not in tuple(choices):
                 raise InputError(f"{setting.name} cannot be {value!r}; use {listed(map(repr, choices), last='or')}.")
+        if self.is_ordered and (formula.others or formula.outcome.plain_column is None):
+            raise InputError(
+                "Ordered scores take one test's own column, as they find its scale themselves; put only that before "
+                "the ~, with no transform."
+            )
         self._adopt_random_terms(formula)
 
     def _adopt_random_terms(self, formula: Formula) -> None:
@@ -105,6 +123,28 @@ class Model(ABC):
         """Sentences on parameters that no amount of data could tell apart."""
         return ()
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether its scores are steps on a scale."""
+        return getattr(self, "scores", "normal") == "ordered"
+
+    @property
+    def methods(self) -> tuple[Estimator, ...]:
+        """Those of its class that suit these options, the default first."""
+        return tuple(method for method in self.about.methods if not self.is_ordered or method.key in ("ml", "gibbs"))
+
+    @property
+    def samplers(self) -> Mapping[str, str]:
+        """The papers' own samplers are for normal scores only."""
+        return dict(list(self.about.samplers.items())[: 1 if self.is_ordered else None])
+
+    def method(self, key: str | None) -> Estimator:
+        """The estimator with this key, or the default."""
+        chosen = self.methods[0] if key is None else self.about.method(key)
+        if chosen not in self.methods:
+            raise InputError(f"Ordered scores cannot be fitted by {chosen.name}; use “ml” or “gibbs”.")
+        return chosen
+
     def fit(
         self,
         cohort: Cohort,
@@ -119,13 +159,15 @@ class Model(ABC):
         partitions: int | None = None,
     ) -> Fit:
         """Each method reads only its own settings. Without a `seed`, one is chosen and kept as `fit.seed`."""
-        chosen = self.about.method(method)
+        chosen = self.method(method)
         for name, value in {"priors": priors or None, "sampler": sampler, "partitions": partitions}.items():
             if value is not None and name not in chosen.settings:
                 raise InputError(f"A fit by {chosen.name} uses no {name}; leave that out, or choose another method.")
         check_settings(draws, warmup, chains, seed)
-        sampler = sampler or next(iter(self.about.samplers))
-        require_choice(f"sampler of the {self.about.name}", sampler, tuple(self.about.samplers))
+        sampler = sampler or next(iter(self.samplers))
+        require_choice(
+            f"sampler of the {self.about.name}{' with ordered scores' * self.is_ordered}", sampler, tuple(self.samplers)
+        )
         report(Progress("Checking the data"))
         likelihood = self.bind(cohort)
         check_priors(priors or {}, likelihood.prior_kinds())
@@ -137,7 +179,11 @@ class Model(ABC):
 
     def bind(self, cohort: Cohort) -> Likelihood:
         """The likelihood of this model for a cohort, which is checked on the way."""
-        likelihood = self.likelihood_for(design_for(cohort, parse_formula(self.formula)))
+        formula = parse_formula(self.formula)
+        # The cuts of ordered scores stand for an intercept, whether or not the formula has one.
+        likelihood = self.likelihood_for(
+            design_for(cohort, replace(formula, intercept=True) if self.is_ordered else formula)
+        )
         _check_names(likelihood)
         return likelihood
 

@@ -16,6 +16,7 @@ from llt_core.data.cohorts.newcomers import design_for_newcomers
 from llt_core.data.cohorts.score_range import Ranges, require_ranges, score_range
 from llt_core.errors import InputError
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.results.estimate import Estimate
 from llt_core.results.predictor import Predictor, Subjects
 from llt_core.results.settings import Settings
@@ -74,12 +75,21 @@ class Fit:
     @property
     def coefficients(self) -> pd.DataFrame:
         """By term: `estimate`, `se`, `lower` and `upper`; then `df` and `p`, or a sampler's diagnostics."""
-        return self.estimate.coefficients.rename_axis("term").copy()
+        return self.estimate.coefficients.drop(list(self.likelihood.absorbed), errors="ignore").rename_axis("term")
 
     @property
     def parameters(self) -> pd.DataFrame:
         """The variances and other parameters by name: `estimate`, `lower` and `upper`."""
-        return self.estimate.parameters.rename_axis("parameter").copy()
+        return self.estimate.parameters.drop(list(self.likelihood.absorbed), errors="ignore").rename_axis("parameter")
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """For ordered scores, by score: `cut`, the latent level between it and the next, with `se`, `lower`, `upper`."""
+        if not isinstance(likelihood := self.likelihood, OrderedLikelihood):
+            raise InputError('Only ordered scores have thresholds; fit the model with scores="ordered".')
+        cuts = self.estimate.quantities(lambda params: likelihood.scores.cuts_at(params) - likelihood.origin(params))
+        table = self.estimate.intervals(cuts)[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "cut"})
+        return table.set_axis(pd.Index(likelihood.scores.cuts.scale.scores[:-1], name="score"))
 
     @property
     def converged(self) -> bool:

@@ -28,14 +28,14 @@ def anova(fit: Fit) -> pd.DataFrame:
 def joint_tests(fit: Fit) -> pd.DataFrame:
     """A Wald F test for each term with several coefficients, at the reference level of any group it is crossed with."""
     require_fit(fit, "joint_tests")
-    if "df" not in fit.coefficients:
+    if "df" not in fit.estimate.coefficients:
         raise InputError("Joint tests need a fit by likelihood; fit the same model with the filter and smoother.")
-    return _by_outcome(fit, lambda own: _term_tests(own, np.eye(len(own.coefficients)), fewest=2))
+    return _by_outcome(fit, lambda own: _term_tests(own, np.eye(len(own.estimate.coefficients)), fewest=2))
 
 
 def added_terms_test(fit: Fit, wider: Fit) -> WaldTest:
     """Whether the coefficients that only the `wider` fit has are all zero."""
-    added = ~wider.coefficients.index.isin(fit.coefficients.index)
+    added = ~wider.estimate.coefficients.index.isin(fit.estimate.coefficients.index)
     return wald_test(wider, _combinations(wider, np.eye(len(added))[added]))
 
 
@@ -84,7 +84,7 @@ def _combinations(fit: Fit, contrasts: Floats) -> list[Quantity]:
     likelihood, size = fit.likelihood, len(fit.likelihood.space)
     weights = np.zeros((len(contrasts), size + likelihood.n_linear))
     weights[:, size : size + contrasts.shape[1]] = contrasts @ likelihood.design.to_terms
-    return list(map(Quantity, contrasts @ fit.coefficients["estimate"].to_numpy(), weights))
+    return list(map(Quantity, contrasts @ fit.estimate.coefficients["estimate"].to_numpy(), weights))
 
 
 def _type_three(fit: Fit) -> Floats:

@@ -48,6 +48,11 @@ class Persistence(Dynamics):
         transition, root = decay.reshape(-1, 1, 1), np.sqrt(drive).reshape(-1, 1, 1)
         return System(np.ones((visits.n_rows, 1)), transition, root, shared[1]), remaining
 
+    def starts(self) -> list[dict[str, float]]:
+        """A persistent state and a fleeting one can both be peaks."""
+        guesses = [(-0.05, 0.5, 0.5, 0.8), (-0.4, 0.5, 1.0, 0.8)]
+        return [dict(zip((parameter.name for parameter in self.parameters), own, strict=True)) for own in guesses]
+
     @cached_property
     def total_var(self) -> float:
         residual = self.design.visits.residual

@@ -64,6 +64,11 @@ class Likelihood(ABC):
         return False
 
     @property
+    def absorbed(self) -> tuple[str, ...]:
+        """The terms and linear parameters that users see only through the cuts of ordered scores."""
+        return ()
+
+    @property
     def grid_step(self) -> float | None:
         """The spacing of the grid on which the state moves; None in continuous time."""
         return getattr(self, "step", None)

@@ -25,8 +25,18 @@ class Measurement(ABC):
         """The mean, sd and quantiles on the test's own scale, of levels or of latent scores as `target` says."""
 
     @abstractmethod
-    def standing(self, parts: Sequence[Components], params: ParameterSet, scores: Floats) -> Standing:
-        """Where each of `scores` stands in its mixture of latent scores."""
+    def standing(
+        self, parts: Sequence[Components], params: ParameterSet, scores: Floats, shares: Floats | float = 0.5
+    ) -> Standing:
+        """Where each of `scores` stands in its mixture of latent scores; if it is a step, `shares` of the way up it."""
+
+    def true_score(self, levels: Floats, params: ParameterSet) -> Floats:
+        """The average score of someone at each level."""
+        return levels
+
+    def latent_limit(self, value: float, params: ParameterSet, target: str, above: bool) -> float:
+        """The level or latent score past which the true score or the score is `above` this value, or else below it."""
+        return value
 
     def reported(self, latent: Floats, params: ParameterSet) -> Floats:
         """The scores that the test reports for these latent scores."""

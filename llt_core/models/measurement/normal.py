@@ -23,5 +23,7 @@ class NormalScores(Measurement):
     ) -> dict[str, Floats]:
         return mixture.summarise(parts, median)
 
-    def standing(self, parts: Sequence[Components], params: ParameterSet, scores: Floats) -> Standing:
+    def standing(
+        self, parts: Sequence[Components], params: ParameterSet, scores: Floats, shares: Floats | float = 0.5
+    ) -> Standing:
         return mixture.standing(parts, scores)

@@ -1,0 +1,74 @@
+"""The maximum of an ordered likelihood over all parameters at once, so that standard errors allow for the cuts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from llt_core.arrays import Floats
+from llt_core.estimators.maximum.base import Maximum
+from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
+from llt_core.inference.progress import Progress, report
+from llt_core.models.dynamics.persistence import Persistence
+from llt_core.models.likelihoods.ordered import OrderedLikelihood
+from llt_core.models.parameter_set import ParameterSet
+
+Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
+_GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
+_MOST_HALVINGS = 2
+_FAR = 1e4  # a latent variance this many times the noise's means that there is next to no noise
+
+
+def objective_of(likelihood: OrderedLikelihood, penalty: Penalty | None = None) -> Objective:
+    """Of the point (x, linear). Each evaluation starts from the sites of the one before."""
+    size, sites = len(likelihood.space), likelihood.copies.no_sites()
+
+    def value(point: Floats) -> float:
+        loglik = likelihood.by_subject(ParameterSet(point[:size], point[size:]), sites, 1e-5).sum()
+        return float(-loglik + (penalty(point)[0] if penalty else 0.0))
+
+    def with_gradient(point: Floats) -> tuple[float, Floats]:
+        loglik, gradient = likelihood.with_gradient(ParameterSet(point[:size], point[size:]), sites)
+        extra, slope = penalty(point) if penalty else (0.0, 0.0)
+        return extra - loglik, slope - gradient
+
+    return Objective(value, likelihood.visits.n_rows, with_gradient)
+
+
+def climb(likelihood: OrderedLikelihood, objective: Objective, start: Floats, slope: float) -> tuple[Floats, float]:
+    """BFGS, with the outer product of the subjects' gradients as its first guess at the curvature."""
+    scores = likelihood.gradient_by_subject(ParameterSet(*np.split(start, [len(likelihood.space)])))
+    scores -= scores.mean(axis=0)
+    return descend(objective, start, inverse_root(scores.T @ scores, 3.0), slope)
+
+
+def find_optimum(likelihood: OrderedLikelihood, objective: Objective) -> Optimum:
+    """The random walk has one peak. A serial part or a persistence may have two, so more starts are tried."""
+    names, starts = likelihood.space.names, likelihood.dynamics.starts()
+    points = [np.r_[[start.get(name, 0.0) for name in names], likelihood.start] for start in starts]
+    if len(points) > 1 and {"rho", "theta"} & set(names):
+        points = [min((climb(likelihood, objective, point, 0.05) for point in points), key=lambda peak: peak[1])[0]]
+    return minimise(objective, likelihood.space, [climb(likelihood, objective, points[0], 1e-4)[0]])
+
+
+def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
+    size, objective, notes = len(likelihood.space), objective_of(likelihood), []
+    optimum = find_optimum(likelihood, objective)
+    for halving in range(_MOST_HALVINGS + 1) if isinstance(likelihood.dynamics, Persistence) else ():
+        report(Progress("Checking the integral on a finer grid"))
+        likelihood = replace(likelihood, spacing=likelihood.spacing / 2)
+        finer = objective_of(likelihood)
+        if (error := abs(finer.value(optimum.x) - optimum.value)) < _GOOD_ENOUGH:
+            break
+        if halving == _MOST_HALVINGS:
+            notes.append(f"A finer grid for the persistence changes the log-likelihood by {error:.2g}.")
+            break
+        objective, near = finer, descend(finer, optimum.x, inverse_root(optimum.hessian, 1.0), 1e-4)[0]
+        optimum = minimise(objective, likelihood.space, [near])
+    if max(likelihood.space.values(optimum.x).values()) > _FAR or np.abs(optimum.x[size:]).max() > _FAR**0.5:
+        notes.append(
+            "The terms and each person's own level give the scores almost exactly, so the latent scale has no natural "
+            "unit and its estimates mean little; use normal scores, or fewer terms."
+        )
+    params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
+    return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))

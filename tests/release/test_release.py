@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import llt_core as llt
+from tests.pages.conftest import session  # noqa: F401
 from tests.release.answers import differences, plain
 from tests.release.questions import CASES, HERE, MEMBERS, ONE, TOPICS, ask_fit, fitted
-from tests.support.dashboard import Session
 
 TOLERANCE = 1e-3  # of a standard error
 
@@ -46,8 +46,7 @@ def test_the_rest_is_as_released(topic):
     assert_as_released(topic, TOPICS[topic]())
 
 
-def test_the_dashboard_takes_up_the_choices_that_the_release_saved():
-    session = Session()
+def test_the_dashboard_takes_up_the_choices_that_the_release_saved(session):  # noqa: F811
     space = session.upload("study.llt", (HERE / "dashboard.llt").read_bytes()).workspace
     assert not session.errors
     assert (space.source.name, space.roles.outcome, space.formula) == ("simulated_redcap.csv", "fluency", ONE)

@@ -33,7 +33,7 @@ def maximise(likelihood: Likelihood, restricted: bool = False) -> PointEstimate:
 
 
 def sampler_for(likelihood: Likelihood, priors: Priors, kind: str) -> Sampler:
-    """`kind` is a key of the model's `About.samplers`. Its records start with x and then the linear parameters."""
+    """The sampler that `kind` names in `About.samplers`. Its records start with x and then the linear parameters."""
     if isinstance(likelihood, ScalarLikelihood):
         return collapsed_sampler(likelihood, priors)
     if isinstance(likelihood, GeneralLikelihood):
@@ -47,9 +47,12 @@ def run_chains(sampler: Sampler, settings: Settings) -> Run:
     return advance(begin(sampler, settings.chains, settings.warmup, settings.seed), settings.draws)
 
 
+def _sampler(likelihood: Likelihood, settings: Settings) -> Sampler:
+    return sampler_for(likelihood, settings.priors, settings.sampler)
+
+
 def _sample(likelihood: Likelihood, settings: Settings) -> Draws:
-    run = run_chains(sampler_for(likelihood, settings.priors, settings.sampler), settings)
-    return Draws(run, likelihood, settings.priors)
+    return Draws(run_chains(_sampler(likelihood, settings), settings), likelihood, settings.priors)
 
 
 def _form_to_sample(likelihood: Likelihood, settings: Settings) -> Likelihood:
@@ -79,4 +82,5 @@ GIBBS = Estimator(
     ("draws", "warmup", "chains", "seed", "priors", "sampler"),
     Posterior,
     _form_to_sample,
+    _sampler,
 )

@@ -14,7 +14,14 @@ from llt_core.errors import InputError
 
 @dataclass(frozen=True)
 class Normal:
-    """For coefficients, `theta` and `initial_mean`."""
+    """A normal prior, for coefficients, `theta` and `initial_mean`.
+
+    Args:
+        mean, sd: Its mean and standard deviation, in the parameter's own units.
+
+    Examples:
+        >>> posterior = fit.model.fit(cohort, "gibbs", priors={"coefficients": llt.Normal(0, 30)})
+    """
 
     mean: float
     sd: float
@@ -26,7 +33,14 @@ class Normal:
 
 @dataclass(frozen=True)
 class HalfNormal:
-    """For a variance: its square root is |N(0, scale²)|."""
+    """A prior for a variance, under which its square root is |N(0, scale²)|.
+
+    Args:
+        scale: In the units of that square root.
+
+    Examples:
+        >>> posterior = fit.model.fit(cohort, "gibbs", priors={"walk_var": llt.HalfNormal(2)})
+    """
 
     scale: float
 
@@ -39,7 +53,14 @@ class HalfNormal:
 
 @dataclass(frozen=True)
 class InverseGamma:
-    """For a variance v, with density proportional to v^(−shape − 1) · exp(−scale / v)."""
+    """A prior for a variance v, with density proportional to v^(−shape − 1) · exp(−scale / v).
+
+    Args:
+        shape, scale: Both above zero. The scale is in the variance's units, and rules out values far below it.
+
+    Examples:
+        >>> posterior = fit.model.fit(cohort, "gibbs", priors={"noise_var": llt.InverseGamma(2, 8)})
+    """
 
     shape: float
     scale: float
@@ -54,10 +75,14 @@ class InverseGamma:
 
 @dataclass(frozen=True)
 class InverseWishart:
-    """For a covariance Σ, with density proportional to |Σ|^(−(df + n + 1)/2) · exp(−tr(scale Σ⁻¹)/2).
+    """A prior for a covariance Σ, with density proportional to |Σ|^(−(df + n + 1)/2) · exp(−tr(scale Σ⁻¹)/2).
 
-    That is a Wishart prior on Σ⁻¹, with `df` degrees of freedom and scale matrix `scale`⁻¹. A number stands for that
-    multiple of the identity.
+    Args:
+        df: The degrees of freedom of the Wishart prior that this puts on Σ⁻¹.
+        scale: The inverse of that Wishart's scale matrix. A number stands for that multiple of the identity.
+
+    Examples:
+        >>> priors = {"state_var": llt.InverseWishart(4, [[2, 0], [0, 2]])}
     """
 
     df: float

@@ -1,8 +1,4 @@
-"""The one way in which long work reports progress and is stopped.
-
-with llt.Monitor(print) as monitor:   # monitor.stop() may be called from the callback or from any thread
-    fit = model.fit(cohort)
-"""
+"""The one way in which long work reports progress and is stopped."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -15,14 +11,35 @@ from llt_core.errors import Stopped
 
 @dataclass(frozen=True)
 class Progress:
+    """A report from long work to its `Monitor`.
+
+    Attributes:
+        stage: A few words on the work in hand, for display.
+        fraction: The share done, from 0 to 1; None where the amount of work is not known.
+
+    Examples:
+        >>> llt.Monitor().latest
+        Progress(stage='Starting', fraction=None)
+    """
+
     stage: str
-    fraction: float | None = None  # None where the amount of work is not known
+    fraction: float | None = None
     traces: Callable[[], Mapping[str, Floats]] | None = field(default=None, repr=False)  # (chain, step) so far
     warmup: int = field(default=0, repr=False)  # how many of those steps are warm-up
 
 
 class Monitor:
-    """Watches the work done inside its `with` block, on that thread."""
+    """Watches the work done inside its `with` block, on that thread, and can stop it.
+
+    Args:
+        callback: Called with each `Progress`. The last is also kept as `latest`, for another thread to read.
+
+    Examples:
+        >>> with llt.Monitor(lambda progress: print(progress.stage)):
+        ...     refit = fit.model.fit(cohort)
+        Checking the data
+        Finding the best fit...
+    """
 
     def __init__(self, callback: Callable[[Progress], object] | None = None) -> None:
         self.latest = Progress("Starting")
@@ -31,11 +48,19 @@ class Monitor:
         self._tokens: list[Token[Monitor | None]] = []
 
     def stop(self) -> None:
-        """A sampler returns the draws it has; other work raises `Stopped`."""
+        """Stops the work, from the callback or any thread. A sampler returns its draws; other work raises `Stopped`.
+
+        Examples:
+            >>> monitor = llt.Monitor()
+            >>> monitor.stop()
+            >>> monitor.stopped
+            True
+        """
         self._stop.set()
 
     @property
     def stopped(self) -> bool:
+        """Whether `stop` has been called."""
         return self._stop.is_set()
 
     def __enter__(self) -> "Monitor":

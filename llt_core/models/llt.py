@@ -16,7 +16,18 @@ from llt_core.models.specification import About, Model, option
 
 @dataclass(frozen=True)
 class LLT(Model):
-    """Each subject's level is a random walk about the terms' mean, measured with noise."""
+    """The local linear trend model: each subject's level is a random walk about the terms' mean, measured with noise.
+
+    Args:
+        formula: The outcome and its terms, as in R.
+        initial: `"estimated"` gives starting levels a variance. `"diffuse"` leaves them free, so that only change is
+            modelled.
+        random_slope: Whether each subject also has a rate of change of their own.
+
+    Examples:
+        >>> list(llt.LLT("fluency ~ years * apoe4").fit(cohort).parameters.index)
+        ['intercept_var', 'walk_var', 'noise_var']
+    """
 
     initial: str = option(
         "estimated",

@@ -13,7 +13,18 @@ from llt_core.models.specification import About, Model, option
 
 @dataclass(frozen=True)
 class LMEM(Model):
-    """A linear mixed-effects model: a level for each subject, and by default AR(1) errors in continuous time."""
+    """A linear mixed-effects model: a level for each subject, and by default AR(1) errors in continuous time.
+
+    Args:
+        formula: The outcome and its terms, as in R.
+        correlation: That of the errors fades with time (`"ar1"`) or with each visit (`"ar1_visit"`), or is None.
+        random_slope: Whether each subject also has a rate of change of their own.
+        noise: Whether to add independent noise to AR(1) errors. Two scores at one time need it.
+
+    Examples:
+        >>> list(llt.LMEM("fluency ~ years").fit(cohort).parameters.index)
+        ['intercept_var', 'ar_var', 'rho']
+    """
 
     correlation: str | None = option(
         "ar1",

@@ -33,10 +33,20 @@ _SHAPE_HELP = "diagonal, full, scalar (one shared variance), a fixed number, or 
 class MESSM(Model):
     """A mixed-effects state space model. By default each subject's state is an AR(1) with a persistence of their own.
 
-    `transition` (F) and `observation` (G) hold numbers, and text such as `"1 - a"` in which each name is a parameter
-    that varies by subject. `theta_var`, `state_var`, `noise_var` and `initial_var` say what is estimated of D, Q, R and
-    A. A `preset` fills in those that are left unset. `initial_mean` is a number, a number for each state, or
-    "estimated". By default it is 0 if the terms have an intercept, and else estimated.
+    Args:
+        formula: One outcome or several, and their terms, as in `"a + b ~ time"`.
+        step: The time between the points of the grid on which the state moves. By default it suits the visits.
+        initial_mean: τ: a number, a number for each state, or `"estimated"`. By default it is 0 if the terms have an
+            intercept, and else estimated.
+        preset: `"ar1"`, `"ar2"`, `"bivariate"` or `"hiv"`. It fills in those of the matrices below that are unset.
+        transition, observation: F and G, as rows or as text such as `"0.7, 0; 1 - a, b"`. Each name is a parameter
+            that varies by subject.
+        theta_var, state_var, noise_var, initial_var: What is estimated of D, Q, R and A: `"diagonal"`, `"full"`,
+            `"scalar"`, a fixed number, or a matrix of numbers and names.
+
+    Examples:
+        >>> list(llt.MESSM("fluency ~ years", step=1).fit(cohort).parameters.index)
+        ['theta', 'theta_var', 'state_var', 'noise_var', 'initial_var']
     """
 
     step: float | None = option(

@@ -118,7 +118,25 @@ class Model(ABC):
         sampler: str | None = None,
         partitions: int | None = None,
     ) -> Fit:
-        """Each method reads only its own settings. Without a `seed`, one is chosen and kept as `fit.seed`."""
+        """Fits the model to a cohort.
+
+        Args:
+            cohort: The data. Rows that cannot be used are left out, and counted in the result's `notes`.
+            method: One that this model offers, such as `"reml"`, `"ml"` or `"gibbs"`; by default its first.
+            draws, warmup, chains: The draws kept from each chain, the steps before them, and the number of chains.
+                A method that does not sample ignores them.
+            seed: Of the random numbers. Without one, a seed is chosen and kept as `fit.seed`.
+            priors: For sampling: priors by parameter name, or under `"coefficients"`. The rest get weak defaults.
+            sampler: For sampling: one that this model offers, such as `"paper"`; by default its first.
+            partitions: For the `"partition"` method: the number of groups of subjects.
+
+        Returns:
+            A `Fit`, which is a `Posterior` if it was sampled. The further models have results of their own.
+
+        Examples:
+            >>> llt.LLT("fluency ~ years").fit(cohort, "ml").converged
+            True
+        """
         chosen = self.about.method(method)
         for name, value in {"priors": priors or None, "sampler": sampler, "partitions": partitions}.items():
             if value is not None and name not in chosen.settings:

@@ -1,7 +1,7 @@
 """What every result of a sampler offers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -22,10 +22,15 @@ class Sample:
     """A run's draws and their diagnostics. Estimates are posterior means, and intervals hold the central 95%."""
 
     run: Run
+    # The draws that a file held. Records made from them give them back only to within rounding.
+    saved: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
-        return {name: np.broadcast_to(d, d.shape) for name, d in self.run.sampler.named(self.run.kept).items()}
+        named = dict(self.run.sampler.named(self.run.kept))
+        for name in named.keys() & self.saved.keys():
+            named[name] = np.hstack([self.saved[name], named[name][:, self.saved[name].shape[1] :]])
+        return {name: np.broadcast_to(d, d.shape) for name, d in named.items()}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -42,14 +47,14 @@ class Sample:
 
 
 class Chains:
-    """For a frozen dataclass whose `estimate` is a `Sample`."""
+    """The members that every sampled result has. It is mixed into a frozen dataclass whose `estimate` is a `Sample`."""
 
     settings: Settings
     estimate: Any
 
     @property
     def priors(self) -> Priors:
-        """Those that were given, read-only."""
+        """The priors that were given, read-only."""
         return MappingProxyType(self.settings.priors)
 
     @property
@@ -63,7 +68,18 @@ class Chains:
         return MappingProxyType(self.estimate.draws)
 
     def extend(self, draws: int = 1000) -> Self:
-        """A new result with `draws` more in each chain: the very ones that a longer run would have made."""
+        """Continues the chains, with the very draws that a longer run would have made.
+
+        Args:
+            draws: How many to add to each chain.
+
+        Returns:
+            A new result. This one is unchanged.
+
+        Examples:
+            >>> fit.model.fit(cohort, "gibbs", draws=20, chains=2).extend(10).draws["walk_var"].shape
+            (2, 30)
+        """
         run = self.estimate.run
         check_settings(draws, run.warmup, len(run.records), run.seed)
         return replace(self, estimate=replace(self.estimate, run=advance(run, draws)))  # type: ignore[type-var]

@@ -76,7 +76,7 @@ class Estimate(ABC):
     @property
     @abstractmethod
     def param_sets(self) -> tuple[ParameterSet, ...]:
-        """Those that trajectories are averaged over."""
+        """The parameter sets that trajectories are averaged over."""
 
     @abstractmethod
     def intervals(self, quantities: Sequence[Quantity]) -> pd.DataFrame:

@@ -23,7 +23,15 @@ from llt_core.results.settings import Settings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Made by a model's `fit`. Tables are computed when first asked for, and handed out as copies."""
+    """A fitted LLT, LMEM or MESSM. Tables are computed when first asked for, and handed out as copies.
+
+    Attributes:
+        model, method: The specification that was fitted, and the key of its method, such as `"reml"`.
+
+    Examples:
+        >>> list(fit.coefficients.index)
+        ['Intercept', 'years', 'apoe4[T.yes]', 'years:apoe4[T.yes]']
+    """
 
     model: Any  # the specification, which itself makes fits
     method: str
@@ -48,7 +56,7 @@ class Fit:
 
     @property
     def seed(self) -> int | None:
-        """None if the method used no random numbers."""
+        """The seed of the random numbers; None if the method used none."""
         return self.settings.seed if "seed" in self.model.about.method(self.method).settings else None
 
     @property
@@ -63,12 +71,12 @@ class Fit:
 
     @property
     def subjects(self) -> pd.Index:
-        """Those with a usable visit, sorted."""
+        """The identifiers of the subjects with a usable visit, sorted."""
         return self.predictor.design.subjects
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        """As the formula spells them. With several, tables of levels have an `outcome` column."""
+        """The outcomes, as the formula spells them. With several, tables of levels have an `outcome` column."""
         return tuple(outcome.label for outcome in self.design.formula.outcomes)
 
     @property
@@ -131,10 +139,20 @@ class Fit:
         subjects: Subjects = None,
         cohort: Cohort | None = None,
     ) -> pd.DataFrame:
-        """One row for each visit used, with a 95% band for the true `"level"` or for a `"score"` taken then.
+        """Estimates each subject's path, with a 95% band.
 
-        `"predicted"` uses the subject's earlier visits, `"filtered"` also this one, and `"smoothed"` all of them.
-        Given another `cohort`, it follows those people under this fit, with no refit.
+        Args:
+            kind: `"predicted"` uses the subject's earlier visits, `"filtered"` also this one, and `"smoothed"` all.
+            target: The true `"level"`, or a `"score"` taken then, which adds noise.
+            subjects: One identifier or several; by default everyone.
+            cohort: Other people to follow under this fit, with no refit.
+
+        Returns:
+            A row for each visit used: `subject`, `time`, `observed`, `mean`, `sd`, `lower` and `upper`.
+
+        Examples:
+            >>> list(fit.trajectories("filtered", subjects="SIM0001"))
+            ['subject', 'time', 'observed', 'mean', 'sd', 'lower', 'upper']
         """
         return self.following(cohort).paths(kind, target, subjects, median=False)
 
@@ -148,11 +166,21 @@ class Fit:
         cohort: Cohort | None = None,
         ranges: Ranges | None = None,
     ) -> pd.DataFrame:
-        """For each subject, `points` evenly spaced times that end `horizon` after their last visit.
+        """Forecasts each subject beyond their last visit, with a 95% band.
 
-        The columns are those of `trajectories`, then `median`, and `beyond_range`: whether the median lies outside
-        the outcome's range. That is the range of the fitted scores, unless `ranges` gives the test's own by its
-        column, as in `{"MMSE": (0, 30)}`. No value is stopped at the range.
+        Args:
+            horizon: How far beyond, in the unit of the time column.
+            points: The number of evenly spaced times, which end at the horizon.
+            target, subjects, cohort: As in `trajectories`.
+            ranges: The test's own range by its column, as in `{"MMSE": (0, 30)}`; by default that of the fitted scores.
+
+        Returns:
+            The columns of `trajectories`, then `median`, and `beyond_range`: whether the median lies outside the
+            range. No value is stopped at the range.
+
+        Examples:
+            >>> len(fit.forecast(2.0, points=4, subjects="SIM0001"))
+            4
         """
         if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
             raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")
@@ -165,7 +193,18 @@ class Fit:
         return self.own_rows(predictor.forecasts(horizon * np.arange(1, points + 1) / points, target, subjects, limits))
 
     def subject_parameters(self, subjects: Subjects = None) -> pd.DataFrame:
-        """Each subject's own value of the parameters that vary by subject: a MESSM's θᵢ. Empty for other models."""
+        """Estimates each subject's own value of the parameters that vary by subject: a MESSM's θᵢ.
+
+        Args:
+            subjects: One identifier or several; by default everyone.
+
+        Returns:
+            `subject`, `parameter`, `estimate`, `sd`, `lower` and `upper`. Other models give no rows.
+
+        Examples:
+            >>> llt.MESSM("fluency ~ years", step=1).fit(cohort).subject_parameters("SIM0001")["parameter"].tolist()
+            ['theta']
+        """
         return self.path_predictor.subject_parameters(subjects)
 
     def paths(self, kind: str, target: str, subjects: Subjects, median: bool = True) -> pd.DataFrame:

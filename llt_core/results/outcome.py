@@ -24,7 +24,20 @@ from llt_core.results.predictor import Predictor
 
 
 def for_outcome(fit: Fit, outcome: str) -> Fit:
-    """The same estimates, with the coefficients, paths and forecasts of this outcome alone."""
+    """Presents one outcome of a fit to several as a fit of its own.
+
+    Args:
+        fit: A fit of one outcome or several.
+        outcome: One of `fit.outcomes`.
+
+    Returns:
+        The same estimates, with the coefficients, paths and forecasts of this outcome alone.
+
+    Examples:
+        >>> joint = llt.MESSM("fluency + story_recall ~ years", step=1, theta_var=0).fit(cohort)
+        >>> list(llt.for_outcome(joint, "story_recall").coefficients.index)
+        ['Intercept', 'years']
+    """
     require_fit(fit, "for_outcome")
     joint = whole(fit)
     require_choice("outcome of this fit", outcome, joint.outcomes)
@@ -44,7 +57,7 @@ def whole(fit: Fit) -> Fit:
 
 @dataclass(frozen=True, eq=False)
 class _OneOutcome(Likelihood):
-    """Its linear parameters are the joint ones, with this outcome's coefficients moved to the front."""
+    """One outcome's view of a joint likelihood: the same linear parameters, with its own coefficients first."""
 
     joint: Likelihood
     index: int

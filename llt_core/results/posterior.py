@@ -21,7 +21,7 @@ from llt_core.results.fit import Fit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Draws(Sample, Estimate):
-    """The records of its run start with x, and then the linear parameters."""
+    """An estimate made of posterior draws. Each record of its run starts with x, and then the linear parameters."""
 
     likelihood: Likelihood
     priors: Priors
@@ -76,6 +76,11 @@ class Draws(Sample, Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Chains, Fit):
-    """A fit whose estimate is a sample from the posterior."""
+    """A fit whose estimate is a sample from the posterior. It adds `draws`, `extend`, `priors` and `sampler`.
+
+    Examples:
+        >>> fit.model.fit(cohort, "gibbs", draws=50, chains=2, seed=1).draws["walk_var"].shape
+        (2, 50)
+    """
 
     estimate: Draws

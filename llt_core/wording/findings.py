@@ -47,7 +47,18 @@ class _Rank(IntEnum):
 
 
 def findings(fit: Fit) -> tuple[str, ...]:
-    """What the fit says of the cohort, the most important first and adjustments last."""
+    """Says in words what a fit shows of the cohort.
+
+    Args:
+        fit: A fit of the LLT, an LMEM or the MESSM.
+
+    Returns:
+        Sentences for a results section, the most important first and adjustments last.
+
+    Examples:
+        >>> "95% CI" in llt.findings(fit)[0]
+        True
+    """
     require_fit(fit, "findings")
     return tuple(sentence for outcome in fit.outcomes for sentence in _Writer(for_outcome(fit, outcome)).sentences())
 

@@ -28,15 +28,25 @@ _COLUMNS = ["n_parameters", "loglik", "aic", "bic", "delta_aic", "weight"]
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Made by `compare`."""
+    """Models ranked on the same rows, as made by `compare`.
 
-    fits: Mapping[str, Fit] = field(repr=False)  # the ranked models, by maximum likelihood on the common rows
-    set_apart: Mapping[str, str]  # the others, with the reason
+    Attributes:
+        fits: The ranked models by name, fitted by maximum likelihood to the common rows.
+        set_apart: The others by name, each with the reason.
+        notes: Sentences on the rows used, and on what was refitted.
+
+    Examples:
+        >>> llt.compare({"full": fit, "plain": llt.LLT("fluency ~ years")}, cohort).tests["simpler"].tolist()
+        ['plain']
+    """
+
+    fits: Mapping[str, Fit] = field(repr=False)
+    set_apart: Mapping[str, str]
     notes: tuple[str, ...]
 
     @property
     def table(self) -> pd.DataFrame:
-        """Best first by AIC; models that cannot be ranked come last, with only a `note`."""
+        """The models, best first by AIC. Those that cannot be ranked come last, with only a `note`."""
         return self._table.copy()
 
     @property
@@ -50,7 +60,20 @@ class Comparison:
         return verdict_on(self._table.loc[[name for name in self._table.index if name in self._distinct]], self.fits)
 
     def cross_validate(self, folds: int = 5, *, seed: int = 1, executor: Executor | None = None) -> pd.DataFrame:
-        """Refits without each fold of subjects, and predicts their return visits from their own earlier ones."""
+        """Refits without each fold of subjects, and predicts their return visits from their own earlier ones.
+
+        Args:
+            folds: The number of groups into which subjects are dealt.
+            seed: Of that deal.
+            executor: Where the fits run; by default on threads.
+
+        Returns:
+            By model, best first: `rmse`, `log_score` and `coverage`, and differences from the best with their errors.
+
+        Examples:
+            >>> list(llt.compare({"LLT": fit}).cross_validate(2))
+            ['visits', 'rmse', 'log_score', 'coverage', ..., 'note']
+        """
         return cross_validate(self._distinct, folds, seed, executor)
 
     @cached_property
@@ -92,7 +115,19 @@ def standard_models(formula: str) -> dict[str, Model]:
 
 
 def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = None) -> Comparison:
-    """Fits, or models to fit to `cohort`, by name. A formula stands for the five standard models with those terms."""
+    """Refits models by maximum likelihood on the rows that all can use, and ranks them.
+
+    Args:
+        models: Fits or models by name, or a formula, which stands for the five standard models with those terms.
+        cohort: The data, for models that are not yet fitted.
+
+    Returns:
+        A `Comparison`.
+
+    Examples:
+        >>> sorted(llt.compare({"LLT": fit, "AR(1)": llt.LMEM(fit.model.formula)}, cohort).table.index)
+        ['AR(1)', 'LLT']
+    """
     entries = standard_models(models) if isinstance(models, str) else models
     if not (isinstance(entries, Mapping) and entries and all(map(_is_model_or_fit, entries.values()))):
         raise InputError('Give the fits to compare by name, as in llt.compare({"LLT": fit, "AR(1)": other}).')

@@ -128,7 +128,20 @@ def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] 
 
 
 def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
-    """One row for each group of `by` and each time. By default the times span the cohort's visits."""
+    """Estimates the mean score by group and time, adjusted for the other terms.
+
+    Args:
+        fit: A fit of one outcome, whose starting levels are not free.
+        times: One time or several; by default they span the cohort's visits.
+        by: A column of the formula that divides the cohort; by default it is taken whole.
+
+    Returns:
+        A row for each `group` and `time`: `estimate`, `se`, `lower` and `upper`, and from a fit by likelihood `df`.
+
+    Examples:
+        >>> len(llt.adjusted_means(fit, [0, 2, 4], by="apoe4"))
+        6
+    """
     _require_one_outcome(fit, "adjusted_means")
     if fit.likelihood.diffuse:
         raise InputError(
@@ -149,7 +162,21 @@ def mean_curves(fit: Fit, times: float | Iterable[float] | None = None, *, by: s
 
 
 def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | None = None) -> pd.DataFrame:
-    """Each group's mean change per unit of time, then the differences between groups, not adjusted for their number."""
+    """Estimates each group's mean change per unit of time, and the differences between groups.
+
+    Args:
+        fit: A fit of one outcome.
+        by: A column of the formula that divides the cohort; by default it is taken whole.
+        window: The start and end of the change; by default the median times of the first and last visits.
+
+    Returns:
+        A row for each `group`, then one for each difference from the group in `minus`: `estimate`, `se`, `lower` and
+        `upper`, and from a fit by likelihood `df` and `p`. Nothing is adjusted for the number of differences.
+
+    Examples:
+        >>> llt.slopes(fit, by="apoe4", window=(0, 5))["group"].tolist()
+        ['no', 'yes', 'yes']
+    """
     _require_one_outcome(fit, "slopes")
     if len(ends := typical_window(fit) if window is None else _finite_numbers(window)) != 2:
         raise InputError(f"The window cannot be {quoted(window)}; give a start and an end, as in window=(0, 5).")

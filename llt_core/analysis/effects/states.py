@@ -42,10 +42,20 @@ def most_visited(fit: Fit, count: int) -> list[Hashable]:
 
 
 def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool = False) -> pd.DataFrame:
-    """The mean and spread of each hidden state by time since the first visit, among the subjects still followed.
+    """Estimates the mean and spread of each hidden state, among the subjects still followed.
 
-    `lower` and `upper` hold 95% of subjects' states, if those are normal. The `"paper"` version is section 3.2's EM,
-    whose spread is biased low. `by_subject` gives each subject's own states under that version.
+    Args:
+        fit: A fit of the MESSM.
+        version: `"corrected"`, or `"paper"` for section 3.2's EM, whose spread is biased low.
+        by_subject: Whether to give each subject's own states instead, under that version.
+
+    Returns:
+        By `state` and `time` since the first visit: the number of `subjects`, `mean`, `sd`, and `lower` and `upper`,
+        which hold 95% of subjects' states if those are normal.
+
+    Examples:
+        >>> list(llt.population_state(llt.MESSM("fluency ~ years", step=1).fit(cohort)))
+        ['state', 'time', 'subjects', 'mean', 'sd', 'lower', 'upper']
     """
     require_fit(fit, "population_state")
     require_choice("version of the population state", version, VERSIONS)
@@ -75,7 +85,18 @@ def population_state(fit: Fit, version: str = "corrected", *, by_subject: bool =
 
 
 def conditional_density(fit: Fit) -> pd.DataFrame:
-    """Equation 23: each θ's posterior density, as the average over draws of its density given the θᵢ and D."""
+    """Estimates each θ's posterior density, as the average over draws of its density given the θᵢ and D (equation 23).
+
+    Args:
+        fit: A MESSM with parameters that vary by subject, fitted by Gibbs sampling.
+
+    Returns:
+        For each `parameter`, the `density` at each `value` of a grid.
+
+    Examples:
+        >>> list(llt.conditional_density(llt.MESSM("fluency ~ years", step=1).fit(cohort, "gibbs", seed=1)))
+        ['parameter', 'value', 'density']
+    """
     require_fit(fit, "conditional_density")
     posterior = whole(fit)
     if not (has_density(fit) and isinstance(posterior, Posterior)):
@@ -105,9 +126,20 @@ def conditional_density(fit: Fit) -> pd.DataFrame:
 
 
 def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, target: str = "level") -> pd.DataFrame:
-    """At each visit and each step between: the forecast from earlier scores, beside the `smoothed` level.
+    """Forecasts each visit, and each step between visits, from the subject's earlier scores.
 
-    `median` and `smoothed_median` are what to draw, as a mixture's mean can run far from its band.
+    Args:
+        fit: A fit of the MESSM.
+        subjects: Their identifiers; by default everyone.
+        target: The true `"level"`, or a `"score"` taken then, which adds noise.
+
+    Returns:
+        The columns of `Fit.trajectories`, and the `smoothed` level. `median` and `smoothed_median` are what to draw, as
+        a mixture's mean can run far from its band.
+
+    Examples:
+        >>> list(llt.one_step_forecasts(llt.MESSM("fluency ~ years", step=1).fit(cohort), ["SIM0001"]))
+        ['subject', 'time', 'observed', ..., 'smoothed', 'median', 'smoothed_median']
     """
     require_fit(fit, "one_step_forecasts")
     step, joint = _general(fit).step, whole(fit)

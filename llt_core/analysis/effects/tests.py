@@ -16,17 +16,38 @@ from llt_core.results.outcome import for_outcome
 
 
 def anova(fit: Fit) -> pd.DataFrame:
-    """A type III F test of every term, as in lmerTest.
+    """Makes a type III F test of every term, as lmerTest does.
 
     A term is tested with the groups that it is crossed with weighted equally, and the numbers that it is crossed with,
-    time among them, at 0. For a posterior the test is Wald's, from the mean and covariance of the draws.
+    time among them, at 0.
+
+    Args:
+        fit: A fit by any method. For a posterior the test is Wald's, from the mean and covariance of the draws.
+
+    Returns:
+        By term: `f`, `df1`, `df2` and `p`.
+
+    Examples:
+        >>> list(llt.anova(fit).index)
+        ['years', 'apoe4', 'years:apoe4']
     """
     require_fit(fit, "anova")
     return _by_outcome(fit, lambda own: _term_tests(own, _type_three(own), fewest=1))
 
 
 def joint_tests(fit: Fit) -> pd.DataFrame:
-    """A Wald F test for each term with several coefficients, at the reference level of any group it is crossed with."""
+    """Makes a Wald F test of each term with several coefficients, at the reference of any group it is crossed with.
+
+    Args:
+        fit: A fit by likelihood.
+
+    Returns:
+        By term: `f`, `df1`, `df2` and `p`.
+
+    Examples:
+        >>> llt.joint_tests(llt.LLT("fluency ~ ns(years, 3) + sex").fit(cohort))["df1"].tolist()
+        [3]
+    """
     require_fit(fit, "joint_tests")
     if "df" not in fit.coefficients:
         raise InputError("Joint tests need a fit by likelihood; fit the same model with the filter and smoother.")

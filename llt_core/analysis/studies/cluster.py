@@ -10,7 +10,22 @@ from llt_core.wording.basics import quoted
 
 @contextmanager
 def cluster(address: str, timeout: float = 10.0) -> Iterator[Executor]:
-    """`address` is the scheduler's. Its workers need this same version of llt_core."""
+    """Connects to a Dask cluster, whose workers need this same version of llt_core.
+
+    Args:
+        address: The scheduler's, as tcp://HOST:PORT.
+        timeout: The seconds to wait for its answer.
+
+    Returns:
+        For a `with` block, an executor to pass to `Study.run` or `Comparison.cross_validate`.
+
+    Examples:
+        >>> from distributed import LocalCluster
+        >>> here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+        >>> with LocalCluster(n_workers=1, processes=False, protocol="tcp", **here) as local:
+        ...     with cluster(local.scheduler_address) as executor:
+        ...         results = plan_from(fit).study(2).run(executor)
+    """
     try:
         from distributed import Client
     except ImportError:

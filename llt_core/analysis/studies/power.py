@@ -34,7 +34,17 @@ _NOT_GAUSSIAN = "Power is planned from a model in which everyone has the same va
 
 @dataclass(frozen=True)
 class Plan:
-    """`difference` is in the outcome's units per unit of time. Numbers of subjects count both groups."""
+    """A planned study of the difference between two equal groups' rates of change.
+
+    Args:
+        truth: The LLT or an LMEM, with its variances.
+        schedule: Who is seen when. Numbers of subjects count both groups.
+        difference: The one to be found, in the outcome's units per unit of time.
+
+    Examples:
+        >>> truth = Truth(llt.LLT("y ~ 0"), {"intercept_var": 4, "walk_var": 1, "noise_var": 3})
+        >>> plan = Plan(truth, Schedule(subjects=100, visits=5), difference=0.5)
+    """
 
     truth: Truth
     schedule: Schedule
@@ -50,12 +60,35 @@ class Plan:
         return np.sqrt(4 * self._per_subject[0] / np.asarray(subjects))
 
     def power(self, subjects: ArrayLike) -> Floats:
+        """Gives the chance that a two-sided test at 5% finds the difference.
+
+        Args:
+            subjects: One size of study or several, counting both groups.
+
+        Returns:
+            The power at each size.
+
+        Examples:
+            >>> plan_from(fit).power([20, 40]).round(1)
+            array([0.5, 0.8])
+        """
         df = np.maximum(self._per_subject[1] * (np.asarray(subjects) - 2), 1)
         limit, shift = stats.t.isf(TAIL, df), np.minimum(abs(self.difference) / self.standard_error(subjects), 30)
         return stats.ncf.sf(limit**2, 1, df, shift**2 + 1e-12)  # scipy's non-central F fails at exactly zero
 
     def subjects_for(self, power: float) -> int | None:
-        """The smallest even number that reaches `power`; None if a million do not."""
+        """Finds the size of study that reaches a given power.
+
+        Args:
+            power: From 0 to 1.
+
+        Returns:
+            The smallest even number of subjects that reaches it; None if a million do not.
+
+        Examples:
+            >>> plan_from(fit).subjects_for(0.9) > plan_from(fit).subjects_for(0.8)
+            True
+        """
         low, high = FEWEST_SUBJECTS // 2, MOST_SUBJECTS // 2
         if self.power(2 * high) < power:
             return None
@@ -65,7 +98,17 @@ class Plan:
         return 2 * low
 
     def study(self, replicates: int, seed: int = 1) -> Study:
-        """Checks the formula by simulation, at the schedule's number of subjects."""
+        """Sets up a simulation that checks the planned power, at the schedule's number of subjects.
+
+        Args:
+            replicates, seed: As in `Study`.
+
+        Returns:
+            A `Study`, not yet run.
+
+        Examples:
+            >>> power = plan_from(fit).study(replicates=2).run().summary()["power"]
+        """
         scenario = Scenario(self.truth, self.schedule, {DIFFERENCE: self.difference})
         model = replace(self.truth.model, formula=FORMULA)
         return Study(scenario, {model.about.name: Candidate(model)}, replicates, seed)
@@ -95,7 +138,18 @@ class Plan:
 
 
 def plan_from(fit: Fit) -> Plan:
-    """The fit's variances and usual visits, with a difference that a study of its size could just find."""
+    """Plans a study like the one that was fitted.
+
+    Args:
+        fit: A fit of the LLT or an LMEM.
+
+    Returns:
+        A `Plan` with its variances and usual visits, and a difference that a study of its size could just find.
+
+    Examples:
+        >>> plan_from(fit).schedule.subjects
+        40
+    """
     require_fit(fit, "plan_from")
     likelihood = fit.likelihood
     if not isinstance(likelihood, GaussianLikelihood):

@@ -28,14 +28,22 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Measures are over the fits that gave estimates, converged or not. `counts` says how many did neither."""
+    """What a study found. Measures are over the fits that gave estimates, converged or not; see `counts` for the rest.
+
+    Attributes:
+        asked: The number of replicates that were asked for.
+
+    Examples:
+        >>> plan_from(fit).study(2).run().counts["tried"].tolist()
+        [2]
+    """
 
     outcomes: tuple[Outcome, ...]
     asked: int
 
     @property
     def done(self) -> int:
-        """Replicates. Fewer than were `asked` if the study was stopped."""
+        """The number of replicates made: fewer than were `asked` if the study was stopped."""
         return self.outcomes[-1].replicate + 1 if self.outcomes else 0
 
     @property
@@ -49,6 +57,7 @@ class Results:
 
     @property
     def failures(self) -> pd.DataFrame:
+        """One row for each fit that failed: `replicate`, `model` and `reason`."""
         rows = [(o.replicate, o.model, o.failure) for o in self.outcomes if o.failure]
         return pd.DataFrame(rows, columns=["replicate", "model", "reason"])
 
@@ -60,7 +69,15 @@ class Results:
         return table.groupby("model", sort=False).sum()
 
     def summary(self) -> pd.DataFrame:
-        """By model and quantity: `MEASURES`, `rmse` and `relative_error`, each with its Monte Carlo error as `…_se`."""
+        """Measures how well each model estimated each quantity.
+
+        Returns:
+            By model and quantity: the `truth` and the number `fitted`; then `bias`, interval `length`, `coverage`,
+            `power`, `rmse` and `relative_error`, each with its Monte Carlo error as `…_se`.
+
+        Examples:
+            >>> bias = plan_from(fit).study(2).run().summary().loc[("LLT", "time_group"), "bias"]
+        """
         groups = self._scored.groupby(["model", "quantity"], sort=False)
         means, errors = groups[[*MEASURES, "square"]].mean(), groups[[*MEASURES, "square"]].sem()
         means["rmse"] = np.sqrt(means.pop("square"))
@@ -70,7 +87,18 @@ class Results:
         return pd.concat([truth, groups.size().rename("fitted"), means, errors.add_suffix("_se")], axis=1)
 
     def coverage(self, quantities: Sequence[str]) -> pd.DataFrame:
-        """By model, averaged over `quantities`. They share a cohort, so its error comes from each cohort's average."""
+        """Averages the coverage of several quantities' intervals.
+
+        Args:
+            quantities: Their names. They share a cohort, so the error comes from each cohort's average.
+
+        Returns:
+            By model: `coverage` and `coverage_se`.
+
+        Examples:
+            >>> list(plan_from(fit).study(2).run().coverage(["time_group"]).index)
+            ['LLT']
+        """
         chosen = self._scored[self._scored["quantity"].isin(quantities)]
         each = chosen.groupby(["model", "replicate"], sort=False)["coverage"].mean()
         return each.groupby("model", sort=False).agg(coverage="mean", coverage_se="sem")

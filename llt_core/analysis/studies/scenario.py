@@ -14,7 +14,7 @@ from llt_core.data.cohorts.visits import starts_of
 from llt_core.errors import InputError
 from llt_core.wording.basics import listed
 
-# From each row's subject (0, 1, …) and time to named columns. It must be importable by the workers.
+# Subjects are numbered 0, 1, …
 Covariates = Callable[[Ints, Floats, np.random.Generator], Mapping[str, Floats]]
 DIFFERENCE = "time_group"
 _MOST_ROWS = 2_000_000
@@ -24,14 +24,25 @@ _SAMPLED_PATTERNS = 300
 
 @dataclass(frozen=True)
 class Schedule:
-    """Visits are planned `gap` apart, from time 0. Whatever is missed is missed completely at random."""
+    """Who is seen when in a simulated cohort. Whatever is missed is missed completely at random.
+
+    Args:
+        subjects, visits: The number of subjects, and of visits planned for each.
+        gap: The time between planned visits, which start at 0.
+        dropout: The chance of leaving for good before each later visit.
+        fewest: If given, each subject attends from this many to all of the visits, chosen at random.
+        jitter: Later visits come early or late by up to this share of the gap.
+
+    Examples:
+        >>> schedule = Schedule(subjects=60, visits=6, gap=0.5, dropout=0.1)
+    """
 
     subjects: int
     visits: int
     gap: float = 1.0
-    dropout: float = 0.0  # the chance of leaving for good before each later visit
-    fewest: int | None = None  # if given, each subject attends from this many to all of the visits, chosen at random
-    jitter: float = 0.0  # later visits come early or late by up to this share of the gap
+    dropout: float = 0.0
+    fewest: int | None = None
+    jitter: float = 0.0
 
     def __post_init__(self) -> None:
         require_count("number of visits", self.visits, 2, _MOST_VISITS)
@@ -75,7 +86,17 @@ def two_groups(subject: Ints, time: Floats, rng: np.random.Generator) -> dict[st
 
 @dataclass(frozen=True)
 class Scenario:
-    """The mean score is the sum of `coefficients` times their columns: `time`, or any that `covariates` makes."""
+    """How to simulate a cohort.
+
+    Args:
+        truth, schedule: How scores vary about their mean, and who is seen when.
+        coefficients: The true effects by column: `time`, or any that `covariates` makes. They add up to the mean.
+        covariates: A function from each row's subject, its time and a random generator to named columns. Workers must
+            be able to import it. The default makes `group` and `time_group`.
+
+    Examples:
+        >>> scenario = Scenario(plan_from(fit).truth, Schedule(60, 6), {"time": -0.5, "time_group": -0.3})
+    """
 
     truth: Truth
     schedule: Schedule

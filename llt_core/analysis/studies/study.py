@@ -36,7 +36,16 @@ _WORKER_START = 4.0  # seconds that a worker takes to import the package and loa
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model to fit, with the arguments of its `fit`. A slow one can be limited to the first `replicates`."""
+    """A model to fit to each cohort of a study.
+
+    Args:
+        model: The LLT, an LMEM or the MESSM.
+        method, settings: The method of its `fit`, and the keyword arguments other than `seed`.
+        replicates: Limits a slow model to this many of the first cohorts.
+
+    Examples:
+        >>> slow = Candidate(llt.LLT("y ~ time"), "gibbs", {"draws": 200}, replicates=20)
+    """
 
     model: Model
     method: str | None = None
@@ -53,7 +62,18 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Study:
-    """It follows the scenario's coefficients, and whichever of the true parameters each model has."""
+    """A simulation study of the scenario's coefficients, and of whichever true parameters each model has.
+
+    Args:
+        scenario: How each cohort is simulated.
+        candidates: The models to fit, by name.
+        replicates: The number of cohorts.
+        seed: With its number, it alone decides a replicate's cohort.
+
+    Examples:
+        >>> scenario = Scenario(plan_from(fit).truth, Schedule(60, 6), {"time": -0.5})
+        >>> study = Study(scenario, {"LLT": Candidate(llt.LLT("y ~ time"))}, replicates=20)
+    """
 
     scenario: Scenario
     candidates: Mapping[str, Candidate]
@@ -73,9 +93,18 @@ class Study:
         return hash((self.scenario, *self.candidates, self.replicates, self.seed))
 
     def run(self, executor: Executor | None = None, *, most_seconds: float = 3600.0) -> Results:
-        """Without an `executor` it uses this machine's cores, unless it would take more than `most_seconds`.
+        """Simulates the cohorts and fits the models.
 
-        Stopped or interrupted, it returns the replicates made so far.
+        Args:
+            executor: Where the fits run; by default on this machine's cores.
+            most_seconds: Without an executor, a study that would take longer is refused.
+
+        Returns:
+            Its `Results`; if it is stopped or interrupted, those of the replicates made so far.
+
+        Examples:
+            >>> plan_from(fit).study(2).run().done
+            2
         """
         return self.run_watched(executor, most_seconds=most_seconds)
 
@@ -100,9 +129,14 @@ class Study:
         return Results(tuple(outcomes), self.replicates)
 
     def processor_seconds(self) -> float:
-        """For the whole study, judged from one replicate here. Another runs first, as it may compile kernels.
+        """Estimates the study's cost from one replicate here. Another runs first, as it may compile kernels.
 
-        Only this thread is timed, so that a busy server does not inflate it. That misses most of a partition fit.
+        Returns:
+            Seconds of processor time for the whole study. Only this thread is timed, so that a busy server does not
+            inflate it. That misses most of a partition fit.
+
+        Examples:
+            >>> hours = plan_from(fit).study(1000).processor_seconds() / 3600
         """
         report(Progress("Timing a trial cohort"))
         self._replicate(0)

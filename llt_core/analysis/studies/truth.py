@@ -24,7 +24,15 @@ from llt_core.wording.basics import listed
 
 @dataclass(frozen=True)
 class Truth:
-    """`parameters` go by the names in `fit.parameters`. The model's formula is ignored, and time starts at 0."""
+    """A model with known parameters, from which scores are simulated.
+
+    Args:
+        model: The LLT, an LMEM or the MESSM. Its formula is ignored, and time starts at 0.
+        parameters: A value for each name in that model's `fit.parameters`.
+
+    Examples:
+        >>> truth = Truth(llt.LLT("y ~ 0"), {"intercept_var": 4, "walk_var": 1, "noise_var": 3})
+    """
 
     model: Model
     parameters: Mapping[str, float]

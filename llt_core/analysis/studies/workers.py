@@ -24,7 +24,16 @@ _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 
 class Workers(ThreadPoolExecutor):
-    """Use it in a `with` block. Leaving the block ends the workers at once, with whatever they are doing."""
+    """An executor of local processes. Leaving its `with` block ends them at once, with whatever they are doing.
+
+    Args:
+        count: The number of processes; by default one for each core.
+
+    Examples:
+        >>> with Workers(1) as executor:
+        ...     plan_from(fit).study(2).run(executor).done
+        2
+    """
 
     def __init__(self, count: int | None = None) -> None:
         super().__init__(count := count or cores(), "worker")

@@ -24,7 +24,7 @@ _NEEDS = {"rho": ("ar_var",), "intercept_slope_cov": ("intercept_var", "slope_va
 
 
 class Maximum(NamedTuple):
-    """The optimum's coordinates start with x, and may go on to others that stand for the linear parameters."""
+    """Where a search ended. Its coordinates start with x; any others stand for the linear parameters."""
 
     objective: Objective
     optimum: Optimum

@@ -95,7 +95,7 @@ class JointFilter:
 def _by_joint_filter(likelihood: GaussianLikelihood, settings: Settings) -> PointEstimate:
     _check_size(likelihood)
     joint, linear_time = JointFilter(likelihood), likelihood.objective(restricted=True)
-    # The likelihood is the same function, so its curvature and profiles come from the engine that is quick.
+    # The default fit has the same likelihood, so the curvature and profiles come from its quicker filter.
     optimum = judged(linear_time, likelihood.space, _search(joint))
     loglik, params = joint.run(optimum.x)
     maximum = maximum_at(likelihood, linear_time, replace(optimum, value=-loglik))

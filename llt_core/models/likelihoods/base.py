@@ -22,11 +22,13 @@ from llt_core.models.parameter_set import ParameterSet
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(ABC):
+    """A model bound to one cohort's design. It holds no estimate: its methods are given a `ParameterSet`."""
+
     design: Design
-    rows_at_once: ClassVar[int] = 20_000  # times the parameter sets; a MESSM expands each row to many nodes
+    rows_at_once: ClassVar[int] = 20_000  # rows × parameter sets in one batch; a MESSM expands each row to many nodes
     most_draws: ClassVar[int] = 200  # of a posterior, that trajectories are averaged over
     # Not annotated, so that it is no field here and a subclass may place it among its own.
-    incomparable = cast(str | None, None)  # why its likelihood cannot be set against another fit's
+    incomparable = cast(str | None, None)  # why its value cannot be set against another fit's
 
     @property
     @abstractmethod

@@ -263,7 +263,7 @@ class GeneralLikelihood(Likelihood):
         return 2 * steps + renews
 
     def _nodes(self, params: ParameterSet, visits: Visits, along_the_way: bool) -> Nodes:
-        """One member needs more nodes than each of many, whose errors partly cancel."""
+        """A lone parameter set needs more nodes than each of a posterior's many, whose errors partly cancel."""
         theta, root, _, _ = self.unpack(params.x, params.linear)
         v, quadratic, alone = root.shape[1], self.quadratic(params, visits), params.covariance is not None
         if not root.any():

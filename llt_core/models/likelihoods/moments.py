@@ -42,7 +42,7 @@ class Regression(NamedTuple):
 
 
 def columns_to_smooth(regressors: Floats, residual: Floats, params: ParameterSet) -> Floats:
-    """The residual at the parameter set's coefficients, after the regressors if their uncertainty must be carried."""
+    """The columns to smooth: the regressors, if the coefficients' uncertainty must be carried, then the residual."""
     left = residual - regressors @ params.linear
     return left[:, None] if params.covariance is None else np.column_stack([regressors, left])
 

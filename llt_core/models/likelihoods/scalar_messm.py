@@ -138,7 +138,7 @@ class ScalarLikelihood(Likelihood):
     def subject_parameters(
         self, params: ParameterSet, visits: Visits, covariance: Floats | None
     ) -> dict[str, Components]:
-        # One member's nodes would show as lumps in a quantile; many members' smooth each other out.
+        # A lone parameter set's nodes would show as lumps in a quantile; those of many draws smooth each other out.
         refinement = 1 if covariance is None else 4
         subjects, deviations, spacing = self._nodes(params, visits, refinement)
         theta, sd, shared = self.unpack(params.x, params.linear)

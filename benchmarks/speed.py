@@ -1,6 +1,6 @@
 """Times us and the peers on the same data in one run, checks that the answers agree, and prints the ratios.
 
-    python -m benchmarks.speed [--part fits posterior messm scale compare] [--data FOLDER]
+    python -m benchmarks.speed [--part fits posterior messm scale compare opening] [--data FOLDER]
 
 FOLDER holds ACTG315-Ding.dat and paquid.csv; without it those rows are left out. The peers are Debian's r-cran-nlme,
 r-cran-lme4 and r-cran-rjags, with numpyro from pip. Run nothing else meanwhile. The exit status is 1 if answers differ.
@@ -22,6 +22,7 @@ import llt_core as llt
 from benchmarks import peers
 from benchmarks.cohorts import FORMULA, timed_cohort
 from llt_core.analysis.studies import papers
+from llt_core.export.saved import saved_bytes
 from llt_core.inference.diagnostics import summarise_draws
 
 Row = dict[str, object]
@@ -117,9 +118,8 @@ def scale(_: Path | None) -> Iterator[Row]:
         work = partial(fitted, MODELS["walk"][1], table := timed_cohort(subjects))
         seconds, fit = timed(work, 3)
         likelihood, matrix = fit.likelihood, np.ascontiguousarray(fit.design.visits.basis)
-        one_pass = timed(partial(likelihood.filter.products, likelihood.space.system_values(fit.estimate.centre.x)), 9)[
-            0
-        ]
+        values = likelihood.space.system_values(fit.estimate.centre.x)
+        one_pass = timed(partial(likelihood.filter.products, values), 9)[0]
         floor = timed(partial(np.matmul, matrix.T, matrix), 9)[0]
         del fit, likelihood, matrix
         tracemalloc.start()
@@ -147,8 +147,20 @@ def compare(folder: Path | None) -> Iterator[Row]:
         }
 
 
+def opening(_: Path | None) -> Iterator[Row]:
+    fitting, fit = timed(partial(fitted, llt.MESSM(FORMULA), timed_cohort(3000)), 2)
+    start, content = time.perf_counter(), saved_bytes({"MESSM": fit})
+    saving, seconds = time.perf_counter() - start, timed(lambda: llt.load(content)["MESSM"].coefficients, 3)[0]
+    yield {
+        "MESSM, 3,000 subjects: fitting": f"{fitting:.2f} s",
+        "First saving, with the intervals": f"{saving:.2f} s",
+        "Opening": f"{seconds:.3f} s",
+        "Opening over fitting": f"{seconds / fitting:.2f}",
+    }
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (fits, posterior, messm, scale, compare)}
+    parts = {part.__name__: part for part in (fits, posterior, messm, scale, compare, opening)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--part", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, metavar="FOLDER")

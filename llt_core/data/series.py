@@ -6,22 +6,12 @@ import numpy as np
 import pandas as pd
 
 from llt_core.arrays import Floats, Ints
-from llt_core.data.cohorts.cohort import Cohort, require_cohort
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.design import Design, build_design
 from llt_core.data.formulas.formula import Formula
 from llt_core.data.tables import free_name
 from llt_core.errors import InputError
 from llt_core.wording.basics import quoted
-
-__all__ = [
-    "Spacing",
-    "require_cohort",
-    "require_something_left",
-    "series_cohort",
-    "series_design",
-    "spacing_of",
-    "unused_name",
-]
 
 
 class Spacing(NamedTuple):
@@ -43,12 +33,8 @@ def require_something_left(name: str, residual: Floats, observed: Floats) -> Non
 
 def series_cohort(table: pd.DataFrame, time: str, unit: str | None = None) -> Cohort:
     """A table that is one series, and so has no column of subjects."""
-    subject = unused_name(table, "series")
+    subject = free_name("series", table.columns)
     return Cohort(table.assign(**{subject: "The series"}), subject, time, unit)
-
-
-def unused_name(table: pd.DataFrame, name: str) -> str:
-    return free_name(name, table.columns)
 
 
 def spacing_of(gaps: Floats, step: float | None = None) -> Spacing:

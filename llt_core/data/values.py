@@ -102,16 +102,6 @@ def numbers_if_clear(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
         return None
 
 
-def as_dates(column: pd.Series) -> pd.Series | None:
-    """The column as datetimes, or None if it does not hold dates. Asks if day and month cannot be told apart."""
-    if types.is_datetime64_any_dtype(column):
-        return column
-    if types.is_numeric_dtype(column):
-        return None
-    parsed = parse_dates(column)
-    return parsed.values if parsed is not None and parsed.other.empty else None
-
-
 def suitable_unit(follow_up_days: pd.Series) -> str:
     """The unit in which a typical subject's follow-up is a small number."""
     typical = follow_up_days[follow_up_days > 0].median()
@@ -169,7 +159,9 @@ def _days(cells: "_Distinct", name: object, order: str | None) -> Parsed | None:
     if spelled.any():
         parts = text[spelled].str.extract(f"^{_THREE_PARTS}{_CLOCK}$").fillna("")
         readings = {key: _dates_from(parts, key) for key in DATE_ORDERS}
-        style = _order_of(name, text[spelled], readings, order, _may_start_with_year(parts))
+        # 26-02-13 is a usual way to write 13 February 2026; 26/02/13, 26.02.13 and 26-Feb-13 are not.
+        year_first = bool(((parts["mark"] == "-") & parts["b"].str.isdigit()).any())
+        style = _order_of(name, text[spelled], readings, order, year_first)
         dates = dates.fillna(readings[style])
     dates, unknown = in_utc(dates, zones)
     if unknown:
@@ -264,11 +256,6 @@ def _assumed_mark(name: object, cells: pd.Series, unclear: Mapping[str, str]) ->
         "decimal",
         {key: f"{label}: {example} is {small if key == mark else large}" for key, label in DECIMAL_MARKS.items()},
     )
-
-
-def _may_start_with_year(parts: pd.DataFrame) -> bool:
-    """26-02-13 is a usual way to write 13 February 2026; 26/02/13, 26.02.13 and 26-Feb-13 are not."""
-    return bool(((parts["mark"] == "-") & parts["b"].str.isdigit()).any())
 
 
 def _dates_from(parts: pd.DataFrame, order: str) -> pd.Series:

@@ -92,21 +92,15 @@ def find_waves(visits: Visits, choice: WaveChoice, time_name: str) -> Waves:
         )
     if isinstance(choice, tuple):
         return Waves(_between(distinct, choice)[place], visits)
-    if choice is None and _are_shared(counts, visits.n_subjects):
-        return Waves(place, visits)
-    return Waves(_clusters(distinct, counts, choice or min(_default_count(visits), len(distinct)))[place], visits)
-
-
-def _are_shared(counts: Ints, subjects: int) -> bool:
-    return bool(counts.mean() >= 0.3 * subjects and (subjects == 1 or counts.mean() >= 1.5)) or bool(
-        len(counts) <= 3 * _MOST_BY_DEFAULT and counts.mean() >= _ROWS_A_WAVE / 2
-    )
-
-
-def _default_count(visits: Visits) -> int:
-    """About one wave for each usual gap between visits."""
-    count = round(np.ptp(visits.times) / visits.typical_gap) + 1 if visits.gaps.any() else _USUAL_WAVES
-    return max(FEWEST_WAVES, min(count, _MOST_BY_DEFAULT, visits.n_rows // _ROWS_A_WAVE))
+    if choice is None:
+        rows_each, subjects = counts.mean(), visits.n_subjects
+        shared = rows_each >= 0.3 * subjects and (subjects == 1 or rows_each >= 1.5)
+        if shared or (len(distinct) <= 3 * _MOST_BY_DEFAULT and rows_each >= _ROWS_A_WAVE / 2):
+            return Waves(place, visits)
+        # About one wave for each usual gap between visits.
+        count = round(np.ptp(visits.times) / visits.typical_gap) + 1 if visits.gaps.any() else _USUAL_WAVES
+        choice = max(FEWEST_WAVES, min(count, _MOST_BY_DEFAULT, visits.n_rows // _ROWS_A_WAVE, len(distinct)))
+    return Waves(_clusters(distinct, counts, choice)[place], visits)
 
 
 def _between(distinct: Floats, cuts: tuple[float, ...]) -> Ints:

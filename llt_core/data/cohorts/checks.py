@@ -9,10 +9,10 @@ from scipy import linalg
 from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.visits import Visits
-from llt_core.data.formulas.encoding import Encoder, level_name, values_of
+from llt_core.data.formulas.encoding import Encoder, values_of
 from llt_core.data.formulas.formula import Formula, in_formula
 from llt_core.errors import InputError
-from llt_core.wording.basics import counted, listed, number, quoted
+from llt_core.wording.basics import counted, listed, number, quoted, written
 
 _EXACT = 1e-11  # what rounding leaves of an exact dependence, as a share of a column's length
 _UP_TO_ROUNDING = 1e-7  # eigenvalues of the covariates' correlation matrix
@@ -76,7 +76,7 @@ def require_filled_cells(encoder: Encoder, frame: pd.DataFrame) -> None:
         filled[tuple(encoder.levels[factor].get_indexer(values_of(factor, frame)) for factor in factors)] = True
         if len(empty := np.argwhere(~filled)):
             cell = listed(
-                f"{quoted(factor.plain_column or factor.label)} = {quoted(level_name(encoder.levels[factor][at]))}"
+                f"{quoted(factor.plain_column or factor.label)} = {quoted(written(encoder.levels[factor][at]))}"
                 for factor, at in zip(factors, empty[0], strict=True)
             )
             others = f" (nor {counted(len(empty) - 1, 'other combination')})" if len(empty) > 1 else ""

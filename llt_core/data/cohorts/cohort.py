@@ -36,7 +36,11 @@ class Cohort:
     notes: tuple[str, ...] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "table", _checked_copy(self.table))
+        if not isinstance(self.table, pd.DataFrame):
+            raise InputError("A cohort is made from a pandas DataFrame; read the file with llt.read_table first.")
+        if self.table.empty:
+            raise InputError("The table has no rows; use a file with one row for each visit.")
+        object.__setattr__(self, "table", numbered(self.table))
         self.column(self.subject)
         self.column(self.time)
         if self.subject == self.time:
@@ -99,7 +103,12 @@ class Cohort:
             self._set_time_from(column, "durations")
         elif (parsed := as_numbers(column)) is not None:
             self.table[self.time] = parsed[0]
-            notes = (*text_among_numbers(self.time, parsed[1]), *_on_dates_as_numbers(parsed[0]))
+            notes = taken_as_missing(self.time, parsed[1])
+            if (form := date_form(parsed[0])) is not None:
+                notes += (
+                    f"{looks_like_dates(parsed[0], form)}, but is used as a plain number; if these are dates, "
+                    "take the step that counts time from the first visit, and fit again.",
+                )
             object.__setattr__(self, "notes", notes)
         elif column.dtype.kind == "M":
             self._set_time_from(column, "dates")
@@ -116,15 +125,6 @@ class Cohort:
         since = " since each subject's first visit" if source == "dates" else ""
         object.__setattr__(self, "unit", unit)
         object.__setattr__(self, "notes", (*notes, f"The {source} in {quoted(self.time)} are used as {unit}{since}."))
-
-
-def _on_dates_as_numbers(times: pd.Series) -> tuple[str, ...]:
-    if (form := date_form(times)) is None:
-        return ()
-    return (
-        f"{looks_like_dates(times, form)}, but is used as a plain number; if these are dates, "
-        "take the step that counts time from the first visit, and fit again.",
-    )
 
 
 def _not_times(column: pd.Series) -> InputError:
@@ -146,20 +146,12 @@ def column_of(table: pd.DataFrame, name: str) -> pd.Series:
     raise InputError(f"There is no column called {quoted(name)}; {remedy}")
 
 
-def text_among_numbers(name: str, cells: pd.Series) -> tuple[str, ...]:
-    """The note on cells of a numeric column that are not numbers, if there are any."""
+def taken_as_missing(name: str, cells: pd.Series, what: str = "text among its numbers") -> tuple[str, ...]:
+    """The note on cells that a column cannot use, if there are any. `what` says what they hold."""
     if cells.empty:
         return ()
     texts = listed(map(quoted, cells.unique()), most=4)
-    return (f"{quoted(name)} holds text among its numbers ({texts}; {named_rows(cells.index + 1)}), taken as missing.",)
-
-
-def _checked_copy(table: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        raise InputError("A cohort is made from a pandas DataFrame; read the file with llt.read_table first.")
-    if table.empty:
-        raise InputError("The table has no rows; use a file with one row for each visit.")
-    return numbered(table)
+    return (f"{quoted(name)} holds {what} ({texts}; {named_rows(cells.index + 1)}), taken as missing.",)
 
 
 def require_cohort(cohort: object) -> None:

@@ -177,8 +177,8 @@ class _Sample(NamedTuple):
     def rules_for(self, name: str, drivers: list[str], constant: list[str], tolerance: float) -> Iterator[Rule]:
         """Those that give the column to within `tolerance`, the simplest first."""
         if name not in self.labels:
-            clock, misses = self.clock(name)
-            if _size(misses) <= tolerance * self.variation(name):
+            clock, residuals = self.clock(name)
+            if _rms(residuals) <= tolerance * self.variation(name):
                 yield clock
             multipliers = [other for other in constant if self.is_few(other) or self.frame[other].dtype.kind == "f"]
             crossings = (itertools.combinations(multipliers[:_MOST_MULTIPLIERS], count) for count in range(3))
@@ -201,24 +201,26 @@ class _Sample(NamedTuple):
             if self.is_few(other) or self.frame[other].dtype.kind == "f":
                 for rule in self.accepted(name, _ROUNDED, _polynomial, driver, 1, (other,)):
                     return rule
-        clock, misses = self.clock(name)
-        unexplained = (_size(misses) / self.variation(name)) ** 2
+        clock, residuals = self.clock(name)
+        unexplained = (_rms(residuals) / self.variation(name)) ** 2
         changes = self.visits.since_previous(column.to_numpy()) * np.sign(clock.rate)
-        whole_years = (column % 1 == 0).all() and changes.min() >= 0 and np.abs(misses).max() < 1 and unexplained < 0.6
-        rounded = whole_years and column.iloc[self.visits.first].nunique() > 3  # else it counts events
+        whole_years = (column % 1 == 0).all() and changes.min() >= 0 and np.abs(residuals).max() < 1
+        rounded = (
+            whole_years and unexplained < 0.6 and column.iloc[self.visits.first].nunique() > 3
+        )  # else it counts events
         return clock if rounded or unexplained < 1 - _CLOCK_FIT else None
 
     def accepted(self, name: str, tolerance: float, learn: Any, *form: Any) -> Iterator[Any]:
         """The rule of this form, if what half of the subjects teach holds for the others."""
         # Not every other subject, as arms often alternate.
-        taught = (np.random.default_rng(0).permutation(self.visits.n_subjects) % 2 == 0)[self.visits.owner]
-        rest = self.frame[~taught]
-        predicted, actual = learn(self.frame[taught], name, *form)(rest), rest[name].to_numpy()
+        training = (np.random.default_rng(0).permutation(self.visits.n_subjects) % 2 == 0)[self.visits.owner]
+        rest = self.frame[~training]
+        predicted, actual = learn(self.frame[training], name, *form)(rest), rest[name].to_numpy()
         if predicted.dtype == object:
             passes = np.mean(predicted != actual) <= tolerance * (1 - rest[name].value_counts(normalize=True).max())
             passes = passes and rest[name].nunique() > 1
         else:
-            passes = _size(predicted - actual) <= tolerance * self.variation(name)
+            passes = _rms(predicted - actual) <= tolerance * self.variation(name)
         if passes:
             yield learn(self.whole, name, *form)
 
@@ -229,7 +231,7 @@ class _Sample(NamedTuple):
         return Clock(name, rate), values - rate * time
 
     def variation(self, name: str) -> float:
-        return max(_size(self.visits.within_subjects(self.frame[[name]].to_numpy())), 1e-300)
+        return max(_rms(self.visits.within_subjects(self.frame[[name]].to_numpy())), 1e-300)
 
     def is_few(self, name: str) -> bool:
         return self.frame[name].nunique() <= _MOST_GROUPS
@@ -273,5 +275,5 @@ def _as_numbers(column: pd.Series) -> Floats:
     return (column.cat.codes if isinstance(column.dtype, pd.CategoricalDtype) else column).to_numpy(np.float64)
 
 
-def _size(values: Floats) -> float:
+def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))

@@ -81,7 +81,7 @@ def design_for(cohort: Cohort, formula: Formula) -> Design:
     designs = tuple(build_design(cohort, replace(formula, outcome=outcome, others=())) for outcome in formula.outcomes)
     outcome = np.repeat(np.arange(len(designs)), [design.visits.n_rows for design in designs])
     codes = np.concatenate([cohort.subjects.get_indexer(d.subjects)[d.visits.owner] for d in designs])
-    times, baseline, residual = (np.concatenate([getattr(d.visits, name) for d in designs]) for name in _BY_ROW)
+    times, baseline, residual = np.hstack([(d.visits.times, d.visits.baseline, d.visits.residual) for d in designs])
     frame, observed = pd.concat([d.frame for d in designs]), np.concatenate([design.observed for design in designs])
     visit = _visit_order(frame.index.to_numpy(), outcome, residual)
     order = np.lexsort((outcome, visit, times, codes))
@@ -102,9 +102,6 @@ def design_for(cohort: Cohort, formula: Formula) -> Design:
         designs,
         np.concatenate([np.arange(design.visits.n_rows) for design in designs])[order],
     )
-
-
-_BY_ROW = ("times", "baseline", "residual")
 
 
 def _wide(visit: Ints, outcome: Ints, values: Floats) -> Floats:

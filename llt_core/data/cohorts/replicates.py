@@ -12,15 +12,11 @@ from llt_core.wording.basics import counted, named_rows, quoted
 
 
 def with_replicates(design: Design, has_noise: bool) -> Design:
-    """Refuses what cannot be fitted, and adds notes on the rest."""
-    return replace(design, notes=design.notes + _checked(design, has_noise))
-
-
-def _checked(design: Design, has_noise: bool) -> tuple[str, ...]:
+    """Add notes on scores that share a time, and refuse those that cannot be fitted."""
     visits = design.visits
     repeats = visits.follows[visits.gaps[visits.follows] == 0]
     if not repeats.size:
-        return ()
+        return design
     copies = copied(design, repeats)
     if copies.size == repeats.size or not has_noise:
         # The remedies below would hide the real fault, where there is one.
@@ -38,10 +34,10 @@ def _checked(design: Design, has_noise: bool) -> tuple[str, ...]:
             f"Some subjects have two scores at one {quoted(design.cohort.time)} ({pairs_of_rows(design, repeats)}), "
             "which a model without measurement noise cannot explain; add measurement noise, or keep one of each."
         )
-    note = f"Scores at one time are taken as repeat measurements of one level ({pairs_of_rows(design, repeats)})."
-    if not copies.size:
-        return (note,)
-    return note, f"Check for copied rows, as some repeats are identical ({pairs_of_rows(design, copies)})."
+    notes = [f"Scores at one time are taken as repeat measurements of one level ({pairs_of_rows(design, repeats)})."]
+    if copies.size:
+        notes.append(f"Check for copied rows, as some repeats are identical ({pairs_of_rows(design, copies)}).")
+    return replace(design, notes=(*design.notes, *notes))
 
 
 def copied(design: Design, rows: Ints) -> Ints:

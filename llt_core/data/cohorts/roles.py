@@ -20,8 +20,6 @@ from llt_core.data.metadata.names import (
 from llt_core.data.metadata.store import Facts
 from llt_core.data.values import numbers_if_clear
 
-__all__ = ["Roles", "guess_roles", "guess_unit"]
-
 _SAMPLED_ROWS = 5000
 _LEADING_COLUMNS = 12  # where a subject or time column with an unknown name is looked for
 
@@ -62,23 +60,17 @@ def _unnamed_subject(table: pd.DataFrame) -> str | None:
     """The first column of repeated labels or whole numbers within which some column tells the rows apart."""
     for name in table.columns[:_LEADING_COLUMNS]:
         column = table[name]
-        if time_rank(name) or names_score(name) or not _could_identify(column):
+        if time_rank(name) or names_score(name) or (types.is_float_dtype(column) and (column.dropna() % 1 != 0).any()):
+            continue
+        if not (column.count() > 0.9 * len(column) and 1 < column.nunique() <= len(column) / 1.5):
             continue
         visits = _some_subjects(table, name)
         time = _named_time(visits, name) or _unnamed_time(visits, name)
-        if time is not None and _variation(visits, name, time) > 0.9 and _is_schedule(visits, time):
+        if time is None or _variation(visits, name, time) <= 0.9:
+            continue
+        if time_rank(time) > 2 or visits[time].nunique() <= len(visits) / 3 or not types.is_integer_dtype(visits[time]):
             return name
     return None
-
-
-def _could_identify(column: pd.Series) -> bool:
-    if types.is_float_dtype(column) and (column.dropna() % 1 != 0).any():
-        return False
-    return column.count() > 0.9 * len(column) and 1 < column.nunique() <= len(column) / 1.5
-
-
-def _is_schedule(visits: pd.DataFrame, time: str) -> bool:
-    return time_rank(time) > 2 or visits[time].nunique() <= len(visits) / 3 or not types.is_integer_dtype(visits[time])
 
 
 def _some_subjects(table: pd.DataFrame, subject: str) -> pd.DataFrame:

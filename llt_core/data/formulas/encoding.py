@@ -60,11 +60,8 @@ class Encoder:
         matrix = np.ones((rows, len(self.parts)), order="F")
         for column, parts in zip(matrix.T, self.parts, strict=True):
             for part in parts:
-                column *= (
-                    coded[part.factor] == part.position
-                    if part.factor in self.levels
-                    else coded[part.factor][:, part.position]
-                )
+                own = coded[part.factor]
+                column *= own == part.position if part.factor in self.levels else own[:, part.position]
         return matrix
 
     def _coded(self, factor: Factor, values: pd.Series) -> np.ndarray:
@@ -114,7 +111,7 @@ def values_of(factor: Factor, frame: pd.DataFrame) -> pd.Series:
         if isinstance(frame[name].dtype, pd.CategoricalDtype):
             raise InputError(
                 f"{quoted(name)} holds groups, so {quoted(factor.label)} has no value; use it as it is, or test it "
-                f'against a label in quotes, as in I({in_formula(name)} == "{level_name(frame[name].iloc[0])}").'
+                f'against a label in quotes, as in I({in_formula(name)} == "{written(frame[name].iloc[0])}").'
             )
     values = evaluate(factor.expression, {name: frame[name].to_numpy() for name in factor.columns})
     if not np.isfinite(values).all():
@@ -131,7 +128,7 @@ def _check_labels(formula: Formula, frame: pd.DataFrame) -> None:
     for factor in (*formula.outcomes, *formula.factors):
         for name, labels in factor.uses:
             if labels and isinstance(frame[name].dtype, pd.CategoricalDtype):
-                known = [level_name(level) for level in frame[name].cat.categories]
+                known = [written(level) for level in frame[name].cat.categories]
                 if unknown := [label for label in labels if label not in known]:
                     raise _no_such_group(factor, unknown[0], known)
             elif words := [label for label in labels if label != written(float(pd.to_numeric(label, "coerce")))]:
@@ -166,7 +163,7 @@ def _levels(factor: Factor, values: pd.Series) -> pd.Index:
 
 def _in_order(factor: Factor, levels: pd.Index) -> pd.Index:
     """The groups in the order that factor() and relevel() ask for, the reference first."""
-    names = [level_name(level) for level in levels]
+    names = [written(level) for level in levels]
     if factor.order and (unlisted := [name for name in names if name not in factor.order]):
         raise InputError(
             f"The levels in {quoted(factor.label)} lack {listed(map(quoted, unlisted))}; list every group as the "
@@ -242,8 +239,8 @@ def _columns(
     choices = []
     for at, contrast, group in re.findall(r"x(\d+)(?:\[(T\.)?(\d+)\])?", coding):
         if (factor := factors[int(at)]) in levels:
-            reference = level_name(levels[factor][0]) if contrast else None
-            choices.append([Part(factor, int(group), level_name(levels[factor][int(group)]), reference)])
+            reference = written(levels[factor][0]) if contrast else None
+            choices.append([Part(factor, int(group), written(levels[factor][int(group)]), reference)])
         elif factor in bases and ENCODINGS[str(factor.encoding)]:
             choices.append([Part(factor, piece, str(piece + 1)) for piece in range(len(bases[factor].column_names))])
         else:

@@ -1,7 +1,7 @@
 """Numbers that probably stand for a missing value. Nothing here changes a table: the user decides."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -67,9 +67,14 @@ def likely_codes(
             continue
         if names_subject(name) and name not in scores:
             continue
-        values, measured = _distinct_numbers(table[name]), name in scores or not names_occasion(name)
-        if values.size and (codes := _codes_among(values, name, preset, labels.get(name, {}), measured)):
-            found[name] = codes
+        if not (values := _distinct_numbers(table[name])).size:
+            continue
+        codes = [code for label, code in labels.get(name, {}).items() if re.fullmatch(NO_VALUE, label)]
+        if name in scores or not names_occasion(name):
+            codes += _low_codes(values, preset)
+            codes += _high_codes(values[~np.isin(values, codes)], str(name), preset)
+        if (present := np.sort(values[np.isin(values, codes)])).size:
+            found[name] = tuple(int(code) if code % 1 == 0 else float(code) for code in present)
     return found
 
 
@@ -88,16 +93,6 @@ def _distinct_numbers(column: pd.Series) -> Floats:
     parsed = None if types.is_timedelta64_dtype(column) else numbers_if_clear(column)
     values = np.empty(0) if parsed is None else pd.unique(parsed[0].to_numpy())
     return values[np.isfinite(values)]
-
-
-def _codes_among(
-    values: Floats, name: str, preset: str | None, labels: Mapping[str, float], measured: bool
-) -> tuple[float, ...]:
-    codes = [code for label, code in labels.items() if re.fullmatch(NO_VALUE, label)]
-    if measured:
-        codes += _low_codes(values, preset)
-        codes += _high_codes(values[~np.isin(values, codes)], str(name), preset)
-    return tuple(int(code) if code % 1 == 0 else float(code) for code in np.sort(values[np.isin(values, codes)]))
 
 
 def _low_codes(values: Floats, preset: str | None) -> list[float]:

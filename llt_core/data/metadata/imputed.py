@@ -59,7 +59,8 @@ def imputed_in(table: pd.DataFrame, rows: Ints, subjects: Ints, outcome: str) ->
     found, seen = [], np.zeros(len(rows), dtype=bool)
     for name in kinds:
         sort = _sort_of_flag(name, outcome)
-        if name == outcome or not (sort or (name in searched and _mentions_imputing(table[name], sample))):
+        hinted = not sort and name in searched and _HINT.search(str(coded(table[name], sample)[1]).lower())
+        if name == outcome or not (sort or hinted):
             continue
         codes, values = coded(table[name], rows)
         if (sort and len(values) > _MOST_CODES) or _is_about_another(name, outcome, list(kinds)):
@@ -83,10 +84,6 @@ def _sort_of_flag(name: str, outcome: str) -> str | None:
     if "dtype" in words or ("imp" in words and set(words) == {"imp", *words_of(outcome)}):
         return "unsure"
     return "measured" if words[-1:] in (["observed"], ["measured"]) and words[:-1] in ([], ["is"], ["was"]) else None
-
-
-def _mentions_imputing(column: pd.Series, sample: Ints) -> bool:
-    return bool(_HINT.search(str(coded(column, sample)[1]).lower()))
 
 
 def _is_about_another(flag: str, outcome: str, columns: list[str]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import pandas as pd
 from pandas.api import types
 
-from llt_core.data.cohorts.cohort import text_among_numbers
+from llt_core.data.cohorts.cohort import taken_as_missing
 from llt_core.data.metadata.codes import likely_codes, preset_for
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.store import Facts
@@ -65,7 +65,7 @@ def _on_text(column: pd.Series, as_groups: bool) -> list[str]:
         return _on_labels(column) if as_groups else [str(question)]
     if parsed is None:
         return _on_labels(column)
-    return _on_twins(column) if as_groups else list(text_among_numbers(str(column.name), parsed[1]))
+    return _on_twins(column) if as_groups else list(taken_as_missing(str(column.name), parsed[1]))
 
 
 def _on_twins(column: pd.Series) -> list[str]:
@@ -88,14 +88,12 @@ def _on_labels(column: pd.Series) -> list[str]:
 def codes_left_in(table: pd.DataFrame, name: str, is_score: bool = False) -> list[str]:
     """The warning, if one is due, that the column still has what look like missing codes."""
     codes = likely_codes(table, [name], preset_for(table), [name] if is_score else []).get(name)
-    return [_on_codes(table[name], codes)] if codes else []
-
-
-def _on_codes(column: pd.Series, codes: tuple[float, ...]) -> str:
-    parsed = as_numbers(column)
-    count = int((column if parsed is None else parsed[0]).isin(codes).sum())
+    if not codes:
+        return []
+    parsed = as_numbers(table[name])
+    count = int((table[name] if parsed is None else parsed[0]).isin(codes).sum())
     looks = "looks like a code" if len(codes) == 1 else "look like codes"
-    return (
-        f"{quoted(column.name)} has {listed(map(written, codes))} in {counted(count, 'row')}, which {looks} for a "
+    return [
+        f"{quoted(name)} has {listed(map(written, codes))} in {counted(count, 'row')}, which {looks} for a "
         "missing value but counted as real; if so, mark the missing codes and fit again."
-    )
+    ]

@@ -11,7 +11,6 @@ from llt_core.data.preparing.columns import (
     UseAsNumbers,
 )
 from llt_core.data.preparing.history import Account, Preparation
-from llt_core.data.preparing.history import LeftOut as LeftOut
 from llt_core.data.preparing.rows import COMPARISONS as COMPARISONS
 from llt_core.data.preparing.rows import KeepRows, KeepSubjects, MergeRepeatingRows, RemoveRows
 from llt_core.data.preparing.stacked import SpreadTests, UniqueIdentifiers

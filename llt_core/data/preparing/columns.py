@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohorts.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.cohort import column_of, taken_as_missing
 from llt_core.data.cohorts.roles import guess_roles
 from llt_core.data.metadata.codes import PRESETS, codes_in_table
 from llt_core.data.metadata.names import names_subject
@@ -94,7 +94,8 @@ class MarkAsGroups(Step):
     def _changed(self, table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
         column = column_of(table, self.column)
         labels = labels_in(column)
-        levels = list(labels_in(_in_order(column.dropna().drop_duplicates())))
+        distinct = column.dropna().drop_duplicates()
+        levels = list(labels_in(distinct.sort_values(key=labels_in if distinct.dtype == object else None)))
         merge = {old: written(new) for old, new in self.merge.items()}
         self._check_known(list(merge), levels)
         levels = list(dict.fromkeys(merge.get(level, level) for level in sorted(levels, key=merge.__contains__)))
@@ -109,10 +110,6 @@ class MarkAsGroups(Step):
         if unknown := [label for label in labels if label not in levels]:
             known = listed(map(quoted, levels), last="or")
             raise InputError(f"{quoted(self.column)} has no group called {quoted(unknown[0])}; choose {known}.")
-
-
-def _in_order(distinct: pd.Series) -> pd.Series:
-    return distinct.sort_values(key=labels_in if distinct.dtype == object else None)
 
 
 @dataclass(frozen=True)
@@ -132,7 +129,7 @@ class UseAsNumbers(Step):
             table[self.column] = codes
         elif parsed is not None:
             table[self.column] = parsed[0]
-            facts.note(self.column, *text_among_numbers(self.column, parsed[1]))
+            facts.note(self.column, *taken_as_missing(self.column, parsed[1]))
         else:
             raise InputError(f"The labels of {quoted(self.column)} have no numbers behind them; use it as groups.")
         return table

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohorts.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.cohort import column_of, taken_as_missing
 from llt_core.data.metadata.store import Facts
-from llt_core.data.tables import free_name as free_name
 from llt_core.data.tables import numbered
-from llt_core.data.values import as_dates, as_numbers
+from llt_core.data.values import as_numbers, parse_dates
 from llt_core.errors import InputError
 from llt_core.wording.basics import quoted, written
 
@@ -67,7 +66,7 @@ def numbers_in(table: pd.DataFrame, name: str, facts: Facts, noted_on: str) -> p
     parsed = as_numbers(column_of(table, name))
     if parsed is None:
         raise InputError(f"{quoted(name)} does not hold numbers; choose a column that does.")
-    facts.note(noted_on, *facts.notes.get(name, []), *text_among_numbers(name, parsed[1]))
+    facts.note(noted_on, *facts.notes.get(name, []), *taken_as_missing(name, parsed[1]))
     return parsed[0]
 
 
@@ -77,10 +76,11 @@ def times_in(table: pd.DataFrame, name: str) -> pd.Series:
     if column.dtype.kind in "mM":
         return column
     column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
-    times = parsed[0] if (parsed := as_numbers(column)) is not None else as_dates(column)
-    if times is None:
+    if (parsed := as_numbers(column)) is not None:
+        return parsed[0]
+    if (dates := parse_dates(column)) is None or not dates.other.empty:
         raise InputError(f"{quoted(name)} holds neither numbers nor dates; give each of its labels a time first.")
-    return times
+    return dates.values
 
 
 def labels_in(column: pd.Series) -> pd.Series:

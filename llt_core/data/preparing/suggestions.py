@@ -75,12 +75,13 @@ def _imputed(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
 
 
 def _mixtures(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
+    if roles.subject is None or roles.outcome is None:
+        return
     # A wide table has no time, though an age that differs between namesakes may have been taken for one.
     is_wide = (roles.time is None or time_rank(roles.time) == 2) and bool(repeated_measures(table.columns))
-    is_wide = is_wide and roles.subject is not None and _has_one_row_in_each_group(table, roles.subject)
+    is_wide = is_wide and not table.duplicated([roles.subject, *filter(names_membership, table.columns)]).any()
     time = None if is_wide else roles.time
-    scored = _scored(table, replace(roles, time=time)) if time or is_wide else None
-    if roles.subject is None or roles.outcome is None or scored is None:
+    if not (time or is_wide) or (scored := _scored(table, replace(roles, time=time))) is None:
         return
     mixtures = mixtures_in(table, scored, roles.subject, time, roles.outcome)
     if people := [mixture for mixture in mixtures if mixture.kind != "tests"]:
@@ -93,10 +94,6 @@ def _mixtures(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
         spread = SpreadTests(roles.subject, time, mixtures[0].column, roles.outcome)
         why = f"{mixtures[0].finding}. A model would take them for one."
         yield Suggestion(spread, why, replace(roles, outcome=spread.main_test(table)))
-
-
-def _has_one_row_in_each_group(table: pd.DataFrame, subject: str) -> bool:
-    return not table.duplicated([subject, *filter(names_membership, table.columns)]).any()
 
 
 def _scored(table: pd.DataFrame, roles: Roles) -> Scored | None:
@@ -147,9 +144,8 @@ def _wide(table: pd.DataFrame, roles: Roles) -> Iterator[Suggestion]:
     step = WideToLong(measures, times, free_name(schedule.unit or "visit", taken), subject)
     example = listed(map(quoted, next(iter(families.values())).values()), most=3)
     why = f"Each subject has one row, and {example} look like one test at several visits"
-    yield Suggestion(
-        step, f"{why}." if schedule.unit else f"{why}; {_ONLY_AN_ORDER}.", _roles_after(step, table, schedule)
-    )
+    why += "." if schedule.unit else f"; {_ONLY_AN_ORDER}."
+    yield Suggestion(step, why, _roles_after(step, table, schedule))
 
 
 def _roles_after(step: WideToLong, table: pd.DataFrame, schedule: Schedule) -> Roles:

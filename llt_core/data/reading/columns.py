@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from llt_core.data.cohorts.cohort import text_among_numbers
+from llt_core.data.cohorts.cohort import taken_as_missing
 from llt_core.data.date_numbers import NO_DATE, date_form, dates_in
 from llt_core.data.metadata.names import names_date, names_groups, names_subject, names_visit, time_rank
 from llt_core.data.metadata.store import Facts
@@ -30,6 +30,7 @@ from llt_core.wording.basics import listed, named_rows, quoted, written
 
 _EXACT_IN_A_FLOAT = 2.0**53
 _GLANCE = 1000
+_NO_DATE_TEXT = "text that is no date"
 _SERIALS = (10_000, 70_000)
 _SURELY_MONTHS = ("yyyymm", "mm.yyyy")
 _POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
@@ -42,26 +43,26 @@ def typed_table(table: pd.DataFrame, options: Options, facts: Facts) -> pd.DataF
     with ThreadPoolExecutor(1) as beside:  # Arrow leaves the GIL, so numbers are parsed while dates and labels are
         texts = {name: column for name, column in columns.items() if column.dtype == "str" and not names_subject(name)}
         plain = {name: beside.submit(_plain_numbers, column) for name, column in texts.items()}
-        typer = _Typer(options, facts, table.columns[0], plain)
+        converter = _Converter(options, facts, table.columns[0], plain)
         for name, column in columns.items():
-            columns[name] = typer.cleaned(column)
+            columns[name] = converter.cleaned(column)
             try:
-                columns[name] = typer.typed(columns[name], unclear={})
+                columns[name] = converter.typed(columns[name], unclear={})
             except AmbiguousError:
                 waiting.append(name)
-    unclear = typer.assumed_marks()
+    unclear = converter.assumed_marks()
     for name in waiting:
-        columns[name] = typer.typed(columns[name], unclear)
-        typer.record_assumption(table[name], unclear)
-    typer.record_styles()
-    typer.record_errors(columns)
+        columns[name] = converter.typed(columns[name], unclear)
+        converter.decimals[str(name)] = next(iter(unclear.values()))
+    converter.record_styles()
+    converter.record_errors(columns)
     return pd.DataFrame(columns, copy=False)
 
 
-class _Typer:
+class _Converter:
     def __init__(self, options: Options, facts: Facts, first: str, plain: dict[str, Future[Parsed | None]]) -> None:
         self._options, self._facts, self._first, self._plain = options, facts, first, plain
-        self._decimals: dict[str, str] = {}
+        self.decimals: dict[str, str] = {}
         self._orders: dict[str, str] = {}
         self._unclear_dates: list[str] = []
         self._errors: dict[str, pd.Series] = {}
@@ -84,9 +85,7 @@ class _Typer:
         for name, errors in self._errors.items():
             if columns[name].dtype.kind in "fM":  # there #N/A is one of the usual ways to write a blank
                 errors = errors[errors != "#N/A"]
-            if not errors.empty:
-                found = f"{listed(map(quoted, errors.unique()), most=4)}; {named_rows(errors.index + 1)}"
-                self._facts.note(name, f"{quoted(name)} holds spreadsheet errors ({found}), taken as missing.")
+            self._facts.note(name, *taken_as_missing(name, errors, "spreadsheet errors"))
 
     def typed(self, column: pd.Series, unclear: dict[str, str]) -> pd.Series:
         if column.dtype.kind == "M":
@@ -105,7 +104,7 @@ class _Typer:
         if parsed is None:
             return self._dates(column)
         if (dates := self._compact_dates(column, parsed.values)) is not None:
-            self._facts.note(str(column.name), *_on_other_text(str(column.name), parsed.other))
+            self._facts.note(str(column.name), *taken_as_missing(str(column.name), parsed.other, _NO_DATE_TEXT))
             return dates
         # Most cells of a column of dates may have lost their format in a spreadsheet.
         serials = not parsed.other.empty and _SERIALS[0] < parsed.values.median() < _SERIALS[1]
@@ -118,16 +117,13 @@ class _Typer:
         """The decimal mark to assume in `1.234` and in `1,234`, where the rest of the file leaves no real doubt."""
         if self._options.decimal:
             return dict.fromkeys(DECIMAL_MARKS, self._options.decimal)
-        shown = set(self._decimals.values())
+        shown = set(self.decimals.values())
         if not shown:
             return {} if self._facts.detected.get("separator") == ";" else {".": "."}
         return {mark: mark for mark in shown} if len(shown) == 1 else {}
 
-    def record_assumption(self, column: pd.Series, unclear: dict[str, str]) -> None:
-        self._decimals[str(column.name)] = next(iter(unclear.values()))
-
     def record_styles(self) -> None:
-        for key, styles in (("decimal", self._decimals), ("date_order", self._orders)):
+        for key, styles in (("decimal", self.decimals), ("date_order", self._orders)):
             shared = set(styles.values())
             self._facts.detected |= {key: shared.pop() if len(shared) == 1 else None, f"{key}s": styles}
         self._facts.detected["unclear_dates"] = self._unclear_dates
@@ -140,8 +136,8 @@ class _Typer:
         if name == self._first and may_stay_text and not time_rank(name) and _merges_labels(column, numbers):
             return column
         if parsed.style:
-            self._decimals[name] = parsed.style
-        self._facts.note(name, *text_among_numbers(name, parsed.other))
+            self.decimals[name] = parsed.style
+        self._facts.note(name, *taken_as_missing(name, parsed.other))
         return _as_integers(numbers) if whole else numbers
 
     def _compact_dates(self, column: pd.Series, numbers: pd.Series) -> pd.Series | None:
@@ -200,8 +196,12 @@ class _Typer:
         order = self._orders[name] = str(parsed.style)
         if given and order not in (given, "ymd"):
             self._facts.note(name, f"The dates in {quoted(name)} fit only the order {DATE_ORDERS[order].lower()}.")
-        assumed = [*parsed.notes, *_on_short_years(column, parsed.values)]
-        self._facts.note(name, *assumed, *_on_other_text(name, parsed.other))
+        self._facts.note(name, *parsed.notes)
+        row = parsed.values.first_valid_index()
+        if not re.search(r"\d{4}", column[row]):
+            example = f"{quoted(column[row])} is read as {parsed.values[row]:%Y-%m-%d}"
+            self._facts.note(name, f"{quoted(name)} has years of two digits; {example}.")
+        self._facts.note(name, *taken_as_missing(name, parsed.other, _NO_DATE_TEXT))
         return parsed.values
 
 
@@ -264,17 +264,3 @@ def _merges_labels(column: pd.Series, numbers: pd.Series) -> bool:
 
 def _as_integers(numbers: pd.Series) -> pd.Series:
     return numbers if numbers.hasnans or numbers.abs().max() > _EXACT_IN_A_FLOAT else numbers.astype(np.int64)
-
-
-def _on_short_years(column: pd.Series, dates: pd.Series) -> list[str]:
-    row = dates.first_valid_index()
-    if re.search(r"\d{4}", column[row]):
-        return []
-    return [f"{quoted(column.name)} has years of two digits; {quoted(column[row])} is read as {dates[row]:%Y-%m-%d}."]
-
-
-def _on_other_text(name: str, other: pd.Series) -> list[str]:
-    if other.empty:
-        return []
-    texts = listed(map(quoted, other.unique()), most=4)
-    return [f"{quoted(name)} holds text that is no date ({texts}; {named_rows(other.index + 1)}), taken as missing."]

@@ -68,22 +68,18 @@ def _zipped_format(data: bytes) -> str:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if any(member.flag_bits & 1 or member.filename == "encrypted-package" for member in archive.infolist()):
             raise InputError(PROTECTED)
-        _check_unpacked_size(archive, len(data))
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check("bytes when unpacked", unpacked)
+        if unpacked > _NEVER_A_BOMB:
+            limits.check("unpacked bytes for each packed one", unpacked // len(data))
+        # A member may understate its size. zipfile stops at the stated size and then finds the checksum wrong.
+        if archive.testzip() is not None:
+            raise zipfile.BadZipFile
         return _workbook_format(archive)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, NotImplementedError, ValueError, EOFError, OSError) as error:
         raise damaged("spreadsheet or zip") from error
-
-
-def _check_unpacked_size(archive: zipfile.ZipFile, packed: int) -> None:
-    unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check("bytes when unpacked", unpacked)
-    if unpacked > _NEVER_A_BOMB:
-        limits.check("unpacked bytes for each packed one", unpacked // packed)
-    # A member may understate its size. zipfile stops at the stated size and then finds the checksum wrong.
-    if archive.testzip() is not None:
-        raise zipfile.BadZipFile
 
 
 def _workbook_format(archive: zipfile.ZipFile) -> str:

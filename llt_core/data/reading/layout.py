@@ -172,12 +172,13 @@ def _without_footer(table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
     for row in tail[:0:-1]:
         cells = [cell for cell in row if pd.notna(cell)]
         text = cells[0] if isinstance(cells[0], str) else ""
-        # “Total” is data where the column uses it higher up, as the name of a subscale for one.
-        summary = _SUMMARY.fullmatch(text) or _FURTHER_SUMMARY.fullmatch(text)
-        summary = summary if summary and (table.iloc[:, pd.notna(row).argmax()] == text).sum() == 1 else None
         texts = [cell if isinstance(cell, str) else "0" for cell in cells]
+        summary, note = _SUMMARY.fullmatch(text) or _FURTHER_SUMMARY.fullmatch(text), opens_note(texts)
+        # Text that the column has higher up is data: a subscale called “Total”, or a group called “a. mild form”.
+        if (summary or note) and (table.iloc[:, pd.notna(row).argmax()] == text).sum() != 1:
+            summary, note = None, False
         lone_note = not undecided and len(cells) == 1 and pd.notna(row[0]) and is_footnote(text)
-        if (summary and summary.re is _SUMMARY) or lone_note or _opens_note_in(table, row, texts):
+        if (summary and summary.re is _SUMMARY) or lone_note or note:
             footer, undecided = [text, *undecided, *footer], []
         elif summary or (text and not any(map(is_value, texts[1:]))):
             undecided.insert(0, text)
@@ -186,11 +187,6 @@ def _without_footer(table: pd.DataFrame, facts: Facts) -> pd.DataFrame:
     if footer:
         facts.file_notes.append(f"Left out {counted(len(footer), 'row')} below the data: {_shown(footer)}.")
     return table.iloc[: len(table) - len(footer)]
-
-
-def _opens_note_in(table: pd.DataFrame, row: np.ndarray, texts: list[str]) -> bool:
-    """Not if the column has the same text higher up, as it would a group called “Key” or “a. mild form”."""
-    return opens_note(texts) and (table.iloc[:, pd.notna(row).argmax()] == texts[0]).sum() == 1
 
 
 def opens_note(cells: Sequence[str]) -> bool:

@@ -205,7 +205,9 @@ def _column(cells: Sequence[Any], from_1904: bool) -> pd.Series:
         cells = [cell + _DAYS_TO_1904 if isinstance(cell, int | float) and cell > 9999 else cell for cell in cells]
     texts = [_text(cell) or None for cell in cells]
     if float in kinds and sum(1 if is_value(text) else -1 for text in texts if text) >= 0:
-        texts = [_unmistakable(cell, text) for cell, text in zip(cells, texts, strict=True)]
+        for at, cell in enumerate(cells):
+            if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", str(texts[at])):
+                texts[at] = f"{texts[at]}0"  # or the number 1.234 could be taken for text with a thousands mark
     return pd.Series(texts, dtype="str")
 
 
@@ -213,11 +215,6 @@ def _half_converted(cells: Sequence[Any]) -> bool:
     """An American Excel makes 2 January of a European's 01/02/2026, and leaves 13/02/2026 as text."""
     days = [cell.day for cell in cells if isinstance(cell, datetime.date)]
     return bool(days) and max(days) <= 12 and any(isinstance(cell, str) and _TYPED_DATE.match(cell) for cell in cells)
-
-
-def _unmistakable(cell: Any, text: str | None) -> str | None:
-    """A cell that holds the number 1.234 must not be taken for text with a thousands mark."""
-    return f"{text}0" if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", str(text)) else text
 
 
 def _text(cell: Any) -> str:

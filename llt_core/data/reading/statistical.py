@@ -1,7 +1,7 @@
 """Files whose columns have types already: SPSS, Stata, SAS and Parquet."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,9 @@ def read_labelled(data: bytes, options: Options, facts: Facts) -> pd.DataFrame:
             facts.labels[name] = label
         labels, letters = meta.variable_value_labels.get(stored, {}), meta.missing_user_values.get(stored, [])
         column = column.rename(name)
-        missing = _declared_missing(column, meta.missing_ranges.get(stored, []), letters)
+        missing = column.isin(letters)
+        for span in meta.missing_ranges.get(stored, []):
+            missing |= column == span["lo"] if span["lo"] == span["hi"] else column.between(span["lo"], span["hi"])
         # Stata's .a has no number to keep, but among groups its label can be one more group.
         keep = options.keep_missing_codes and (not letters or _all_labelled(column, labels))
         if missing.any():
@@ -84,8 +86,9 @@ def _from_arrow(name: str, column: pa.ChunkedArray) -> pd.Series:
         raise InputError(f"{quoted(name)} holds lists or records, not single values; save the table without it.")
     if pa.types.is_decimal(column.type) or (pa.types.is_integer(column.type) and column.null_count):
         column = column.cast(pa.string())  # as text, long identifiers keep their digits
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     try:
-        if _is_binary(column.type.value_type if pa.types.is_dictionary(column.type) else column.type):
+        if kind in (pa.binary(), pa.large_binary(), pa.binary_view()) or pa.types.is_fixed_size_binary(kind):
             column = column.cast(pa.large_binary()).cast(pa.large_string())  # some programs store text as bytes
         values = _plain(column.to_pandas(date_as_object=False))
     except (pa.ArrowInvalid, UnicodeError) as error:
@@ -93,10 +96,6 @@ def _from_arrow(name: str, column: pa.ChunkedArray) -> pd.Series:
             f"{quoted(name)} holds binary data, not text, numbers or dates; save the table without it."
         ) from error
     return _as_typed(values) if values.dtype == np.float32 else values
-
-
-def _is_binary(kind: pa.DataType) -> bool:
-    return kind in (pa.binary(), pa.large_binary(), pa.binary_view()) or pa.types.is_fixed_size_binary(kind)
 
 
 def _as_typed(column: pd.Series) -> pd.Series:
@@ -127,22 +126,12 @@ def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, A
             ) from error
         raise damaged(program) from error
     limits.check_shape(*table.shape)
-    if kind == "xpt" and _ends_inside_a_row(data, len(table) * sum(meta.variable_storage_width.values())):
-        raise damaged(program)
+    if kind == "xpt":  # it does not state its length, but only spaces or another table may follow its last row
+        size_of_rows = len(table) * sum(meta.variable_storage_width.values())
+        end = data.find(b"HEADER RECORD*******OBS") + _XPT_RECORD + size_of_rows
+        if data[end : end + -end % _XPT_RECORD].strip():
+            raise damaged(program)
     return table, meta
-
-
-def _ends_inside_a_row(data: bytes, size_of_rows: int) -> bool:
-    """A transport file does not state its length, but only spaces or another table may follow its last row."""
-    end = data.find(b"HEADER RECORD*******OBS") + _XPT_RECORD + size_of_rows
-    return bool(data[end : end + -end % _XPT_RECORD].strip())
-
-
-def _declared_missing(column: pd.Series, ranges: Sequence[Mapping[str, Any]], letters: Sequence[str]) -> pd.Series:
-    missing = column.isin(letters)
-    for span in ranges:
-        missing |= column == span["lo"] if span["lo"] == span["hi"] else column.between(span["lo"], span["hi"])
-    return missing
 
 
 def _plain(column: pd.Series) -> pd.Series:

@@ -56,26 +56,22 @@ def read_table(
     if name is None and isinstance(source, str | os.PathLike):
         name = Path(source).name
     try:
-        return _read(source, name, options)
+        data = bytes_of(source)
+        facts = Facts(detected={"format": format_of(data), "name": name})
+        table = _READERS[facts.detected["format"]](data, options, facts)
+        del data  # the file need not stay in memory while its columns are converted
+        if table.empty:
+            raise InputError("The file has no rows of data; choose one with column names and a row for each visit.")
+        if len(table.columns) == 1:
+            raise InputError(
+                f"The file has only one column ({quoted(table.columns[0])}); "
+                "choose a table with subjects, times and scores, or another separator."
+            )
+        return facts.attach_to(typed_table(table, options, facts))
     except MemoryError:
         raise InputError(
             "The table is too large for this computer's memory; save only the rows and columns that you need."
         ) from None
-
-
-def _read(source: Source, name: str | None, options: Options) -> pd.DataFrame:
-    data = bytes_of(source)
-    facts = Facts(detected={"format": format_of(data), "name": name})
-    table = _READERS[facts.detected["format"]](data, options, facts)
-    del data  # the file need not stay in memory while its columns are converted
-    if table.empty:
-        raise InputError("The file has no rows of data; choose one with column names and a row for each visit.")
-    if len(table.columns) == 1:
-        raise InputError(
-            f"The file has only one column ({quoted(table.columns[0])}); "
-            "choose a table with subjects, times and scores, or another separator."
-        )
-    return facts.attach_to(typed_table(table, options, facts))
 
 
 def bytes_of(source: Source) -> bytes:

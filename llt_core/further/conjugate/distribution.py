@@ -30,10 +30,10 @@ class NormalInverseGamma(NamedTuple):
 
     def contrasts(self, weights: Floats, origin: Floats | float = 0.0, noise: float = 0.0) -> pd.DataFrame:
         """The t distribution of `origin` + `weights` @ β + N(0, `noise` · σ²). Its `se` is the t's scale."""
-        spread = (linalg.solve_triangular(self.root, weights.T, trans="T") ** 2).sum(axis=0) + noise
-        estimate, se = origin + weights @ self.mean, np.sqrt(spread * self.scale / self.shape)
-        reach = stats.t.ppf(1 - TAIL, 2 * self.shape) * se
-        columns = {"estimate": estimate, "se": se, "lower": estimate - reach, "upper": estimate + reach}
+        variance = (linalg.solve_triangular(self.root, weights.T, trans="T") ** 2).sum(axis=0) + noise
+        estimate, se = origin + weights @ self.mean, np.sqrt(variance * self.scale / self.shape)
+        margin = stats.t.ppf(1 - TAIL, 2 * self.shape) * se
+        columns = {"estimate": estimate, "se": se, "lower": estimate - margin, "upper": estimate + margin}
         return pd.DataFrame(columns | {"df": 2 * self.shape})
 
     def variance(self, multiple: float = 1.0) -> dict[str, float]:

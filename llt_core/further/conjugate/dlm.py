@@ -38,8 +38,8 @@ def conditional(process: WaveProcess, drift: float, ratio: float) -> tuple[Norma
     posterior = NormalInverseGamma.from_triangle(cholesky(products).T, (process.n_obs - terms) / 2, 0.0)
     log_det += posterior.log_det + terms * np.log(drift * process.gaps).sum()
     log_det -= 2 * np.linalg.slogdet(process.design.to_terms)[1]  # the flat prior is on β, not on γ
-    spread = 2 * posterior.shape * math.log(2 * math.pi) + log_det
-    return posterior, log_normaliser(posterior.shape, posterior.scale) - spread / 2
+    deviance = 2 * posterior.shape * math.log(2 * math.pi) + log_det
+    return posterior, log_normaliser(posterior.shape, posterior.scale) - deviance / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +55,11 @@ class DLMFit(WaveResult):
     def ratio(self) -> float:
         """r: the variance of the subjects' intercepts, over the noise's."""
         return self.estimate[1]
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By term, the effect if it is held constant over the waves."""
+        return self.process.constant_effects(self.ratio)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -79,7 +84,7 @@ class DLMFit(WaveResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.model.drift is not None or self.drift * np.ptp(self.process.times) > 10 * _least(self.process):
+        if self.model.drift is not None or self.drift * np.ptp(self.process.times) > 10 * _least_drift(self.process):
             return ()
         return (
             "The best drift is none at all, so the paths are flat and their bands leave no room for change; use Gibbs "
@@ -109,22 +114,18 @@ class DLMFit(WaveResult):
     def _changes(self) -> pd.DataFrame:
         return self._posterior.contrasts(self._weights[:, -1] - self._weights[:, 0])
 
-    @property
-    def _ratio(self) -> float:
-        return self.ratio
 
-
-def _least(process: WaveProcess) -> float:
+def _least_drift(process: WaveProcess) -> float:
     return _LEAST_DRIFT * process.shape[0] / process.n_obs
 
 
 def _by_marginal_likelihood(process: WaveProcess, settings: Settings) -> tuple[float, float]:
-    span, unit = np.ptp(process.times), process.shape[0] / process.n_obs
+    span, unit, least = np.ptp(process.times), process.shape[0] / process.n_obs, _least_drift(process)
 
     def values(x: Floats) -> tuple[float, float]:
         """Zero is an ordinary point for both coordinates, and large values are a short way off."""
         drift, ratio = np.sinh(np.clip(x, -12, 12)) ** 2
-        drift = _least(process) + unit * drift if process.drift is None else max(process.drift * span, _least(process))
+        drift = least + unit * drift if process.drift is None else max(process.drift * span, least)
         return drift, ratio * process.intercepts
 
     def loss(x: Floats) -> float:

@@ -51,9 +51,9 @@ class SharedVariance:
 
     @property
     def log_marginal_likelihood(self) -> float:
-        spread = np.isfinite(self._scores).sum() * math.log(2 * math.pi) + self._pass.innovations.log_variance.sum()
+        log_det = np.isfinite(self._scores).sum() * math.log(2 * math.pi) + self._pass.innovations.log_variance.sum()
         before = log_normaliser(self._prior.shape, self._prior.scale)
-        return float(log_normaliser(self.shape[-1], self.scale[-1]) - before - spread / 2)
+        return float(log_normaliser(self.shape[-1], self.scale[-1]) - before - log_det / 2)
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
         """`paths` (draw, time, state) by backward sampling, and the `shared_var` σ² of each."""

@@ -22,7 +22,7 @@ from llt_core.data.cohorts.cohort import Cohort, column_of
 from llt_core.data.cohorts.usable import usable_rows
 from llt_core.data.formulas.encoding import Encoder, encode, values_of
 from llt_core.data.formulas.formula import Formula, parse_formula
-from llt_core.data.series import unused_name
+from llt_core.data.tables import free_name
 from llt_core.errors import InputError
 from llt_core.further.conjugate.distribution import NormalInverseGamma, log_normaliser
 from llt_core.inference.chains import check_settings
@@ -152,9 +152,9 @@ class ConjugateFit:
         if model.prior_cov is None or not (model.prior_shape and model.prior_scale):
             return math.nan
         prior_log_det = 2 * np.log(np.diag(model._prior_rows(len(posterior.mean)))).sum()
-        spread = self.n_obs * math.log(2 * math.pi) + self.summary.log_det + posterior.log_det - prior_log_det
+        deviance = self.n_obs * math.log(2 * math.pi) + self.summary.log_det + posterior.log_det - prior_log_det
         before = log_normaliser(model.prior_shape, model.prior_scale)
-        return float(log_normaliser(posterior.shape, posterior.scale) - before - spread / 2)
+        return float(log_normaliser(posterior.shape, posterior.scale) - before - deviance / 2)
 
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
         """The t distribution of a new score at each row."""
@@ -211,7 +211,7 @@ class _Stream:
         if isinstance(chunks, Table | str) or not (callable(chunks) or isinstance(chunks, Iterable)):
             raise InputError("The chunks are not a series of tables; give a list of them, or pd.read_csv's chunks.")
         self.chunks, self.repeatable = chunks, callable(chunks) or isinstance(chunks, Sequence)
-        self.read, self.cohorts, self.said = 0, False, dict[str, None]()
+        self.read, self.chunk_notes = 0, dict[str, None]()
 
     def frames(self, formula: Formula) -> Iterator[pd.DataFrame]:
         self.read = 0
@@ -222,12 +222,12 @@ class _Stream:
             needed = [column_of(table, name) for name in (*formula.outcome.columns, *formula.covariates)]
             if pd.concat(needed, axis=1).notna().all(axis=1).any():
                 frame, notes = _usable(chunk, formula)
-                self.said |= dict.fromkeys(note for note in notes if not note.startswith(("Left out", "That leaves")))
+                self.chunk_notes |= dict.fromkeys(n for n in notes if not n.startswith(("Left out", "That leaves")))
                 yield frame
 
     def notes(self, used: int) -> tuple[str, ...]:
         lost = [f"Left out {counted(self.read - used, 'row')} with a value missing."] if used < self.read else []
-        return (*self.said, *lost)
+        return (*self.chunk_notes, *lost)
 
 
 def _table_of(table: Table) -> pd.DataFrame:
@@ -240,7 +240,7 @@ def _usable(table: Table, formula: Formula) -> tuple[pd.DataFrame, tuple[str, ..
     if isinstance(table, Cohort):
         frame, codes, notes = usable_rows(table, formula)
         return frame, (_REPEATED, *notes) if (np.diff(codes) == 0).any() else notes
-    row, time = unused_name(_table_of(table), "row"), unused_name(table, "time")
+    row, time = free_name("row", _table_of(table).columns), free_name("time", table.columns)
     frame, _, notes = usable_rows(Cohort(table.assign(**{row: np.arange(len(table)), time: 0.0}), row, time), formula)
     return frame.drop(columns=time), tuple(note for note in notes if not note.startswith("That leaves"))
 
@@ -254,11 +254,9 @@ def _with_every_group(first: pd.DataFrame, rest: Iterator[pd.DataFrame], formula
         orders.add(tuple(tuple(pd.Categorical(frame[name]).categories) for name in grouped))
         both = pd.concat([kept, frame], ignore_index=True)
         kept = both[np.any([~both.duplicated(key) for key in keys], axis=0)]
-    return (
-        kept
-        if len(orders) < 2
-        else kept.astype(dict.fromkeys(grouped, "str")).astype(dict.fromkeys(grouped, "category"))
-    )
+    if len(orders) < 2:
+        return kept
+    return kept.astype(dict.fromkeys(grouped, "str")).astype(dict.fromkeys(grouped, "category"))
 
 
 def _require_known_groups(encoder: Encoder, frame: pd.DataFrame) -> None:

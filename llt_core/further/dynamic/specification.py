@@ -42,6 +42,12 @@ class WaveModel(Standalone):
 
 
 class WaveResult(Result):
+    """What both ways of fitting effects by wave give."""
+
+    coefficients: pd.DataFrame
+    _paths: pd.DataFrame  # estimates and intervals, by term and wave
+    _changes: pd.DataFrame  # by term
+
     @property
     def paths(self) -> pd.DataFrame:
         """One row for each term and wave: term, time, estimate, lower, upper."""
@@ -54,29 +60,17 @@ class WaveResult(Result):
         return self._changes[["estimate", "lower", "upper"]].set_axis(terms)
 
     @property
-    def coefficients(self) -> pd.DataFrame:
-        """By term, the effect if it is held constant over the waves."""
-        return self.process.constant_effects(self._ratio)
-
-    @property
     def waves(self) -> pd.DataFrame:
         return self.process.waves.table
 
-    @property
-    def _paths(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    @property
-    def _changes(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    @property
-    def _ratio(self) -> float:
-        """τ²/σ²."""
-        raise NotImplementedError
-
 
 class DynamicPosterior(Sampled, WaveResult):
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By term, the effect if it is held constant over the waves."""
+        between = self.draws["intercept_var"].mean() if self.process.intercepts else 0.0
+        return self.process.constant_effects(float(between / self.draws["noise_var"].mean()))
+
     @cached_property
     def _path_draws(self) -> Floats:
         return self.process.paths_in(self.estimate.records())
@@ -88,11 +82,6 @@ class DynamicPosterior(Sampled, WaveResult):
     @cached_property
     def _changes(self) -> pd.DataFrame:
         return intervals(self._path_draws[:, -1] - self._path_draws[:, 0])
-
-    @property
-    def _ratio(self) -> float:
-        between = self.draws["intercept_var"].mean() if self.process.intercepts else 0.0
-        return float(between / self.draws["noise_var"].mean())
 
 
 @dataclass(frozen=True)

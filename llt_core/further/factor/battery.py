@@ -16,7 +16,7 @@ from llt_core.data.series import require_something_left, series_design
 from llt_core.errors import InputError
 from llt_core.wording.basics import counted, listed, quoted
 
-FEWEST_MOVES = 10  # occasions that follow another of the same subject
+_FEWEST_REPEATS = 10  # occasions that follow another of the same subject
 _FEWEST_TOGETHER = 5
 
 
@@ -78,13 +78,16 @@ def battery_of(cohort: Cohort, formula: Formula, lag: bool) -> Battery:
     require_distinct(designs, occasion, test, residual)
     present, counts = np.unique(keys[:, 0].astype(np.int64), return_counts=True)
     occasions = Visits(starts_of(counts), keys[:, 1].copy(), np.zeros(len(keys)), np.zeros((len(keys), 0)))
-    if len(occasions.follows) < FEWEST_MOVES:
+    if len(occasions.follows) < _FEWEST_REPEATS:
         raise InputError(
             f"The data have {counted(len(occasions.follows), 'repeat visit')}, and a moving factor needs at least "
-            f"{FEWEST_MOVES}; use more subjects with several visits, or a longer series."
+            f"{_FEWEST_REPEATS}; use more subjects with several visits, or a longer series."
         )
     places, notes = np.split(occasion, np.cumsum(sizes)[:-1]), merged_notes(designs)
-    measures = tuple(_measure(design, place) for design, place in zip(designs, places, strict=True))
+    measures = tuple(
+        Measure(d.formula.outcome.label, d.terms, place, d.visits.columns, d.least_squares, d.to_terms)
+        for d, place in zip(designs, places, strict=True)
+    )
     if lag:
         measures = _lagged(designs, measures, occasions)
         lost = counted(sum(sizes) - sum(len(measure.occasion) for measure in measures), "score")
@@ -92,13 +95,14 @@ def battery_of(cohort: Cohort, formula: Formula, lag: bool) -> Battery:
     if any(len(np.unique(measure.occasion)) < len(measure.occasion) for measure in measures):
         notes += ("A subject's scores at one time are taken as repeat measurements of one level.",)
     battery = Battery(cohort, cohort.subjects[present], occasions, measures, notes)
-    _require_overlap(battery)
+    taken = battery.sums[0] > 0
+    together = taken[taken.sum(axis=1) > 1].sum(axis=0)
+    if apart := [quoted(m.name) for m, count in zip(measures, together, strict=True) if count < _FEWEST_TOGETHER]:
+        raise InputError(
+            f"Fewer than {_FEWEST_TOGETHER} visits have {listed(apart, last='or')} together with another test, so what "
+            "they share cannot be seen; choose tests that are taken at the same visits."
+        )
     return battery
-
-
-def _measure(design: Design, occasion: Ints) -> Measure:
-    name = design.formula.outcome.label
-    return Measure(name, design.terms, occasion, design.visits.columns, design.least_squares, design.to_terms)
 
 
 def _lagged(designs: tuple[Design, ...], measures: tuple[Measure, ...], occasions: Visits) -> tuple[Measure, ...]:
@@ -114,15 +118,3 @@ def _lagged(designs: tuple[Design, ...], measures: tuple[Measure, ...], occasion
         lagged.append(Measure(measure.name, terms, occasion, *orthogonalised(matrix, design.observed[kept], terms)))
         require_something_left(measure.name, lagged[-1].columns[:, -1], design.observed)
     return tuple(lagged)
-
-
-def _require_overlap(battery: Battery) -> None:
-    taken = battery.sums[0] > 0
-    together = taken[taken.sum(axis=1) > 1].sum(axis=0)
-    if apart := [
-        quoted(m.name) for m, count in zip(battery.measures, together, strict=True) if count < _FEWEST_TOGETHER
-    ]:
-        raise InputError(
-            f"Fewer than {_FEWEST_TOGETHER} visits have {listed(apart, last='or')} together with another test, so what "
-            "they share cannot be seen; choose tests that are taken at the same visits."
-        )

@@ -112,23 +112,23 @@ class FactorProcess:
         """Per unit of time. The sign is that of one step."""
         return np.sign(correlation) * np.abs(correlation) ** (1 / self.spacing.step)
 
-    def carried(self, correlation: Floats | float, rows: Ints | slice = _ALL) -> Floats:
+    def transition(self, correlation: Floats | float, rows: Ints | slice = _ALL) -> Floats:
         """By occasion, the correlation with the one before; 0 at a subject's first."""
         gaps, which = self._gaps
         return np.append(correlation ** (gaps[:-1].round() if self.even else gaps[:-1]), 0.0)[which[rows]]
 
     def collapsed(self, x: Floats, prior_products: Floats) -> Collapsed:
         (loadings, noise, correlation), (counts, residuals, bases) = self.unpacked(x), self.battery.sums
-        carried, weights = self.carried(correlation), loadings / noise
-        fresh = 1 / (1 - carried**2)
-        diagonal = fresh + counts @ (loadings * weights)
-        diagonal[:-1] += fresh[1:] - 1
-        factor = factorise(diagonal[:, None, None], -(carried * fresh)[1:, None])
+        transition, weights = self.transition(correlation), loadings / noise
+        shock_precision = 1 / (1 - transition**2)
+        diagonal = shock_precision + counts @ (loadings * weights)
+        diagonal[:-1] += shock_precision[1:] - 1
+        factor = factorise(diagonal[:, None, None], -(transition * shock_precision)[1:, None])
         pulls, products = np.empty((len(bases), bases.shape[1] + 1), order="F"), self._products @ (1 / noise)
         np.multiply(bases, weights[self._test_of_column], out=pulls[:, :-1])
         pulls[:, -1] = residuals @ weights
         whitened = factor.whitened(pulls)
-        log_det = factor.log_det + self.counts @ np.log(noise) - np.log(fresh).sum()
+        log_det = factor.log_det + self.counts @ np.log(noise) - np.log(shock_precision).sum()
         return Collapsed(prior_products + products - whitened.T @ whitened, float(log_det), factor, whitened)
 
     def named(self, records: Floats) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ from llt_core.inference.optimise import Objective, inverse_root, minimise
 from llt_core.inference.parameters import Space
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal, Priors
 
-_FREE = Space(())
+_UNBOUNDED = Space(())
 _LOADING_SD = 2.0  # in units of the test's spread
 _PROPOSALS = 3
 _LOW_ACCEPTANCE = 0.45
@@ -93,7 +93,7 @@ class CollapsedSampler:
         return self.posterior.process.battery.occasions.n_rows
 
     def start(self, rng: np.random.Generator) -> _State:
-        x = self.proposal.spread_out(_FREE, self.posterior.log_density, rng)
+        x = self.proposal.spread_out(_UNBOUNDED, self.posterior.log_density, rng)
         return _State(np.concatenate([x, self.posterior.draw_coefficients(x, rng), [0]]), self.posterior.log_density(x))
 
     def step(self, state: _State, rng: np.random.Generator) -> _State:
@@ -131,17 +131,15 @@ class PaperSampler(CollapsedSampler):
         x = slice_moves(without_factor, x, without_factor(x), widths[:, 1:p], rng)[0].copy()
         _, _, factor, whitened = process.collapsed(x, posterior.products)
         standard = factor.coloured(whitened @ np.append(-linear, 1.0) + rng.standard_normal(len(whitened)))
-        x[p : 2 * p] = np.log(self._draw_noise(x, linear, standard, rng) / process.spreads**2) / 2
-        return _State(np.concatenate([self._draw_dynamics(x, standard, widths, rng), linear, [1]]), math.nan)
 
-    def _draw_noise(self, x: Floats, linear: Floats, standard: Floats, rng: np.random.Generator) -> Floats:
-        process = self.posterior.process
         (loadings, noise, _), battery = process.unpacked(x), process.battery
         squares = [
             np.sum((measure.residual(linear[block]) - loading * standard[measure.occasion]) ** 2)
             for measure, block, loading in zip(battery.measures, battery.blocks, loadings, strict=True)
         ]
-        return self.posterior.noise.draw(noise, process.counts, np.array(squares), rng)
+        noise = posterior.noise.draw(noise, process.counts, np.array(squares), rng)
+        x[p : 2 * p] = np.log(noise / process.spreads**2) / 2
+        return _State(np.concatenate([self._draw_dynamics(x, standard, widths, rng), linear, [1]]), math.nan)
 
     def _draw_dynamics(self, x: Floats, standard: Floats, widths: Floats, rng: np.random.Generator) -> Floats:
         """γ and the factor's scale, holding f and the ratios of the loadings as they are."""
@@ -156,8 +154,8 @@ class PaperSampler(CollapsedSampler):
             if (prior := self.posterior.log_prior(trial := moved(point))) == -math.inf:
                 return prior
             loadings, _, correlation = process.unpacked(trial)
-            carried = process.carried(correlation)
-            shocks, variance = factor - carried * earlier, loadings[0] ** 2 * (1 - carried**2)
+            transition = process.transition(correlation)
+            shocks, variance = factor - transition * earlier, loadings[0] ** 2 * (1 - transition**2)
             return prior + p * point[0] - np.sum(np.log(variance) + shocks**2 / variance) / 2
 
         current, steps = np.array([0.0, x[-1]]), np.diag([1 / math.sqrt(self.rows), widths[-1, -1]])
@@ -180,10 +178,9 @@ def factor_sampler(process: FactorProcess, priors: Priors, as_in_paper: bool) ->
         given.get("gamma"),
         given.get("factor_var"),
     )
-    mode = minimise(Objective(lambda x: -posterior.log_density(x), process.n_obs), _FREE, _starts(process))
-    return (PaperSampler if as_in_paper else CollapsedSampler)(
-        posterior, Proposal(mode.x, inverse_root(mode.hessian, 1.0))
-    )
+    mode = minimise(Objective(lambda x: -posterior.log_density(x), process.n_obs), _UNBOUNDED, _starts(process))
+    proposal = Proposal(mode.x, inverse_root(mode.hessian, 1.0))
+    return (PaperSampler if as_in_paper else CollapsedSampler)(posterior, proposal)
 
 
 def _starts(process: FactorProcess) -> list[Floats]:

@@ -23,7 +23,7 @@ from llt_core.results.predictor import positions_among
 from llt_core.wording.basics import quoted
 
 MOST_TESTS = 20
-_MEMBERS = 200  # draws that paths are averaged over
+_PATH_DRAWS = 200  # draws that paths are averaged over
 _SUBJECTS_AT_ONCE = 500
 
 
@@ -78,13 +78,14 @@ class FactorPosterior(Sampled):
         rows, own = occasions.rows_of(chosen), occasions.take(chosen)
         counts, residuals, bases = (sums[rows] for sums in process.battery.sums)
         parts, ones = [], np.ones(len(rows))
-        for record in self.estimate.records(_MEMBERS):
+        for record in self.estimate.records(_PATH_DRAWS):
             (loadings, noise, correlation), linear = process.unpacked(record), record[process.size :]
             explained = np.column_stack([bases[:, block] @ linear[block] for block in process.battery.blocks])
             # An occasion's scores say as much about the factor as one score with this loading and unit noise.
-            reach, carried = np.sqrt(counts @ (loadings**2 / noise)), process.carried(correlation, rows)[:, None, None]
-            scores = (residuals - explained) @ (loadings / noise) / np.where(reach > 0, reach, np.nan)
-            system = StateSpace(reach[:, None, None], carried, 1 - carried**2, np.eye(1), np.eye(1))
+            loading = np.sqrt(counts @ (loadings**2 / noise))
+            scores = (residuals - explained) @ (loadings / noise) / np.where(loading > 0, loading, np.nan)
+            transition = process.transition(correlation, rows)[:, None, None]
+            system = StateSpace(loading[:, None, None], transition, 1 - transition**2, np.eye(1), np.eye(1))
             mean, cov, _ = smooth_states(system, own.starts, scores[:, None]).smoothed
             parts.append(
                 Components(np.arange(len(rows)), ones, loadings[0] * mean.ravel(), loadings[0] ** 2 * cov.ravel())

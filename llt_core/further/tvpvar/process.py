@@ -14,11 +14,11 @@ import pandas as pd
 
 from llt_core.arrays import Flags, Floats
 from llt_core.data.cohorts import checks
-from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.cohort import Cohort, require_cohort
 from llt_core.data.cohorts.usable import usable_rows
 from llt_core.data.formulas.encoding import values_of
 from llt_core.data.formulas.formula import Formula
-from llt_core.data.series import require_cohort, require_something_left, spacing_of
+from llt_core.data.series import require_something_left, spacing_of
 from llt_core.errors import InputError
 from llt_core.inference.priors import HalfNormal, InverseGamma, Normal
 from llt_core.wording.basics import as_given, counted, listed, named_rows, number, quoted
@@ -128,6 +128,7 @@ def regressors(values: Floats) -> Floats:
 def series_process(
     cohort: Cohort, formula: Formula, subject: Hashable | None, step: float | None, centred: bool
 ) -> SeriesProcess:
+    """Put one subject's measures on an even grid, refusing a series that is too short or too large."""
     require_cohort(cohort)
     subject = _chosen_subject(cohort, subject)
     own = cohort.without_rows(cohort.row_numbers[cohort.subject_codes != cohort.subjects.get_loc(subject)])
@@ -138,6 +139,7 @@ def series_process(
         rows = named_rows(times.index[times.duplicated(keep=False)] + 1)
         raise InputError(f"Some rows share one {quoted(cohort.time)} ({rows}); keep one row for each time.")
     _require_pairs(len(gaps), names)
+
     spacing = spacing_of(gaps, step)
     if np.median(gaps) < spacing.step / 2:
         raise InputError(
@@ -154,10 +156,20 @@ def series_process(
     centre = np.nanmean(values, axis=0) * centred
     grid = np.interp(np.arange(len(values)), places, times)
     process = SeriesProcess(cohort, subject, names, grid, values - centre, centre, spacing.step, ())
-    _check(process)
+    x, y = process.complete_pairs
+    _require_pairs(len(y), names)
+    checks.require_independent_terms(np.linalg.qr(x).R, process.terms)
+    for name, residual, observed in zip(names, process.least_squares[1].T, y.T, strict=True):
+        require_something_left(name, residual, observed)
+
     if spacing.uneven:
         notes.append(f"The times are uneven: {counted(spacing.uneven, 'gap')} had to be rounded to whole steps.")
-    return replace(process, notes=(*notes, *_gap_notes(process)))
+    notes.append(f"One step is {as_given(process.step)} in {quoted(cohort.time)}.")
+    if drawn := int(process.drawn.sum()):
+        notes.append(f"Allowed for {counted(drawn, 'missing value')}, by drawing them along with the coefficients.")
+    if breaks := int(np.sum(np.diff(process.modelled * 1) < 0) + ~process.modelled[0]):
+        notes.append(f"The series starts afresh after {counted(breaks, 'gap')} of over {LONGEST_BRIDGED} empty steps.")
+    return replace(process, notes=tuple(notes))
 
 
 def _chosen_subject(cohort: Cohort, subject: Hashable | None) -> Hashable:
@@ -189,20 +201,3 @@ def _require_pairs(count: int, names: tuple[str, ...]) -> None:
             f"This series has {counted(count, 'pair')} of consecutive, complete time points, and "
             f"{counted(len(names), 'measure')} need at least {needed}; use a longer series, such as a daily diary."
         )
-
-
-def _check(process: SeriesProcess) -> None:
-    x, y = process.complete_pairs
-    _require_pairs(len(y), process.names)
-    checks.require_independent_terms(np.linalg.qr(x).R, process.terms)
-    for name, residual, values in zip(process.names, process.least_squares[1].T, y.T, strict=True):
-        require_something_left(name, residual, values)
-
-
-def _gap_notes(process: SeriesProcess) -> list[str]:
-    notes = [f"One step is {as_given(process.step)} in {quoted(process.cohort.time)}."]
-    if drawn := int(process.drawn.sum()):
-        notes.append(f"Allowed for {counted(drawn, 'missing value')}, by drawing them along with the coefficients.")
-    if breaks := int(np.sum(np.diff(process.modelled * 1) < 0) + ~process.modelled[0]):
-        notes.append(f"The series starts afresh after {counted(breaks, 'gap')} of over {LONGEST_BRIDGED} empty steps.")
-    return notes

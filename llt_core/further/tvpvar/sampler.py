@@ -199,10 +199,10 @@ class SeriesSampler:
 def series_sampler(process: SeriesProcess, priors: Priors, as_in_paper: bool) -> SeriesSampler:
     (steps, measures, _), units = process.shape, process.units.ravel()
     # Uncentred, an intercept must offset the other terms at the measures' means.
-    reach = 1 + np.abs(np.nanmean(process.values, axis=0) / process.spreads).sum() * (np.arange(measures + 1) == 0)
+    widening = 1 + np.abs(np.nanmean(process.values, axis=0) / process.spreads).sum() * (np.arange(measures + 1) == 0)
     first = [
         prior_named(priors, link, "coefficients") or Normal(0.0, 2 * size)
-        for link, size in zip(process.links, (process.units * reach).ravel(), strict=True)
+        for link, size in zip(process.links, (process.units * widening).ravel(), strict=True)
     ]
     chosen: list[Any] = [
         priors.get(f"drift_var[{link}]", priors.get("drift_var"))

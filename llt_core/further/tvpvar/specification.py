@@ -20,7 +20,7 @@ from llt_core.further.tvpvar.sampler import series_sampler
 from llt_core.inference.progress import Progress, report
 from llt_core.models.specification import About, option
 
-_MEMBERS = 250  # draws of the variances for which paths are drawn again, as no path is stored
+_VARIANCE_DRAWS = 250  # draws of the variances for which paths are drawn again, as no path is stored
 _PATHS_EACH = 4
 
 
@@ -59,7 +59,7 @@ class SeriesPosterior(Sampled):
     def _path_draws(self) -> Floats:
         """(draw, step, equation, term). Shocks come in opposite pairs, so that they add no noise to the means."""
         sampler: Any = self.estimate.run.sampler
-        records, rng, drawn = self.estimate.records(_MEMBERS), np.random.default_rng(self.seed), []
+        records, rng, drawn = self.estimate.records(_VARIANCE_DRAWS), np.random.default_rng(self.seed), []
         for done, record in enumerate(records):
             report(Progress("Drawing the paths", done / len(records)))
             factor, pull = sampler.conditional(sampler.point_of(record))

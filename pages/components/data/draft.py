@@ -11,7 +11,7 @@ import streamlit as st
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.metadata import labels_of
 from llt_core.data.preparing import Step
-from llt_core.data.preparing.step import free_name
+from llt_core.data.tables import free_name
 from llt_core.data.values import DAYS_IN
 
 Edited = tuple[Step, Roles]  # and the roles that suit the table after it

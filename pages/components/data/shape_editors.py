@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from llt_core.data.cohorts.roles import Roles, guess_unit
+from llt_core.data.cohorts.roles import Roles
+from llt_core.data.metadata.names import guess_unit
 from llt_core.data.preparing import (
     DateFromParts,
     MergeRepeatingRows,
@@ -16,8 +17,9 @@ from llt_core.data.preparing import (
     WideToLong,
 )
 from llt_core.data.preparing.labels import schedule_of
-from llt_core.data.preparing.step import free_name, labels_in
+from llt_core.data.preparing.step import labels_in
 from llt_core.data.preparing.times import DAYS_COUNTED
+from llt_core.data.tables import free_name
 from llt_core.data.values import DAYS_IN
 from llt_core.wording.basics import quoted
 from pages.components.data.draft import Draft, Edited, Incomplete

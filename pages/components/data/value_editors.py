@@ -4,10 +4,9 @@ import pandas as pd
 import streamlit as st
 
 from llt_core.data import preparing
-from llt_core.data.metadata.notes import written
 from llt_core.data.preparing.step import labels_in
 from llt_core.errors import InputError
-from llt_core.wording.basics import quoted
+from llt_core.wording.basics import quoted, written
 from pages.components.data.draft import Draft, Edited, Incomplete, typed_values
 
 _OWN = "My own"

@@ -23,10 +23,19 @@ _MONTH_AND_TWO_DIGITS = re.compile(rf"(?i){_MONTH}[-/ ]\d\d|\d\d?[-/ ]{_MONTH}")
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """One row per visit, in any order.
+    """A table of visits, with the columns that say who was seen and when.
 
-    `time` holds numbers or dates. Dates become time since each subject's first visit, in `unit` (by default one that
-    suits the study). For numbers, `unit` only names what they are. The caller's table is never changed.
+    Args:
+        table: One row for each visit, in any order. It is never changed: `cohort.table` is a copy, with time as
+            numbers. `cohort.notes` says how time was read.
+        subject: The column of identifiers.
+        time: The column of numbers or dates. Dates become time since each subject's first visit.
+        unit: "years", "months", "weeks", "days", "hours" or "minutes". Dates are converted to it, by default to one
+            that suits the study. For numbers it only names what they are.
+
+    Examples:
+        >>> llt.Cohort(llt.example_table("clinic"), subject="id", time="years").n_subjects
+        600
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -77,6 +86,7 @@ class Cohort:
 
     @property
     def n_subjects(self) -> int:
+        """The number of subjects."""
         return len(self.subjects)
 
     def without_rows(self, rows: Iterable[int]) -> "Cohort":

@@ -35,7 +35,20 @@ class Roles:
 
 
 def guess_roles(table: pd.DataFrame) -> Roles:
-    """Judged from names and from how values repeat within subjects; the order of the rows plays no part."""
+    """Guess which columns hold the subject, the time and the score.
+
+    They are judged from names and from how values repeat within subjects; the order of the rows plays no part.
+
+    Args:
+        table: Any table.
+
+    Returns:
+        The names of the `subject`, `time` and `outcome` columns and the `unit` of time, each None if nothing fits.
+
+    Examples:
+        >>> guess_roles(cohort.table)
+        Roles(subject='id', time='years', outcome='fluency', unit='years')
+    """
     table = table.loc[:, ~table.columns.duplicated()]
     subject = _named_subject(table) or _unnamed_subject(table)
     if subject is None:

@@ -20,7 +20,15 @@ from llt_core.wording.basics import counted, listed, named_rows, quoted, written
 
 @dataclass(frozen=True)
 class MarkMissing(Step):
-    """Blank out the values that stand for no value. `codes` gives them for each column, as numbers or labels."""
+    """Blank out the values that stand for no value.
+
+    Args:
+        codes: For each column, its codes as numbers or labels.
+
+    Examples:
+        >>> MarkMissing({"mmse": [99]}).apply(pd.DataFrame({"mmse": [28, 99]}))["mmse"].tolist()
+        [28.0, nan]
+    """
 
     codes: Mapping[str, tuple[float | str, ...]]
 
@@ -52,7 +60,16 @@ class MarkMissing(Step):
 
 @dataclass(frozen=True)
 class FillConstants(Step):
-    """Copy a value that is recorded once, such as sex, to the subject's other rows."""
+    """Copy a value that is recorded once, such as sex, to the subject's other rows.
+
+    Args:
+        subject: The column of identifiers.
+        columns: Those to fill. A subject with two different values keeps their blanks.
+
+    Examples:
+        >>> FillConstants("id", ["sex"]).apply(pd.DataFrame({"id": 1, "sex": ["f", None]}))["sex"].tolist()
+        ['f', 'f']
+    """
 
     subject: str
     columns: tuple[str, ...]
@@ -79,7 +96,17 @@ class FillConstants(Step):
 
 @dataclass(frozen=True)
 class MarkAsGroups(Step):
-    """Make a column one of groups. `merge` maps a label to the one that replaces it; `reference` comes first."""
+    """Treat a column as groups.
+
+    Args:
+        column: The column.
+        reference: The group that comes first, and that the others are compared with.
+        merge: From a label to the one that replaces it.
+
+    Examples:
+        >>> list(MarkAsGroups("sex", "male").apply(cohort.table)["sex"].cat.categories)
+        ['male', 'female']
+    """
 
     column: str
     reference: str | None = None
@@ -114,7 +141,15 @@ class MarkAsGroups(Step):
 
 @dataclass(frozen=True)
 class UseAsNumbers(Step):
-    """Use the numbers that a column's labels spell, or else the codes behind them, as in a rating from 0 to 3."""
+    """Use the numbers that a column's labels spell, or else the codes behind them, as in a rating from 0 to 3.
+
+    Args:
+        column: The column.
+
+    Examples:
+        >>> UseAsNumbers("dose").apply(pd.DataFrame({"dose": ["0", "50"]}))["dose"].tolist()
+        [0.0, 50.0]
+    """
 
     column: str
 
@@ -137,7 +172,18 @@ class UseAsNumbers(Step):
 
 @dataclass(frozen=True)
 class Centre(Step):
-    """Add `column` less `at`, by default its mean. With `subject`, each subject counts once in that mean."""
+    """Add a column that is another less a constant.
+
+    Args:
+        column: The column of numbers.
+        at: The constant; by default the mean.
+        subject: The column of identifiers, if each subject should count once in that mean.
+        name: The new column's; by default `column` followed by _centred.
+
+    Examples:
+        >>> Centre("age").apply(pd.DataFrame({"age": [60, 70]}))["age_centred"].tolist()
+        [-5.0, 5.0]
+    """
 
     column: str
     at: float | None = None
@@ -167,7 +213,18 @@ class Centre(Step):
 
 @dataclass(frozen=True)
 class FirstVisitValue(Step):
-    """Add each subject's value of `column` at their earliest time. A later value never stands in for a blank."""
+    """Add each subject's value of a column at their earliest time. A later value never stands in for a blank.
+
+    Args:
+        subject, time: The columns of identifiers and of times.
+        column: The one to take the first value of.
+        name: The new column's; by default `column` followed by _first.
+
+    Examples:
+        >>> table = pd.DataFrame({"id": 1, "years": [1, 0], "mmse": [25, 28]})
+        >>> FirstVisitValue("id", "years", "mmse").apply(table)["mmse_first"].tolist()
+        [28.0, 28.0]
+    """
 
     subject: str
     time: str

@@ -22,7 +22,17 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Account:
-    """rows_in + rows_added − the rows in `left_out` = rows_out. Only reshaping adds rows."""
+    """What became of a table's rows: rows_in + rows_added − the rows in `left_out` = rows_out.
+
+    Attributes:
+        rows_in, rows_out: The number of rows before the first step, and after the last.
+        rows_added: The number that reshaping added.
+        left_out: For each step that left rows out, their numbers and the reason.
+
+    Examples:
+        >>> Preparation(cohort.table, (RemoveRows((3,)),)).account.left_out[0].rows
+        (3,)
+    """
 
     rows_in: int
     rows_out: int
@@ -31,6 +41,15 @@ class Account:
     _changes: tuple[str, ...] = field(default=(), repr=False)
 
     def sentences(self) -> tuple[str, ...]:
+        """Put the account into words.
+
+        Returns:
+            Sentences on the rows read, on each step that changed their number, and on the rows kept.
+
+        Examples:
+            >>> Preparation(cohort.table.head(5)).account.sentences()
+            ('5 rows read.', '5 rows kept.')
+        """
         return (f"{counted(self.rows_in, 'row')} read.", *self._changes, f"{counted(self.rows_out, 'row')} kept.")
 
     def _after(self, step: Step, before: pd.DataFrame, after: pd.DataFrame) -> "Account":
@@ -48,7 +67,16 @@ class Account:
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """Immutable: `then` and `undo` return another. A step that cannot be taken raises at once."""
+    """A table with the steps taken on it, and the `account` of its rows. It cannot be changed in place.
+
+    Args:
+        original: The table as it was read.
+        steps: The steps to take, in order. One that cannot be taken raises `InputError` at once.
+
+    Examples:
+        >>> Preparation(cohort.table, (KeepRows("years", "==", 0),)).account.rows_out
+        40
+    """
 
     original: pd.DataFrame = field(repr=False)
     steps: tuple[Step, ...] = ()
@@ -69,12 +97,32 @@ class Preparation:
         return self._table.copy(deep=False)
 
     def then(self, step: Step) -> "Preparation":
+        """Take one more step.
+
+        Args:
+            step: The step, which is applied to `table`.
+
+        Returns:
+            A new preparation.
+
+        Examples:
+            >>> len(Preparation(cohort.table).then(KeepRows("years", "==", 0)).table)
+            40
+        """
         longer = copy.copy(self)
         longer._take(step)
         return longer
 
     def undo(self) -> "Preparation":
-        """Without the last step. The others are taken again, so that no table in between need be kept."""
+        """Drop the last step. The others are taken again, so that no table in between need be kept.
+
+        Returns:
+            A new preparation.
+
+        Examples:
+            >>> Preparation(cohort.table).then(Centre("education")).undo().steps
+            ()
+        """
         return Preparation(self.original, self.steps[:-1])
 
     def _take(self, step: Step) -> None:

@@ -29,7 +29,17 @@ _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 
 @dataclass(frozen=True)
 class KeepRows(Step):
-    """Keep the rows that meet a condition. `==` and `!=` also take several values. A blank meets only `!=`."""
+    """Keep the rows that meet a condition.
+
+    Args:
+        column: The column to test.
+        comparison: "==", "!=", "<", "<=", ">", ">=" or "filled". A blank meets only "!=".
+        value: What to compare with. "==" and "!=" also take several values, and "filled" takes none.
+
+    Examples:
+        >>> len(KeepRows("years", "==", 0).apply(cohort.table))
+        40
+    """
 
     column: str
     comparison: str
@@ -44,7 +54,18 @@ class KeepRows(Step):
 
 @dataclass(frozen=True)
 class KeepSubjects(Step):
-    """Keep all rows of the subjects who meet a condition on at least `visits` rows, or on every row if that is None."""
+    """Keep all rows of the subjects who meet a condition.
+
+    Args:
+        subject: The column of identifiers.
+        column, comparison, value: The condition, as in `KeepRows`.
+        visits: On at least how many of a subject's rows it must hold; None for all of them.
+
+    Examples:
+        >>> table = pd.DataFrame({"id": [1, 1, 2, 2], "mmse": [28, 27, 25, None]})
+        >>> KeepSubjects("id", "mmse", "filled", visits=2).apply(table)["id"].tolist()
+        [1, 1]
+    """
 
     subject: str
     column: str
@@ -64,7 +85,16 @@ class KeepSubjects(Step):
 
 @dataclass(frozen=True)
 class RemoveRows(Step):
-    """Leave out rows by the numbers that messages give them. `reason` completes “Leave out row 3: …”."""
+    """Leave out rows by number.
+
+    Args:
+        rows: Their numbers, counted from 1 as in messages.
+        reason: Words that complete “Leave out row 3: …”.
+
+    Examples:
+        >>> RemoveRows([3], "a test run").describe()
+        'Leave out row 3: a test run.'
+    """
 
     rows: tuple[int, ...]
     reason: str = "removed by choice"
@@ -84,7 +114,18 @@ class MergeRepeatingRows(Step):
     """Join the rows that REDCap gives each repeating form into one per subject, event and instance.
 
     The forms that do not repeat join the first instance only, so no score is counted twice. Rows that disagree in a
-    column stay apart. The column that names the form is dropped.
+    column stay apart.
+
+    Args:
+        subject: The column of identifiers.
+        event: The column of events, if the project has them.
+        instance: The column that numbers a form's repeats.
+        instrument: The column that names the form. It is dropped.
+
+    Examples:
+        >>> table = pd.DataFrame({"id": 1, "repeat": [None, 1], "age": [70, None], "mmse": [None, 28]})
+        >>> MergeRepeatingRows("id", instance="repeat").apply(table).to_dict("records")
+        [{'id': 1, 'repeat': 1.0, 'age': 70.0, 'mmse': 28.0}]
     """
 
     subject: str

@@ -19,7 +19,18 @@ _MOST_TESTS = 200
 
 @dataclass(frozen=True)
 class UniqueIdentifiers(Step):
-    """Add an identifier such as `Leeds/7`, for a `subject` column whose numbering restarts `within` other columns."""
+    """Add an identifier such as `Leeds/7`, where the numbering of subjects restarts in each site or arm.
+
+    Args:
+        subject: The column of identifiers.
+        within: The columns in which their numbering restarts.
+        name: The new column's.
+
+    Examples:
+        >>> table = pd.DataFrame({"id": 7, "site": ["Leeds", "York"]})
+        >>> UniqueIdentifiers("id", ["site"]).apply(table)["unique_id"].tolist()
+        ['Leeds/7', 'York/7']
+    """
 
     subject: str
     within: tuple[str, ...]
@@ -47,10 +58,20 @@ class UniqueIdentifiers(Step):
 
 @dataclass(frozen=True)
 class SpreadTests(Step):
-    """Merge the rows of each visit, and give each test that `column` names its own column of the scores in `score`.
+    """Merge the rows of each visit, and give each test a column of its own.
 
     Other columns that differ within a visit get a column for each test too, such as `CHG_MMSE`. A test that was taken
     twice at one time keeps two rows.
+
+    Args:
+        subject, time: The columns of identifiers and of times.
+        column: The one that names each row's test.
+        score: The one that holds the scores.
+
+    Examples:
+        >>> table = pd.DataFrame({"id": 1, "week": 0, "test": ["ADAS", "MMSE"], "value": [12, 28]})
+        >>> SpreadTests("id", "week", "test", "value").apply(table).to_dict("records")
+        [{'id': 1, 'week': 0, 'ADAS': 12, 'MMSE': 28}]
     """
 
     subject: str

@@ -19,20 +19,44 @@ from llt_core.wording.basics import quoted, written
 
 @dataclasses.dataclass(frozen=True)
 class Step(ABC):
-    """One recorded change to a table."""
+    """One recorded change to a table: the base class of all steps.
+
+    Examples:
+        >>> isinstance(Centre("education"), Step)
+        True
+    """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, _plain(getattr(self, field.name)))
 
     def apply(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A new table. Rows keep their index labels, and so their numbers in messages, unless the step reshapes."""
+        """Take the step, without a record.
+
+        Args:
+            table: The table, which is not changed.
+
+        Returns:
+            A new table. Rows keep their index labels, and so their numbers in messages, unless the step reshapes.
+
+        Examples:
+            >>> KeepRows("age", ">", 65).apply(pd.DataFrame({"age": [60, 70]})).to_dict()
+            {'age': {1: 70}}
+        """
         facts = Facts.of(table)
         return facts.attach_to(self._changed(numbered(table), facts))
 
     @abstractmethod
     def describe(self) -> str:
-        """What the step does, in one sentence."""
+        """Say what the step does.
+
+        Returns:
+            One sentence.
+
+        Examples:
+            >>> KeepRows("age", ">", 65).describe()
+            'Keep only rows where “age” is above 65.'
+        """
 
     def to_dict(self) -> dict[str, Any]:
         """The step in a form that `json.dumps` takes."""

@@ -39,7 +39,18 @@ _ONLY_AN_ORDER = "the names give no unit of time, so check the proposed times an
 
 @dataclass(frozen=True)
 class Suggestion:
-    """A step that is ready to take, why, and the roles that suit the table after it."""
+    """A step that a table calls for, ready to take.
+
+    Attributes:
+        step: The step.
+        why: A sentence on what was noticed.
+        roles: The subject, time and outcome that suit the table after it.
+
+    Examples:
+        >>> wide = pd.DataFrame({"id": [1, 2], "mmse_1": [28, 25], "mmse_2": [27, 23]})
+        >>> suggest(wide, guess_roles(wide))[0].roles.outcome
+        'mmse'
+    """
 
     step: Step
     why: str
@@ -47,7 +58,20 @@ class Suggestion:
 
 
 def suggest(table: pd.DataFrame, roles: Roles) -> tuple[Suggestion, ...]:
-    """Steps in the order in which they are best taken. Ask again after each: one step can reveal or settle another."""
+    """List the steps that a table calls for. Ask again after each: one step can reveal or settle another.
+
+    Args:
+        table: Any table.
+        roles: Its subject, time and outcome, as `guess_roles` gives them.
+
+    Returns:
+        Suggestions in the order in which they are best taken; none for a clean table.
+
+    Examples:
+        >>> wide = pd.DataFrame({"id": [1, 2], "mmse_1": [28, 25], "mmse_2": [27, 23]})
+        >>> suggest(wide, guess_roles(wide))[0].step
+        WideToLong(measures={'mmse': ('mmse_1', 'mmse_2')}, ...)
+    """
     table = numbered(table)
     known = {role: name for role in ("subject", "time", "outcome") if (name := getattr(roles, role)) in table.columns}
     roles = Roles(**known, unit=roles.unit)

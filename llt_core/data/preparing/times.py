@@ -22,7 +22,16 @@ DAYS_COUNTED = {"milliseconds": 1 / 86_400_000, "seconds": 1 / 86_400, **DAYS_IN
 
 @dataclass(frozen=True)
 class DateFromParts(Step):
-    """Add a date made of three columns. Months may be numbers or names."""
+    """Add a date made of three columns.
+
+    Args:
+        year, month, day: The columns. Years have four digits, and months may be numbers or names.
+        name: The new column's.
+
+    Examples:
+        >>> DateFromParts("y", "m", "d").apply(pd.DataFrame({"y": [2020], "m": "March", "d": 9}))["visit_date"][0]
+        Timestamp('2020-03-09 00:00:00')
+    """
 
     year: str
     month: str
@@ -49,7 +58,18 @@ class DateFromParts(Step):
 
 @dataclass(frozen=True)
 class TimeFromLabels(Step):
-    """Add a time for each visit label. Every label must be listed; None leaves its rows without a time."""
+    """Add a time for each visit label.
+
+    Args:
+        column: The column of labels.
+        times: From every label to its time. None leaves a label's rows without one.
+        name: The new column's.
+
+    Examples:
+        >>> table = pd.DataFrame({"visit": ["bl", "m06"]})
+        >>> TimeFromLabels("visit", {"bl": 0, "m06": 0.5}).apply(table)["time"].tolist()
+        [0.0, 0.5]
+    """
 
     column: str
     times: Mapping[str, float | None]
@@ -74,10 +94,19 @@ class TimeFromLabels(Step):
 
 @dataclass(frozen=True)
 class TimeSinceFirstVisit(Step):
-    """Add the time since each subject's first visit, in `unit`, from dates or from numbers such as ages.
+    """Add the time since each subject's first visit.
 
-    Numbers are in `column_unit`, by default `unit` itself; or that names how their digits spell a date, such as
-    "yyyymm". `date_order` is for dates that are still text.
+    Args:
+        subject: The column of identifiers.
+        column: The column of dates, or of numbers such as ages.
+        unit: The new column's unit of time.
+        name: The new column's; by default its unit.
+        column_unit: What the numbers count, by default `unit`; or how their digits spell a date, such as "yyyymm".
+        date_order: "dmy", "mdy" or "ymd", for dates that are still text.
+
+    Examples:
+        >>> TimeSinceFirstVisit("id", "age").apply(pd.DataFrame({"id": 1, "age": [70, 71.5]}))["years"].tolist()
+        [0.0, 1.5]
     """
 
     subject: str

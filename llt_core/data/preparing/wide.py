@@ -18,10 +18,19 @@ from llt_core.wording.basics import listed, named_rows, quoted, written
 
 @dataclass(frozen=True)
 class WideToLong(Step):
-    """Give each subject a row for each of `times`, in a new column called `time`. Blank visits are kept.
+    """Reshape a table with a row for each subject to one with a row for each visit. Blank visits are kept.
 
-    `measures` maps each new column to the columns that hold it at those times, with None where it was not taken.
-    Dates of visits are a measure like any other. Without `subject`, rows are numbered in a column called subject.
+    Args:
+        measures: From each new column to the columns that hold it at `times`, with None where it was not taken.
+            Dates of visits are a measure like any other.
+        times: The time of each visit.
+        time: The name of the new column of times.
+        subject: The column of identifiers. Without one, rows are numbered in a column called subject.
+
+    Examples:
+        >>> wide = pd.DataFrame({"id": [1], "pre": 28, "post": 27})
+        >>> WideToLong({"mmse": ["pre", "post"]}, [0, 2], "years", "id").apply(wide).to_dict("list")
+        {'id': [1, 1], 'years': [0, 2], 'mmse': [28, 27]}
     """
 
     measures: Mapping[str, tuple[str | None, ...]]

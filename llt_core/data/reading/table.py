@@ -42,15 +42,30 @@ def read_table(
 ) -> pd.DataFrame:
     """Read delimited text, a workbook, or an SPSS, Stata, SAS or Parquet file. Nothing is written to disk.
 
-    `source` is a path, bytes or a binary file; `name` is what an upload was called. The other options are detected
-    unless given. `sheet` is a name, or a position from 0 as in pandas.
-    `separator=" "` means any run of spaces. `header_row` counts from 1, and 0 means that there is none.
-    `decimal` ("." or ",") and `date_order` ("dmy", "mdy" or "ymd") settle the columns that can be read both ways.
+    The options from `sheet` to `date_order` are detected unless given.
 
-    Groups made from value labels are in alphabetical order, or with `label_order="codes"` in the order of their codes;
-    the first is a model's reference. `keep_missing_codes` keeps as values the codes that the file declares missing.
+    Args:
+        source: A path, bytes or a binary file.
+        name: What an upload was called.
+        sheet: A name, or a position from 0 as in pandas.
+        encoding: That of the text, such as "cp1252".
+        separator: One character; " " means any run of spaces.
+        decimal: "." or ",", for the columns that can be read both ways.
+        header_row: The row of column names, counted from 1; 0 means that there is none.
+        date_order: "dmy", "mdy" or "ymd", for the columns that can be read in several ways.
+        label_order: The order of groups made from value labels: "alphabetical" (the default) or "codes". The first
+            group is a model's reference.
+        keep_missing_codes: Whether to keep as values the codes that the file declares missing.
 
-    Raises `AmbiguousError` where only the user can tell, and `InputError` for a file that cannot be used.
+    Returns:
+        The table, with each column as numbers, dates, groups or text.
+
+    Raises:
+        InputError: The file cannot be used. It is an `AmbiguousError` where only the user can tell how to read it.
+
+    Examples:
+        >>> llt.read_table(b"id;score\\n007;1,5\\n07;2,5\\n").to_dict("list")
+        {'id': ['007', '07'], 'score': [1.5, 2.5]}
     """
     options = Options(sheet, encoding, separator, decimal, header_row, date_order, label_order, keep_missing_codes)
     if name is None and isinstance(source, str | os.PathLike):

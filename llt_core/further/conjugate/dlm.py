@@ -44,6 +44,13 @@ def conditional(process: WaveProcess, drift: float, ratio: float) -> tuple[Norma
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DLMFit(WaveResult):
+    """The closed-form posterior of a `ConjugateDLM`, which takes `drift` and `ratio` as known.
+
+    Examples:
+        >>> llt.ConjugateDLM("fluency ~ apoe4", waves=3).fit(cohort).paths.shape
+        (6, 5)
+    """
+
     estimate: tuple[float, float]
 
     @property
@@ -63,7 +70,7 @@ class DLMFit(WaveResult):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """Only the noise has an interval. The others' would leave out the uncertainty in w and r."""
+        """The variances by name. Only the noise has an interval: the others' would omit the uncertainty in w and r."""
         process = self.process
         multiples = [1.0, *[self.ratio][: process.intercepts], *self.drift * np.sum(process.design.to_terms**2, axis=1)]
         rows = [self._posterior.variance(multiple) for multiple in multiples]
@@ -73,11 +80,23 @@ class DLMFit(WaveResult):
 
     @property
     def log_marginal_likelihood(self) -> float:
-        """Comparable between fits with the same terms and rows."""
+        """The log marginal likelihood, which is comparable between fits with the same terms and rows."""
         return self._conditional[1]
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
-        """Independent `paths` (draw, wave, term), and the `noise_var` of each."""
+        """Make independent draws from the posterior.
+
+        Args:
+            draws: How many.
+            seed: Makes them repeatable.
+
+        Returns:
+            `paths` (draw, wave, term), and the `noise_var` of each.
+
+        Examples:
+            >>> llt.ConjugateDLM("fluency ~ apoe4", waves=3).fit(cohort).sample(10, seed=1)["paths"].shape
+            (10, 3, 2)
+        """
         check_settings(draws, 0, 1, seed)
         paths, variance = self._posterior.sample(draws, np.random.default_rng(seed))
         return {"paths": self.process.paths_in(paths), "noise_var": variance}
@@ -148,7 +167,19 @@ EXACT = Estimator(
 
 @dataclass(frozen=True)
 class ConjugateDLM(WaveModel):
-    """All effects drift at one pace. `ConjugateDLM.filter` is the same model for any matrices F, G, V and W."""
+    """Dynamic regression in closed form, in which all effects drift at one pace.
+
+    `ConjugateDLM.filter` is the same model for any matrices F, G, V and W.
+
+    Args:
+        formula, waves, subject_intercepts: As in `DynamicRegression`.
+        drift: The variance of an effect's change per unit of time, over the noise's. By default it maximises the
+            marginal likelihood.
+
+    Examples:
+        >>> len(llt.ConjugateDLM("fluency ~ apoe4", waves=4).fit(cohort).waves)
+        4
+    """
 
     drift: float | None = option(
         None, "Drift", "The variance of an effect's change per unit of time, over the noise's."

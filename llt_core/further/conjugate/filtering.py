@@ -24,7 +24,13 @@ from llt_core.wording.basics import quoted
 
 @dataclass(frozen=True, eq=False)
 class SharedVariance:
-    """Covariances are in units of σ². Every array's first axis is time."""
+    """The result of `ConjugateDLM.filter`. Covariances are in units of σ², and every array's first axis is time.
+
+    Examples:
+        >>> matrices = dict.fromkeys(["observation", "transition", "noise_var", "state_var", "initial_var"], [[1]])
+        >>> llt.ConjugateDLM.filter([1, 2], **matrices, initial_mean=[0], prior=llt.InverseGamma(2, 1)).shape
+        array([2.5, 3. ])
+    """
 
     _system: StateSpace
     _scores: Floats
@@ -32,31 +38,47 @@ class SharedVariance:
 
     @property
     def filtered(self) -> tuple[Floats, Floats]:
-        """mₜ and Cₜ, given the scores up to t."""
+        """The states' means mₜ and covariances Cₜ, given the scores up to t."""
         return self._pass.filtered.mean.copy(), self._pass.filtered.cov.copy()
 
     @property
     def smoothed(self) -> tuple[Floats, Floats]:
+        """The states' means and covariances, given all the scores."""
         return self._pass.smoothed.mean.copy(), self._pass.smoothed.cov.copy()
 
     @property
     def shape(self) -> Floats:
-        """aₜ."""
+        """The shape aₜ of σ²'s inverse-gamma posterior, given the scores up to t."""
         return self._prior.shape + np.cumsum(np.isfinite(self._scores).sum(axis=1)) / 2
 
     @property
     def scale(self) -> Floats:
-        """bₜ."""
+        """The scale bₜ of σ²'s inverse-gamma posterior, given the scores up to t."""
         return self._prior.scale + np.cumsum((self._pass.innovations.standardised**2).sum(axis=1)) / 2
 
     @property
     def log_marginal_likelihood(self) -> float:
+        """The log density of the scores, with the states and σ² integrated out."""
         log_det = np.isfinite(self._scores).sum() * math.log(2 * math.pi) + self._pass.innovations.log_variance.sum()
         before = log_normaliser(self._prior.shape, self._prior.scale)
         return float(log_normaliser(self.shape[-1], self.scale[-1]) - before - log_det / 2)
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
-        """`paths` (draw, time, state) by backward sampling, and the `shared_var` σ² of each."""
+        """Make independent draws from the posterior, by backward sampling.
+
+        Args:
+            draws: How many.
+            seed: Makes them repeatable.
+
+        Returns:
+            `paths` (draw, time, state), and the `shared_var` σ² of each.
+
+        Examples:
+            >>> matrices = dict.fromkeys(["observation", "transition", "noise_var", "state_var", "initial_var"], [[1]])
+            >>> result = llt.ConjugateDLM.filter([1, 2], **matrices, initial_mean=[0], prior=llt.InverseGamma(2, 1))
+            >>> result.sample(10, seed=1)["paths"].shape
+            (10, 2, 1)
+        """
         check_settings(draws, 0, 1, seed)
         rng, mean = np.random.default_rng(seed), self._pass.smoothed.mean
         variance = self.scale[-1] / rng.gamma(self.shape[-1], size=draws)
@@ -84,7 +106,23 @@ def shared_variance_filter(
     initial_var: ArrayLike,
     prior: InverseGamma,
 ) -> SharedVariance:
-    """`scores` is (time, n), NaN where missing. F, G, V and W are matrices, or stacks of them by time."""
+    """Filter and smooth a dynamic linear model whose covariances are known up to one scale σ².
+
+    Args:
+        scores: (time, n), with NaN where missing.
+        observation, transition: F (n, state) and G (state, state), or stacks of them by time.
+        noise_var, state_var: V (n, n) and W (state, state) in units of σ², or stacks of them by time.
+        initial_mean, initial_var: m₀ and C₀, of the state one step before the first score.
+        prior: The prior of σ².
+
+    Returns:
+        The posterior of the states and σ².
+
+    Examples:
+        >>> matrices = dict.fromkeys(["observation", "transition", "noise_var", "state_var", "initial_var"], [[1]])
+        >>> llt.ConjugateDLM.filter([3], **matrices, initial_mean=[0], prior=llt.InverseGamma(2, 1)).filtered[0]
+        array([[2.]])
+    """
     if not isinstance(prior, InverseGamma):
         raise InputError(f"The prior for σ² cannot be {quoted(prior)}; give llt.InverseGamma(shape, scale).")
     try:

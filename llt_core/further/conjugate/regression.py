@@ -46,9 +46,19 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class ConjugateRegression:
-    """By default the prior is flat in β and log σ², and the intervals are those of least squares.
+    """Bayesian linear regression of independent scores, in closed form.
 
-    `prior_mean` is a number or one for each term. `prior_cov` is M₀, in units of σ²: a number, a diagonal or a matrix.
+    By default the prior is flat in β and log σ², and the intervals are those of least squares.
+
+    Args:
+        formula: The outcome and terms.
+        prior_mean: m₀, the prior mean of β: a number, or one for each term.
+        prior_cov: M₀, its covariance in units of σ²: a number, a diagonal or a matrix.
+        prior_shape, prior_scale: a₀ and b₀, of σ²'s inverse-gamma prior.
+
+    Examples:
+        >>> llt.ConjugateRegression("fluency ~ education", prior_cov=100).fit(cohort.table.head(30)).n_obs
+        30
     """
 
     formula: str
@@ -69,7 +79,20 @@ class ConjugateRegression:
             raise InputError("prior_mean has no effect without prior_cov; give both, or neither.")
 
     def fit(self, table: Table, *, noise_cov: ArrayLike | None = None) -> "ConjugateFit":
-        """`noise_cov` is V, with a row and column for each row of the table; by default the identity."""
+        """Find the posterior.
+
+        Args:
+            table: A DataFrame or a `Cohort`.
+            noise_cov: V, with a row and column for each row of the table; by default the identity.
+
+        Returns:
+            The posterior.
+
+        Examples:
+            >>> table = pd.DataFrame({"x": [0, 1, 2, 3], "y": [1, 2, 5, 6]})
+            >>> llt.ConjugateRegression("y ~ x").fit(table).coefficients["estimate"].round(2).tolist()
+            [0.8, 1.8]
+        """
         formula = parse_formula(self.formula)
         frame, notes = _usable(table, formula)
         matrix = encode(formula, frame)[1]
@@ -81,10 +104,18 @@ class ConjugateRegression:
         return ConjugateFit(self, notes, frame, Summary(_triangle(columns), len(frame), log_det)).checked()
 
     def fit_chunks(self, chunks: Iterable[Table] | Callable[[], Iterable[Table]]) -> "ConjugateFit":
-        """The posterior of all the chunks together, with one in memory at a time.
+        """Find the posterior of several tables together, with one in memory at a time.
 
-        A list, or a function such as `lambda: pd.read_csv(path, chunksize=100_000)`, is read twice: first to find the
-        groups. An iterator is read once, so its first chunk must hold every group.
+        Args:
+            chunks: The tables. A list, or a function such as `lambda: pd.read_csv(path, chunksize=100_000)`, is read
+                twice: first to find the groups. An iterator is read once, so its first chunk must hold every group.
+
+        Returns:
+            The posterior that `fit` would give for all their rows.
+
+        Examples:
+            >>> llt.ConjugateRegression("fluency ~ years").fit_chunks([cohort.table[:20], cohort.table[20:50]]).n_obs
+            50
         """
         formula, stream = parse_formula(self.formula), _Stream(chunks)
         if fitted := next((f for f in formula.factors if f.encoding not in (None, "C")), None):
@@ -124,6 +155,17 @@ class ConjugateRegression:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConjugateFit:
+    """The normal-inverse-gamma posterior of a `ConjugateRegression`.
+
+    Attributes:
+        model: The specification.
+        notes: Sentences on the rows left out, and on subjects with several scores.
+
+    Examples:
+        >>> list(llt.ConjugateRegression("fluency ~ education").fit(cohort).coefficients.index)
+        ['Intercept', 'education']
+    """
+
     model: ConjugateRegression
     notes: tuple[str, ...]
     coding: pd.DataFrame  # the rows from which groups, knots and centres were learnt
@@ -134,20 +176,23 @@ class ConjugateFit:
 
     @property
     def n_obs(self) -> int:
+        """The number of rows used."""
         return self.summary.rows
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """By term, its t distribution: estimate, se (the t's scale), lower, upper, df."""
         terms = pd.Index(self._encoder.names, name="term")
         return self._posterior.contrasts(np.eye(len(terms))).set_axis(terms)
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """The posterior mean and interval of `noise_var`, which is σ²."""
         return pd.DataFrame([self._posterior.variance()], index=pd.Index(["noise_var"], name="parameter"))
 
     @property
     def log_marginal_likelihood(self) -> float:
-        """NaN unless the prior is proper."""
+        """The log density of the scores with β and σ² integrated out; NaN unless the prior is proper."""
         model, posterior = self.model, self._posterior
         if model.prior_cov is None or not (model.prior_shape and model.prior_scale):
             return math.nan
@@ -157,13 +202,37 @@ class ConjugateFit:
         return float(log_normaliser(posterior.shape, posterior.scale) - before - deviance / 2)
 
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The t distribution of a new score at each row."""
+        """Predict new scores.
+
+        Args:
+            table: Rows that hold every column of the terms.
+
+        Returns:
+            By row, the t distribution of a new score: estimate, se, lower, upper, df.
+
+        Examples:
+            >>> llt.ConjugateRegression("fluency ~ years").fit(cohort).predict(pd.DataFrame({"years": [0, 5]})).shape
+            (2, 5)
+        """
         return self._posterior.contrasts(self._matrix(table), noise=1.0).set_axis(table.index)
 
     def sample(
         self, draws: int = 1000, seed: int | None = None, at: pd.DataFrame | None = None
     ) -> Mapping[str, Floats]:
-        """Independent draws by term and of `noise_var`; and `predicted` (draw, row), new scores at the rows of `at`."""
+        """Make independent draws from the posterior.
+
+        Args:
+            draws: How many.
+            seed: Makes them repeatable.
+            at: Rows at which to draw new scores too.
+
+        Returns:
+            Draws by term and of `noise_var`; with `at`, also `predicted` (draw, row).
+
+        Examples:
+            >>> list(llt.ConjugateRegression("fluency ~ years").fit(cohort).sample(10, seed=1))
+            ['Intercept', 'years', 'noise_var']
+        """
         check_settings(draws, 0, 1, seed)
         rng = np.random.default_rng(seed)
         coefficients, variance = self._posterior.sample(draws, rng)

@@ -61,10 +61,18 @@ class WaveResult(Result):
 
     @property
     def waves(self) -> pd.DataFrame:
+        """By wave: its mean `time`, its `first` and `last` times, and its numbers of `scores` and `subjects`."""
         return self.process.waves.table
 
 
 class DynamicPosterior(Sampled, WaveResult):
+    """The posterior of a `DynamicRegression`.
+
+    Examples:
+        >>> llt.DynamicRegression("fluency ~ apoe4", waves=3).fit(cohort, seed=1).paths.shape
+        (6, 5)
+    """
+
     @property
     def coefficients(self) -> pd.DataFrame:
         """By term, the effect if it is held constant over the waves."""
@@ -86,7 +94,17 @@ class DynamicPosterior(Sampled, WaveResult):
 
 @dataclass(frozen=True)
 class DynamicRegression(WaveModel):
-    """Each effect is a random walk over the waves, with a drift of its own."""
+    """Regression in which each effect is a random walk over the waves, with a drift of its own.
+
+    Args:
+        formula: The outcome and terms. Leave time out: the intercept's path is the trend.
+        waves: How many waves to form, or the times at which new ones begin. By default the visits decide.
+        subject_intercepts: Whether each subject has a level of their own.
+
+    Examples:
+        >>> list(llt.DynamicRegression("fluency ~ apoe4", waves=3).fit(cohort, seed=1).changes.index)
+        ['Intercept', 'apoe4[T.yes]']
+    """
 
     about = About(
         name="dynamic regression",

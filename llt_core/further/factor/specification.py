@@ -28,13 +28,20 @@ _SUBJECTS_AT_ONCE = 500
 
 
 class FactorPosterior(Sampled):
+    """The posterior of a `FactorModel`.
+
+    Examples:
+        >>> list(llt.FactorModel("fluency + story_recall ~ years").fit(cohort, seed=1).shares.index)
+        ['fluency', 'story_recall']
+    """
+
     @property
     def subjects(self) -> pd.Index:
         return self.process.battery.subjects
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """By `outcome ~ term`."""
+        """Each test's regression on the terms, by `outcome ~ term`."""
         return self.estimate.table.loc[list(self.process.terms)].rename_axis("term")
 
     @property
@@ -50,7 +57,19 @@ class FactorPosterior(Sampled):
         return self._by_test(loadings**2 / (loadings**2 + noise))
 
     def trajectories(self, *, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
-        """The factor at each visit, given all of that subject's scores: subject, time, mean, sd, lower, upper."""
+        """Estimate the factor at each visit, given all of that subject's scores.
+
+        Args:
+            subjects: Their identifiers; by default everyone.
+
+        Returns:
+            A row for each visit: subject, time, mean, sd, lower, upper.
+
+        Examples:
+            >>> posterior = llt.FactorModel("fluency + story_recall ~ years").fit(cohort, seed=1)
+            >>> list(posterior.trajectories(subjects=["SIM0001"]))
+            ['subject', 'time', 'mean', 'sd', 'lower', 'upper']
+        """
         positions, tables = positions_among(self.subjects, subjects), []
         for first in range(0, len(positions), _SUBJECTS_AT_ONCE):
             report(Progress("Following each subject", first / len(positions)))
@@ -95,7 +114,16 @@ class FactorPosterior(Sampled):
 
 @dataclass(frozen=True)
 class FactorModel(Standalone):
-    """Tests share one factor, with a path for each subject, as in `FactorModel("fluency + memory + speed ~ years")`."""
+    """The dynamic factor model: several tests share one factor, which moves over time in each subject.
+
+    Args:
+        formula: From 2 to 20 tests, and the terms that each is adjusted for. The first test sets the factor's units.
+        lag: Whether each test also depends on all the scores of the visit before.
+
+    Examples:
+        >>> len(llt.FactorModel("fluency + story_recall + mmse ~ years").fit(cohort, seed=1).loadings)
+        3
+    """
 
     lag: bool = option(
         False,

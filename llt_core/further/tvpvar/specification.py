@@ -25,6 +25,15 @@ _PATHS_EACH = 4
 
 
 class SeriesPosterior(Sampled):
+    """The posterior of a `TVPVAR`. A link is one measure's coefficient on one term, as in `mood ~ lag(stress)`.
+
+    Examples:
+        >>> diary = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 2)), columns=["mood", "stress"])
+        >>> series = llt.Cohort(diary.assign(id=1, day=range(40)), "id", "day")
+        >>> list(llt.TVPVAR("mood + stress ~ 1").fit(series, seed=1).changes.index[:3])
+        ['mood ~ Intercept', 'mood ~ lag(mood)', 'mood ~ lag(stress)']
+    """
+
     @property
     def subject(self) -> Hashable:
         return self.process.subject
@@ -71,7 +80,18 @@ class SeriesPosterior(Sampled):
 
 @dataclass(frozen=True)
 class TVPVAR(Standalone):
-    """Each measure depends on all of them one step earlier, as in `TVPVAR("mood + stress ~ 1")`."""
+    """A vector autoregression whose coefficients drift: each measure depends on all of them one step earlier.
+
+    Args:
+        formula: From 2 to 8 measures, with no terms.
+        subject: Whose series to follow, if the cohort has several.
+        step: The time from one entry to the next; by default the median gap.
+        centred: Whether the intercept that drifts is the one at the measures' means, and not at zero.
+
+    Examples:
+        >>> llt.TVPVAR("mood + stress ~ 1", subject="P07", step=1).step
+        1
+    """
 
     subject: Hashable = option(None, "Subject", "Whose series to follow, if the cohort has several.")  # noqa: RUF009
     step: float | None = option(None, "Step", "The time from one entry to the next; by default the usual gap.")

@@ -13,9 +13,9 @@ from llt_core.inference.progress import Progress, report
 from pages.components.data import loading
 from pages.components.model import settings
 from pages.components.session import jobs, saving
-from tests.pages.test_analysis import TABLE, loaded
-from tests.pages.test_data import CLEAN, WIDE
-from tests.pages.test_more import PAGES, fit_briefly, upload
+from tests.pages.analyse.test_analysis import TABLE, loaded
+from tests.pages.analyse.test_data import CLEAN, WIDE
+from tests.pages.more.test_more import PAGES, fit_briefly, upload
 
 BRIEFLY = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 

@@ -8,7 +8,7 @@ import pytest
 
 import llt_core as llt
 from llt_core.data.preparing import KeepRows, Preparation, SpreadTests, Step, UniqueIdentifiers, guess_roles, suggest
-from tests.preparing.test_suggestions import prepared
+from tests.data.preparing.test_suggestions import prepared
 from tests.support.files import read
 
 MODEL = llt.LMEM("y ~ t", correlation=None)

@@ -6,15 +6,14 @@ import pytest
 import llt_core as llt
 from pages.components.results import SECTIONS
 from pages.components.subjects.views import VIEWS
-from tests.messm import oracle
-from tests.pages.conftest import session  # noqa: F401
+from tests.models.messm import oracle
 
 TABLE = oracle.simulate(oracle.RICH, np.random.default_rng(0), 20, 6, blank=0.1)
 TABLE = TABLE.drop(columns="dose").rename(columns={"t": "years", "u": "score", "v": "other *test*"})
 
 
 @pytest.fixture
-def editor(session):  # noqa: F811
+def editor(session):
     session.upload("visits.csv", TABLE.to_csv(index=False).encode()).go("model").click("MESSM")
     assert not [field for field in session.app.text_input if field.label.startswith("F row")]
     return session.set("selectbox", "Outcome", "score").set("toggle", "Several states or outcomes", True)

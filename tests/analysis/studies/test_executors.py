@@ -63,12 +63,12 @@ def test_a_worker_returns_errors_and_ends_mid_task_when_its_pipe_closes():
 def test_on_dask_results_are_the_same_with_two_workers_or_one_and_survive_a_loss(expected):
     with ExitStack() as stack:
         local = LocalCluster(n_workers=0, protocol="tcp", scheduler_kwargs={"dashboard": False}, **LOOPBACK)
-        address, likelihoods = stack.enter_context(local).scheduler_address, []
+        address, processes = stack.enter_context(local).scheduler_address, []
         for _ in range(2):
             options = [f"--{name.replace('_', '-')}={value}" for name, value in LOOPBACK.items()]
             command = [sys.executable, "-m", "dask", "worker", address, "--nthreads=1", "--no-nanny", "--no-dashboard"]
-            likelihoods.append(stack.enter_context(subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL)))
-            stack.callback(likelihoods[-1].kill)
+            processes.append(stack.enter_context(subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL)))
+            stack.callback(processes[-1].kill)
         local.wait_for_workers(2, timeout=180)
         executor = stack.enter_context(cluster(address))
         two = STUDY.run(executor)
@@ -79,7 +79,7 @@ def test_on_dask_results_are_the_same_with_two_workers_or_one_and_survive_a_loss
         def lose_one(outcomes):
             if outcomes[0].replicate == 0:
                 interrupted.append(min(len(worker.processing) for worker in local.scheduler.workers.values()))
-                likelihoods[0].kill()
+                processes[0].kill()
 
         lost = STUDY.run_watched(executor, watch=lose_one)
         assert interrupted[0] > 0

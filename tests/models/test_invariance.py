@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from tests.gaussian.options import MODELS, estimates, fitted
+from tests.models.options import MODELS, estimates, fitted
 from tests.support.cohorts import cohort_of
 
 SECONDS, EPOCH = 3.15e7, 1.7e9

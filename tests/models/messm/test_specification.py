@@ -7,7 +7,7 @@ import llt_core as llt
 from llt_core.data.formulas.formula import parse_formula, with_outcomes
 from llt_core.models.dynamics.matrices.presets import PRESETS
 from llt_core.models.glossary import label
-from tests.messm import oracle
+from tests.models.messm import oracle
 from tests.support.cohorts import cohort_of
 
 TWO = [["a", 0], [0, "b"]]

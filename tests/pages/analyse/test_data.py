@@ -7,7 +7,7 @@ from llt_core.data import preparing
 from llt_core.export.origin import Origin
 from llt_core.export.script import script_for
 from pages.components.data.steps import EDITORS
-from tests.preparing.test_stacked import restarted
+from tests.data.preparing.test_stacked import restarted
 from tests.support.files import saved, workbook
 
 CLEAN = b"id,years,mmse,age,arm\n1,0,28,70,1\n1,1,27,71,1\n2,0,25,80,2\n2,1,22,81,2\n3,0,29,60,2\n3,1,,61,2\n"

@@ -17,10 +17,10 @@ from llt_core.inference.optimise import derivative
 from llt_core.kernels.persistence import node_logliks
 from llt_core.kernels.quadrature import integrated_loglik
 from llt_core.kernels.smoother import KINDS
-from tests.messm import oracle
+from tests.models.messm import oracle
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 
-REFERENCES = json.loads((Path(__file__).parents[1] / "reference" / "messm_fits.json").read_text())
+REFERENCES = json.loads((Path(__file__).parents[2] / "reference" / "messm_fits.json").read_text())
 TRUTH = oracle.scalar()
 
 

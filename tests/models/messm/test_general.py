@@ -13,8 +13,8 @@ from llt_core.estimators.standard import maximise
 from llt_core.inference.mixture import summarise
 from llt_core.inference.optimise import derivative
 from llt_core.kernels.smoother import KINDS
-from tests.messm import oracle
-from tests.messm.oracle import BIVARIATE, RICH, RICH_OPTIONS
+from tests.models.messm import oracle
+from tests.models.messm.oracle import BIVARIATE, RICH, RICH_OPTIONS
 from tests.support.cohorts import cohort_of
 
 GRID = {"points": 25, "reach": 5.0}

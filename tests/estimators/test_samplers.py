@@ -14,7 +14,7 @@ from llt_core.estimators.sampling import blocked
 from llt_core.estimators.standard import sampler_for
 from llt_core.inference.chains import advance, begin
 from llt_core.models.likelihoods.moments import Regression
-from tests.gaussian.options import LLTS, MODELS, by_visit, is_diffuse
+from tests.models.options import LLTS, MODELS, by_visit, is_diffuse
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, layout, messy_cohort, with_scores
 from tests.support.dense import level_covariance, visit_numbers

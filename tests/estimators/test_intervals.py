@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import llt_core as llt
-from tests.gaussian.options import estimates, fitted, oracle
+from tests.models.options import estimates, fitted, oracle
 from tests.support.cohorts import FORMULA, cohort_of, messy_cohort, messy_table
 
 CUT = stats.chi2.ppf(0.95, 1)

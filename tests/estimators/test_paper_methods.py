@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import llt_core as llt
 from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.estimators.papers.partition import _fit_group, split
-from tests.gaussian.options import LLTS, estimates, fitted, oracle
+from tests.models.options import LLTS, estimates, fitted, oracle
 from tests.support.cohorts import FORMULA, cohort_of, dense_of, messy_cohort, messy_table
 
 SPLINES = "fluency ~ bs(t, df=4) * apoe4 + entry_age"

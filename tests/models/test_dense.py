@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tests.gaussian.options import MODELS, estimates, fitted, is_diffuse, oracle
+from tests.models.options import MODELS, estimates, fitted, is_diffuse, oracle
 from tests.support.cohorts import term_matrix
 
 every_option = pytest.mark.parametrize("name", MODELS)

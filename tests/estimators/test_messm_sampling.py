@@ -16,7 +16,7 @@ from llt_core.inference.parameters import Variance
 from llt_core.kernels.persistence import node_logliks
 from llt_core.kernels.persistence_draws import log_densities
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
-from tests.messm import oracle
+from tests.models.messm import oracle
 from tests.support.calibration import calibration_ranks, miscalibrated
 from tests.support.cohorts import cohort_of
 

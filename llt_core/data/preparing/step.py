@@ -9,31 +9,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from llt_core.data.cohorts.cohort import column_of, text_among_numbers
+from llt_core.data.cohorts.cohort import column_of, taken_as_missing
 from llt_core.data.metadata.store import Facts
-from llt_core.data.tables import free_name as free_name
 from llt_core.data.tables import numbered
-from llt_core.data.values import as_dates, as_numbers
+from llt_core.data.values import as_numbers, parse_dates
 from llt_core.errors import InputError
 from llt_core.wording.basics import quoted, written
 
 
 @dataclasses.dataclass(frozen=True)
 class Step(ABC):
-    """One recorded change to a table."""
+    """One recorded change to a table: the base class of all steps.
+
+    Examples:
+        >>> isinstance(Centre("education"), Step)
+        True
+    """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, _plain(getattr(self, field.name)))
 
     def apply(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A new table. Rows keep their index labels, and so their numbers in messages, unless the step reshapes."""
+        """Take the step, without a record.
+
+        Args:
+            table: The table, which is not changed.
+
+        Returns:
+            A new table. Rows keep their index labels, and so their numbers in messages, unless the step reshapes.
+
+        Examples:
+            >>> KeepRows("age", ">", 65).apply(pd.DataFrame({"age": [60, 70]})).to_dict()
+            {'age': {1: 70}}
+        """
         facts = Facts.of(table)
         return facts.attach_to(self._changed(numbered(table), facts))
 
     @abstractmethod
     def describe(self) -> str:
-        """What the step does, in one sentence."""
+        """Say what the step does.
+
+        Returns:
+            One sentence.
+
+        Examples:
+            >>> KeepRows("age", ">", 65).describe()
+            'Keep only rows where “age” is above 65.'
+        """
 
     def to_dict(self) -> dict[str, Any]:
         """The step in a form that `json.dumps` takes."""
@@ -67,7 +90,7 @@ def numbers_in(table: pd.DataFrame, name: str, facts: Facts, noted_on: str) -> p
     parsed = as_numbers(column_of(table, name))
     if parsed is None:
         raise InputError(f"{quoted(name)} does not hold numbers; choose a column that does.")
-    facts.note(noted_on, *facts.notes.get(name, []), *text_among_numbers(name, parsed[1]))
+    facts.note(noted_on, *facts.notes.get(name, []), *taken_as_missing(name, parsed[1]))
     return parsed[0]
 
 
@@ -77,10 +100,11 @@ def times_in(table: pd.DataFrame, name: str) -> pd.Series:
     if column.dtype.kind in "mM":
         return column
     column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
-    times = parsed[0] if (parsed := as_numbers(column)) is not None else as_dates(column)
-    if times is None:
+    if (parsed := as_numbers(column)) is not None:
+        return parsed[0]
+    if (dates := parse_dates(column)) is None or not dates.other.empty:
         raise InputError(f"{quoted(name)} holds neither numbers nor dates; give each of its labels a time first.")
-    return times
+    return dates.values
 
 
 def labels_in(column: pd.Series) -> pd.Series:

@@ -38,12 +38,19 @@ def conditional(process: WaveProcess, drift: float, ratio: float) -> tuple[Norma
     posterior = NormalInverseGamma.from_triangle(cholesky(products).T, (process.n_obs - terms) / 2, 0.0)
     log_det += posterior.log_det + terms * np.log(drift * process.gaps).sum()
     log_det -= 2 * np.linalg.slogdet(process.design.to_terms)[1]  # the flat prior is on β, not on γ
-    spread = 2 * posterior.shape * math.log(2 * math.pi) + log_det
-    return posterior, log_normaliser(posterior.shape, posterior.scale) - spread / 2
+    deviance = 2 * posterior.shape * math.log(2 * math.pi) + log_det
+    return posterior, log_normaliser(posterior.shape, posterior.scale) - deviance / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DLMFit(WaveResult):
+    """The closed-form posterior of a `ConjugateDLM`, which takes `drift` and `ratio` as known.
+
+    Examples:
+        >>> llt.ConjugateDLM("fluency ~ apoe4", waves=3).fit(cohort).paths.shape
+        (6, 5)
+    """
+
     estimate: tuple[float, float]
 
     @property
@@ -57,8 +64,13 @@ class DLMFit(WaveResult):
         return self.estimate[1]
 
     @property
+    def coefficients(self) -> pd.DataFrame:
+        """By term, the effect if it is held constant over the waves."""
+        return self.process.constant_effects(self.ratio)
+
+    @property
     def parameters(self) -> pd.DataFrame:
-        """Only the noise has an interval. The others' would leave out the uncertainty in w and r."""
+        """The variances by name. Only the noise has an interval: the others' would omit the uncertainty in w and r."""
         process = self.process
         multiples = [1.0, *[self.ratio][: process.intercepts], *self.drift * np.sum(process.design.to_terms**2, axis=1)]
         rows = [self._posterior.variance(multiple) for multiple in multiples]
@@ -68,18 +80,30 @@ class DLMFit(WaveResult):
 
     @property
     def log_marginal_likelihood(self) -> float:
-        """Comparable between fits with the same terms and rows."""
+        """The log marginal likelihood, which is comparable between fits with the same terms and rows."""
         return self._conditional[1]
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Mapping[str, Floats]:
-        """Independent `paths` (draw, wave, term), and the `noise_var` of each."""
+        """Make independent draws from the posterior.
+
+        Args:
+            draws: How many.
+            seed: Makes them repeatable.
+
+        Returns:
+            `paths` (draw, wave, term), and the `noise_var` of each.
+
+        Examples:
+            >>> llt.ConjugateDLM("fluency ~ apoe4", waves=3).fit(cohort).sample(10, seed=1)["paths"].shape
+            (10, 3, 2)
+        """
         check_settings(draws, 0, 1, seed)
         paths, variance = self._posterior.sample(draws, np.random.default_rng(seed))
         return {"paths": self.process.paths_in(paths), "noise_var": variance}
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.model.drift is not None or self.drift * np.ptp(self.process.times) > 10 * _least(self.process):
+        if self.model.drift is not None or self.drift * np.ptp(self.process.times) > 10 * _least_drift(self.process):
             return ()
         return (
             "The best drift is none at all, so the paths are flat and their bands leave no room for change; use Gibbs "
@@ -109,22 +133,18 @@ class DLMFit(WaveResult):
     def _changes(self) -> pd.DataFrame:
         return self._posterior.contrasts(self._weights[:, -1] - self._weights[:, 0])
 
-    @property
-    def _ratio(self) -> float:
-        return self.ratio
 
-
-def _least(process: WaveProcess) -> float:
+def _least_drift(process: WaveProcess) -> float:
     return _LEAST_DRIFT * process.shape[0] / process.n_obs
 
 
 def _by_marginal_likelihood(process: WaveProcess, settings: Settings) -> tuple[float, float]:
-    span, unit = np.ptp(process.times), process.shape[0] / process.n_obs
+    span, unit, least = np.ptp(process.times), process.shape[0] / process.n_obs, _least_drift(process)
 
     def values(x: Floats) -> tuple[float, float]:
         """Zero is an ordinary point for both coordinates, and large values are a short way off."""
         drift, ratio = np.sinh(np.clip(x, -12, 12)) ** 2
-        drift = _least(process) + unit * drift if process.drift is None else max(process.drift * span, _least(process))
+        drift = least + unit * drift if process.drift is None else max(process.drift * span, least)
         return drift, ratio * process.intercepts
 
     def loss(x: Floats) -> float:
@@ -147,7 +167,19 @@ EXACT = Estimator(
 
 @dataclass(frozen=True)
 class ConjugateDLM(WaveModel):
-    """All effects drift at one pace. `ConjugateDLM.filter` is the same model for any matrices F, G, V and W."""
+    """Dynamic regression in closed form, in which all effects drift at one pace.
+
+    `ConjugateDLM.filter` is the same model for any matrices F, G, V and W.
+
+    Args:
+        formula, waves, subject_intercepts: As in `DynamicRegression`.
+        drift: The variance of an effect's change per unit of time, over the noise's. By default it maximises the
+            marginal likelihood.
+
+    Examples:
+        >>> len(llt.ConjugateDLM("fluency ~ apoe4", waves=4).fit(cohort).waves)
+        4
+    """
 
     drift: float | None = option(
         None, "Drift", "The variance of an effect's change per unit of time, over the noise's."

@@ -42,6 +42,12 @@ class WaveModel(Standalone):
 
 
 class WaveResult(Result):
+    """What both ways of fitting effects by wave give."""
+
+    coefficients: pd.DataFrame
+    _paths: pd.DataFrame  # estimates and intervals, by term and wave
+    _changes: pd.DataFrame  # by term
+
     @property
     def paths(self) -> pd.DataFrame:
         """One row for each term and wave: term, time, estimate, lower, upper."""
@@ -54,29 +60,25 @@ class WaveResult(Result):
         return self._changes[["estimate", "lower", "upper"]].set_axis(terms)
 
     @property
-    def coefficients(self) -> pd.DataFrame:
-        """By term, the effect if it is held constant over the waves."""
-        return self.process.constant_effects(self._ratio)
-
-    @property
     def waves(self) -> pd.DataFrame:
+        """By wave: its mean `time`, its `first` and `last` times, and its numbers of `scores` and `subjects`."""
         return self.process.waves.table
-
-    @property
-    def _paths(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    @property
-    def _changes(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    @property
-    def _ratio(self) -> float:
-        """τ²/σ²."""
-        raise NotImplementedError
 
 
 class DynamicPosterior(Sampled, WaveResult):
+    """The posterior of a `DynamicRegression`.
+
+    Examples:
+        >>> llt.DynamicRegression("fluency ~ apoe4", waves=3).fit(cohort, seed=1).paths.shape
+        (6, 5)
+    """
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By term, the effect if it is held constant over the waves."""
+        between = self.draws["intercept_var"].mean() if self.process.intercepts else 0.0
+        return self.process.constant_effects(float(between / self.draws["noise_var"].mean()))
+
     @cached_property
     def _path_draws(self) -> Floats:
         return self.process.paths_in(self.estimate.records())
@@ -89,15 +91,20 @@ class DynamicPosterior(Sampled, WaveResult):
     def _changes(self) -> pd.DataFrame:
         return intervals(self._path_draws[:, -1] - self._path_draws[:, 0])
 
-    @property
-    def _ratio(self) -> float:
-        between = self.draws["intercept_var"].mean() if self.process.intercepts else 0.0
-        return float(between / self.draws["noise_var"].mean())
-
 
 @dataclass(frozen=True)
 class DynamicRegression(WaveModel):
-    """Each effect is a random walk over the waves, with a drift of its own."""
+    """Regression in which each effect is a random walk over the waves, with a drift of its own.
+
+    Args:
+        formula: The outcome and terms. Leave time out: the intercept's path is the trend.
+        waves: How many waves to form, or the times at which new ones begin. By default the visits decide.
+        subject_intercepts: Whether each subject has a level of their own.
+
+    Examples:
+        >>> list(llt.DynamicRegression("fluency ~ apoe4", waves=3).fit(cohort, seed=1).changes.index)
+        ['Intercept', 'apoe4[T.yes]']
+    """
 
     about = About(
         name="dynamic regression",

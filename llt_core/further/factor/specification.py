@@ -23,18 +23,25 @@ from llt_core.results.predictor import positions_among
 from llt_core.wording.basics import quoted
 
 MOST_TESTS = 20
-_MEMBERS = 200  # draws that paths are averaged over
+_PATH_DRAWS = 200  # draws that paths are averaged over
 _SUBJECTS_AT_ONCE = 500
 
 
 class FactorPosterior(Sampled):
+    """The posterior of a `FactorModel`.
+
+    Examples:
+        >>> list(llt.FactorModel("fluency + story_recall ~ years").fit(cohort, seed=1).shares.index)
+        ['fluency', 'story_recall']
+    """
+
     @property
     def subjects(self) -> pd.Index:
         return self.process.battery.subjects
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """By `outcome ~ term`."""
+        """Each test's regression on the terms, by `outcome ~ term`."""
         return self.estimate.table.loc[list(self.process.terms)].rename_axis("term")
 
     @property
@@ -50,7 +57,19 @@ class FactorPosterior(Sampled):
         return self._by_test(loadings**2 / (loadings**2 + noise))
 
     def trajectories(self, *, subjects: Iterable[Hashable] | None = None) -> pd.DataFrame:
-        """The factor at each visit, given all of that subject's scores: subject, time, mean, sd, lower, upper."""
+        """Estimate the factor at each visit, given all of that subject's scores.
+
+        Args:
+            subjects: Their identifiers; by default everyone.
+
+        Returns:
+            A row for each visit: subject, time, mean, sd, lower, upper.
+
+        Examples:
+            >>> posterior = llt.FactorModel("fluency + story_recall ~ years").fit(cohort, seed=1)
+            >>> list(posterior.trajectories(subjects=["SIM0001"]))
+            ['subject', 'time', 'mean', 'sd', 'lower', 'upper']
+        """
         positions, tables = positions_among(self.subjects, subjects), []
         for first in range(0, len(positions), _SUBJECTS_AT_ONCE):
             report(Progress("Following each subject", first / len(positions)))
@@ -78,13 +97,14 @@ class FactorPosterior(Sampled):
         rows, own = occasions.rows_of(chosen), occasions.take(chosen)
         counts, residuals, bases = (sums[rows] for sums in process.battery.sums)
         parts, ones = [], np.ones(len(rows))
-        for record in self.estimate.records(_MEMBERS):
+        for record in self.estimate.records(_PATH_DRAWS):
             (loadings, noise, correlation), linear = process.unpacked(record), record[process.size :]
             explained = np.column_stack([bases[:, block] @ linear[block] for block in process.battery.blocks])
             # An occasion's scores say as much about the factor as one score with this loading and unit noise.
-            reach, carried = np.sqrt(counts @ (loadings**2 / noise)), process.carried(correlation, rows)[:, None, None]
-            scores = (residuals - explained) @ (loadings / noise) / np.where(reach > 0, reach, np.nan)
-            system = StateSpace(reach[:, None, None], carried, 1 - carried**2, np.eye(1), np.eye(1))
+            loading = np.sqrt(counts @ (loadings**2 / noise))
+            scores = (residuals - explained) @ (loadings / noise) / np.where(loading > 0, loading, np.nan)
+            transition = process.transition(correlation, rows)[:, None, None]
+            system = StateSpace(loading[:, None, None], transition, 1 - transition**2, np.eye(1), np.eye(1))
             mean, cov, _ = smooth_states(system, own.starts, scores[:, None]).smoothed
             parts.append(
                 Components(np.arange(len(rows)), ones, loadings[0] * mean.ravel(), loadings[0] ** 2 * cov.ravel())
@@ -94,7 +114,16 @@ class FactorPosterior(Sampled):
 
 @dataclass(frozen=True)
 class FactorModel(Standalone):
-    """Tests share one factor, with a path for each subject, as in `FactorModel("fluency + memory + speed ~ years")`."""
+    """The dynamic factor model: several tests share one factor, which moves over time in each subject.
+
+    Args:
+        formula: From 2 to 20 tests, and the terms that each is adjusted for. The first test sets the factor's units.
+        lag: Whether each test also depends on all the scores of the visit before.
+
+    Examples:
+        >>> len(llt.FactorModel("fluency + story_recall + mmse ~ years").fit(cohort, seed=1).loadings)
+        3
+    """
 
     lag: bool = option(
         False,

@@ -101,10 +101,10 @@ class FactorProcess:
         """λ, ω and the correlation across one step."""
         p = len(self.tests)
         step = np.tanh(x[..., 2 * p]) if self.even else special.expit(2 * x[..., 2 * p])
-        loadings = self.spreads * x[..., :p] * self.stretch(step)[..., None]
+        loadings = self.spreads * x[..., :p] * self.loading_scale(step)[..., None]
         return loadings, self.spreads**2 * np.exp(2 * x[..., p : 2 * p]), step
 
-    def stretch(self, correlation: Floats) -> Floats:
+    def loading_scale(self, correlation: Floats) -> Floats:
         """λ over its coordinate. Many subjects pin down the factor's spread; a few long series, that of its shocks."""
         return (1 - correlation**2) ** (-0.5 if self.n_subjects < _MANY_SUBJECTS else 0.0)
 

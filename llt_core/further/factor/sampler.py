@@ -43,7 +43,7 @@ class _Posterior:
         process, (loadings, noise, correlation) = self.process, self.process.unpacked(x)
         standard = loadings / process.spreads / _LOADING_SD
         total = self.noise.log_density_of_roots(np.sqrt(noise)) + np.log(noise).sum() / 2
-        total += len(loadings) * math.log(process.stretch(correlation))
+        total += len(loadings) * math.log(process.loading_scale(correlation))
         total += math.log((1 - correlation) * (1 + correlation if process.even else correlation))
         first, gamma = abs(loadings[0]), float(process.gamma(correlation))
         for own, loading, prior in zip(standard[1:], loadings[1:], self.loadings, strict=True):

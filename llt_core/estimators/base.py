@@ -17,3 +17,4 @@ class Estimator:
     settings: tuple[str, ...] = ()
     result: Callable[..., Any] = Fit  # given the model, this key, the likelihood, the settings and the estimate
     form: Callable[[Any, Settings], Any] = lambda likelihood, settings: likelihood  # the likelihood as it needs it
+    sampler: Callable[[Any, Settings], Any] | None = None  # where it samples: what saved chains go on with

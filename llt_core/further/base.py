@@ -96,10 +96,13 @@ class Sampled(Chains, Result):
 def gibbs(kind: Callable[..., Sampled], sampler: Callable[[Any, Priors, bool], Sampler]) -> Estimator:
     """The method whose result is a `kind`. `sampler` takes the process, the priors, and whether to follow the paper."""
 
-    def sample(process: Any, settings: Settings) -> Sample:
-        return Sample(run_chains(sampler(process, settings.priors, settings.sampler == "paper"), settings))
+    def build(process: Any, settings: Settings) -> Sampler:
+        return sampler(process, settings.priors, settings.sampler == "paper")
 
-    return replace(GIBBS, estimate=sample, result=kind)
+    def sample(process: Any, settings: Settings) -> Sample:
+        return Sample(run_chains(build(process, settings), settings))
+
+    return replace(GIBBS, estimate=sample, result=kind, sampler=build)
 
 
 def intervals(draws: Floats) -> pd.DataFrame:

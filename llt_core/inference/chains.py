@@ -7,10 +7,10 @@ number of threads, nor on where a run was paused.
 import copy
 import numbers
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -47,6 +47,23 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class DeferredSampler:
+    """The sampler of restored chains. It is built only when needed, as that can take a search for the mode."""
+
+    build: Callable[[], Sampler]
+    named: Callable[[Floats], Mapping[str, Floats]]
+
+    @cached_property
+    def built(self) -> Sampler:
+        return self.build()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # copying and pickling ask for such names
+            raise AttributeError(name)
+        return getattr(self.built, name)
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
     sampler: Sampler
     warmup: int
@@ -74,8 +91,8 @@ def begin(sampler: Sampler, chains: int, warmup: int, seed: int) -> Run:
     return Run(sampler, warmup, np.empty((chains, 0, len(states[0].record))), states, generators, seed)
 
 
-def restored(sampler: Sampler, warmup: int, seed: int, kept: Floats) -> Run:
-    """A run of which only the draws are known. `sampler` is as it was before any tuning."""
+def restored(sampler: Any, warmup: int, seed: int, kept: Floats) -> Run:
+    """A run of which only the draws are known. Its records may lack the last fields, if only tuning reads those."""
     _require_room(len(kept), warmup + kept.shape[1], kept.shape[2])
     return Run(sampler, warmup, np.pad(kept, ((0, 0), (warmup, 0), (0, 0)), constant_values=np.nan), (), (), seed)
 
@@ -116,7 +133,7 @@ def _retraced(run: Run, draws: int, threads: int | None) -> Run:
     again = advance(begin(run.sampler, len(run.records), run.warmup, run.seed), had + draws, threads)
     if again.kept.shape[1] < had:
         return run
-    again.kept[:, :had] = run.kept
+    again.kept[:, :had, : run.kept.shape[2]] = run.kept
     return again
 
 

@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from llt_core.analysis.comparing import compare
 from llt_core.wording.tables import ranking_table
 from pages.components import links, needs
-from pages.components.compare.own import entries_to_compare, show_own_fits
+from pages.components.compare.own import comparison_of, entries_to_compare, show_own_fits
 from pages.components.compare.views import VIEWS
 from pages.components.display import aside, bullets, guarded, literal, table
 from pages.components.pickers import choose_view
@@ -13,7 +12,8 @@ from pages.components.session.state import workspace
 from pages.components.session.waiting import computed
 
 st.title("Compare")
-cohort, space = needs.cohort(), workspace()
+needs.cohort()
+space = workspace()
 if space.roles.outcome is None:
     st.info("A comparison needs an outcome; choose one on the Model page.")
     links.MODEL.show("Go to Model")
@@ -31,7 +31,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
 show_own_fits()
 
 entries = entries_to_compare()
-if len(entries) < 2 or (comparison := computed(compare, entries, cohort)) is None:
+options = {f"{name}, as saved": saved for name, saved in space.comparisons.items()}
+chosen = st.selectbox("Show", ["The present fits"] * (len(entries) > 1) + list(options)) if options else ""
+if (comparison := options.get(chosen) or comparison_of(entries)) is None:
     st.stop()
 
 if (verdict := computed(getattr, comparison, "verdict")) is not None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from llt_core.analysis.comparing import Comparison, compare
+from llt_core.analysis.comparing import Comparison
 from llt_core.data.formulas.expression import Factor
 from llt_core.data.formulas.formula import parse_formula
 from llt_core.export import tables
@@ -16,7 +16,7 @@ from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
 from pages.components import links, needs
-from pages.components.compare.own import entries_to_compare
+from pages.components.compare.own import comparison_of, entries_to_compare
 from pages.components.display import aside
 from pages.components.pickers import choose_view, kept
 from pages.components.ranges import given_ranges
@@ -104,7 +104,7 @@ numbered = view == "Save" or st.toggle(
 )
 entries = entries_to_compare() if view in ("Report", "Script") else {}
 entries = {name: entry for name, entry in entries.items() if outcomes_of(entry) == outcomes_of(current)}
-ranking = computed(compare, entries, space.cohort) if len(entries) > 1 else None
+ranking = comparison_of(entries)
 if view == "Report":
     show_report(current, space.origin, ranking, numbered)
     if ranking is None:

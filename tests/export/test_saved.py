@@ -9,13 +9,19 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 
 import llt_core as llt
+from llt_core.data.cohorts.design import orthogonalised
 from llt_core.data.preparing import MarkAsGroups, MarkMissing, Preparation
 from llt_core.data.reading import LIMITS
 from llt_core.export.saved import saved_bytes
+from llt_core.inference.optimise import Objective
+from llt_core.inference.parameters import Variance
+from llt_core.models.specification import Model
 from llt_core.registry import EVERY_MODEL
 from tests.release.questions import CASES, fitted
+from tests.release.questions import TABLE as SIMULATED
 from tests.support.cohorts import FORMULA, cohort_of, messy_table
 
 TABLE = messy_table(1, 20)
@@ -53,27 +59,114 @@ def rewritten(content, change):
     return file.getvalue()
 
 
-def test_every_model_and_method_comes_back_the_same(fits, tmp_path):
+def forbid_searching(monkeypatch):
+    monkeypatch.setattr(Objective, "__init__", lambda *_: pytest.fail("a search ran"))
+    monkeypatch.setattr(Model, "fit", lambda *_, **__: pytest.fail("a model was fitted"))
+
+
+def assert_same_estimate(ours, theirs, rtol=1e-8):
+    assert (ours.model, ours.notes) == (theirs.model, theirs.notes)
+    for what, table in tables_of(theirs).items():
+        exact = what == "draws"
+        tolerance = {} if exact else {"rtol": rtol, "atol": 0}
+        pd.testing.assert_frame_equal(tables_of(ours)[what], table, check_exact=exact, obj=what, **tolerance)
+    if hasattr(theirs, "draws"):
+        records = ours.estimate.run.kept
+        assert_allclose(records, theirs.estimate.run.kept[..., : records.shape[2]], rtol=rtol, atol=1e-11)
+    elif hasattr(theirs, "likelihood"):
+        space, sds = theirs.likelihood.space, np.sqrt(theirs.estimate.covariance.diagonal()) + 1e-12
+        assert space.at_edge(ours.estimate.centre.x) == space.at_edge(theirs.estimate.centre.x)
+        assert_allclose(ours.estimate.centre.x, theirs.estimate.centre.x, atol=1e-12)
+        assert_allclose((ours.estimate.covariance - theirs.estimate.covariance) / np.outer(sds, sds), 0, atol=rtol)
+        np.testing.assert_equal(ours.estimate.details, theirs.estimate.details)
+        np.testing.assert_equal([ours.loglik, ours.converged], [theirs.loglik, theirs.converged])
+
+
+def test_every_model_and_method_comes_back_the_same_with_no_search(fits, tmp_path, monkeypatch):
     assert {type(fit.model) for fit in fits.values()} == set(EVERY_MODEL.values())
     llt.save(tmp_path / "study.llt", fits)
+    forbid_searching(monkeypatch)
     opened = llt.load(tmp_path / "study.llt")
-    assert list(opened) == list(fits)
+    assert (list(opened), opened.notes) == (list(fits), ())
     for name, fit in fits.items():
-        assert (opened[name].model, opened[name].notes) == (fit.model, fit.notes)
-        for what, table in tables_of(fit).items():
-            pd.testing.assert_frame_equal(tables_of(opened[name])[what], table, check_exact=True, obj=f"{name} {what}")
+        assert_same_estimate(opened[name], fit)
     pd.testing.assert_frame_equal(opened["llt-gibbs-priors"].trajectories(), fits["llt-gibbs-priors"].trajectories())
     assert [path.name for path in tmp_path.iterdir()] == ["study.llt"]
 
 
+def test_a_boundary_a_vanishing_rho_and_a_calendar_year_come_back():
+    flat = TABLE.assign(y=TABLE.groupby("id")["y"].transform("first") + (-1.0) ** TABLE.groupby("id")["t"].rank())
+    brief = cohort_of(SIMULATED.assign(t=SIMULATED["years"] / 1e6, y=SIMULATED["fluency"]))
+    fits = {
+        "zero": llt.LLT("y ~ t").fit(cohort_of(flat)),
+        "edge of rho": llt.LMEM("y ~ t").fit(cohort_of(flat.assign(t=flat["t"] * 7.3))),
+        "underflow": llt.LMEM("y ~ t").fit(brief),
+        "underflow in draws": llt.LMEM("y ~ t").fit(brief, "gibbs", **SHORT),
+        "calendar": llt.LLT("y ~ t + I(t**2)").fit(cohort_of(TABLE.assign(t=TABLE["t"] + 2020))),
+    }
+    assert fits["zero"].parameters.loc["walk_var", "estimate"] == 0
+    assert fits["underflow"].parameters.loc["rho", "estimate"] == 0
+    assert "rho" not in fits["underflow"].likelihood.space.at_edge(fits["underflow"].estimate.centre.x)
+    assert "rho" in fits["edge of rho"].likelihood.space.at_edge(fits["edge of rho"].estimate.centre.x)
+    opened = llt.load(saved_bytes(fits))
+    for name, fit in fits.items():
+        assert_same_estimate(opened[name], fit, rtol=1e-6)
+
+
+def test_a_file_does_not_depend_on_our_coordinates(monkeypatch):
+    cohort = cohort_of(TABLE)
+    fits = {"A": llt.LLT(FORMULA).fit(cohort), "B": llt.LLT(FORMULA).fit(cohort, "gibbs", **SHORT)}
+    content, paths = saved_bytes(fits), fits["A"].trajectories()
+
+    def on_another_basis(*arguments):
+        columns, least_squares, to_terms = orthogonalised(*arguments)
+        return np.column_stack([-2 * columns[:, :-1], columns[:, -1]]), least_squares, -2 * to_terms
+
+    monkeypatch.setattr("llt_core.data.cohorts.design.orthogonalised", on_another_basis)
+    monkeypatch.setattr("llt_core.models.likelihoods.gaussian.Variance", lambda n, unit, p: Variance(n, 9 * unit, p))
+    opened = llt.load(content)
+    assert opened["B"].estimate.centre.x[-1] == pytest.approx(fits["B"].estimate.centre.x[-1] / 3)
+    assert_allclose(opened["B"].estimate.centre.linear, fits["B"].estimate.centre.linear / -2)
+    pd.testing.assert_frame_equal(opened["A"].coefficients, fits["A"].coefficients)
+    pd.testing.assert_frame_equal(opened["A"].trajectories(), paths)
+
+
+@pytest.mark.parametrize("anonymous", [False, True])
+def test_a_comparison_on_common_rows_comes_back_with_no_refit(monkeypatch, anonymous):
+    cohort = cohort_of(TABLE.assign(dose=TABLE["dose"].mask(TABLE.index % 9 == 0)))
+    models = {"plain": llt.LLT("y ~ t"), "dose": llt.LLT("y ~ t + dose"), "free": llt.LLT("y ~ t", "diffuse")}
+    comparison = llt.compare(models, cohort)
+    content = saved_bytes({"ranking": comparison, "own": models["plain"].fit(cohort)}, anonymous=anonymous)
+    with monkeypatch.context() as patch:
+        forbid_searching(patch)
+        opened = llt.load(content)
+    assert opened.cohort is opened["own"].cohort and opened["ranking"].fits["plain"].n_obs < opened["own"].n_obs
+    assert (opened["ranking"].verdict, opened["ranking"].notes) == (comparison.verdict, comparison.notes)
+    pd.testing.assert_frame_equal(opened["ranking"].table, comparison.table)
+    pd.testing.assert_frame_equal(opened["ranking"].tests, comparison.tests)
+
+
+def test_version_1_numbers_that_have_changed_open_with_a_note():
+    def change(parts):
+        entries = parts["llt.json"]["fits"]
+        parts["llt.json"]["fits"] = [next(one for one in entries if key in one) for key in ("estimates", "draws")]
+        for entry, key in zip(parts["llt.json"]["fits"], ("estimates", "records"), strict=True):
+            np.save(file := io.BytesIO(), 1.5 * np.load(io.BytesIO(parts[entry[key]])))
+            parts[entry[key]] = file.getvalue()
+
+    opened = llt.load(rewritten(FIXTURE.read_bytes(), change))
+    assert len(opened) == 2 and ["was fitted again" in note for note in opened.notes] == [True, True]
+
+
 def test_a_version_1_file_keeps_its_preparation():
     opened = llt.load(FIXTURE)
+    assert not opened.notes
     assert opened.preparation.steps == (MarkAsGroups("apoe4", "yes"),)
     assert opened.preparation.table["fluency"].equals(opened.cohort.table["fluency"])
 
 
 def test_opened_chains_continue_as_if_never_saved(fits):
-    for name in ("llt-gibbs-priors", "dynamic-blocked"):
+    for name in ("llt-gibbs-priors", "messm-scalar-collapsed", "dynamic-blocked", "factor-paper", "tvpvar-paper"):
         ours, theirs = llt.load(saved_bytes({name: fits[name]}))[name].extend(10), fits[name].extend(10)
         assert all((ours.draws[key] == theirs.draws[key]).all() for key in theirs.draws)
 
@@ -118,31 +211,39 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch, small):
 
 def pickled_array(parts):
     np.save(file := io.BytesIO(), np.array([pickle.UnpicklingError()], object), allow_pickle=True)
-    parts[parts["llt.json"]["fits"][1]["records"]] = file.getvalue()
+    parts[parts["llt.json"]["fits"][1]["draws"]["part"]] = file.getvalue()
+
+
+def model_of_first(parts):
+    return parts["llt.json"]["fits"][0]["model"]
+
+
+@pytest.mark.parametrize(
+    ("change", "kept", "words"),
+    [
+        (lambda parts: model_of_first(parts).update({"class": "Unknown"}), "B", "needs a newer"),
+        (lambda parts: model_of_first(parts)["arguments"].update(formula="y ~ eval(t)"), "B", "not a function"),
+        (lambda parts: model_of_first(parts)["arguments"].update(formula="I(2 * y)" + FORMULA[1:]), "B", "not follow"),
+        (lambda parts: parts["llt.json"]["fits"][0].update(cohort=7), "B", "damaged"),
+        (lambda parts: parts["llt.json"]["cohorts"][0].update(time="dose"), "", "do not follow"),
+        (lambda parts: parts["llt.json"]["fits"][1]["settings"].update(draws=11), "A", "damaged"),
+        (pickled_array, "A", "damaged"),
+    ],
+)
+def test_a_fit_that_cannot_be_restored_is_skipped_with_a_note(small, change, kept, words):
+    opened = llt.load(rewritten(small, change))
+    assert (list(opened), len(opened.notes)) == (list(kept), 2 - len(kept))
+    assert words in opened.notes[0] and len(opened.cohort.table) == len(TABLE)
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda parts: parts["llt.json"].update(version=2), "newer LLT Explorer"),
+        (lambda parts: parts["llt.json"].update(version=3), "newer LLT Explorer"),
         (lambda parts: parts.pop("1.parquet"), "damaged"),
-        (lambda parts: parts["llt.json"]["fits"][0]["model"].update({"class": "os.system"}), "damaged"),
-        (
-            lambda parts: parts["llt.json"]["fits"][0]["model"]["arguments"].update(formula="y ~ eval(t)"),
-            "not a function",
-        ),
-        (
-            lambda parts: parts["llt.json"]["fits"][0]["model"]["arguments"].update(
-                formula=FORMULA.replace("y", "log(y)", 1)
-            ),
-            "do not follow",
-        ),
-        (lambda parts: parts["llt.json"]["cohorts"][0].update(time="dose"), "do not follow"),
-        (lambda parts: parts["llt.json"]["fits"][1]["settings"].update(draws=11), "damaged"),
-        (pickled_array, "damaged"),
     ],
 )
-def test_an_altered_file_is_refused(small, change, words):
+def test_a_file_whose_cohort_cannot_be_read_is_refused(small, change, words):
     with pytest.raises(llt.InputError, match=words):
         llt.load(rewritten(small, change))
 

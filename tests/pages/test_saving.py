@@ -1,8 +1,8 @@
 import llt_core as llt
 from llt_core.export.saved import saved_bytes
 from pages.components.session.saving import has_unsaved_work
-from tests.export.test_saved import FIXTURE
-from tests.support.dashboard import as_read
+from tests.export.test_saved import FIXTURE, model_of_first, rewritten
+from tests.support.dashboard import Session, as_read
 
 
 def test_a_saved_analysis_opens_on_every_page_and_saves_again_whole(session):
@@ -33,6 +33,27 @@ def test_a_damaged_file_leaves_the_work_in_place(session):
     fit = session.click("Sleep study").click("Fit the LLT now").workspace.fit
     assert "damaged or cut off" in session.upload("study.llt", FIXTURE.read_bytes()[:5000]).errors[0]
     assert session.workspace.fit is fit
+
+
+def test_the_comparison_is_saved_and_shown_again_with_no_refit(session, monkeypatch):
+    writers = {}
+    monkeypatch.setattr("streamlit.download_button", lambda label, write, *_, **__: writers.update({label: write}))
+    session.click("Sleep study").click("Fit the LLT now").go("compare").click("Compare the five")
+    table, content = session.run().workspace.comparison.table, writers["Save the analysis"]()
+    alone = saved_bytes({"Mine": session.workspace.comparison})
+    monkeypatch.setattr("llt_core.analysis.comparing.comparison.common_rows", None)
+    again = Session().upload("study.llt", content).go("compare")
+    assert again.workspace.comparison.table.equals(table) and not has_unsaved_work(again.workspace)
+    assert again.workspace.comparison.verdict in again.text
+    assert not again.go("report").errors
+    assert session.workspace.comparison.verdict in Session().upload("other.llt", alone).go("compare").text
+    assert again.go("compare").click("Leave out the standard").workspace.comparison is None
+
+
+def test_a_fit_that_is_skipped_is_named_on_the_data_page(session):
+    content = rewritten(FIXTURE.read_bytes(), lambda parts: model_of_first(parts).update({"class": "Unknown"}))
+    assert "could not be restored" in session.upload("study.llt", content).text and session.workspace.fits
+    assert "could not be restored" not in session.click("Sleep study").go("data").text
 
 
 def test_the_report_page_offers_every_export(session):

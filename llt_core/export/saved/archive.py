@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from llt_core.data.reading import limits
 from llt_core.data.reading.statistical import checked_parquet
 from llt_core.errors import InputError
 
-FORMAT, VERSION, MANIFEST = "llt-analysis", 1, "llt.json"
+FORMAT, VERSION, MANIFEST = "llt-analysis", 2, "llt.json"
 _LARGEST_MANIFEST = 50_000_000
 
 
@@ -44,6 +45,10 @@ class Packer:
     def array(self, array: Floats) -> str:
         np.save(file := io.BytesIO(), array, allow_pickle=False)
         return self._add("npy", file.getvalue())
+
+    def named(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
+        """Arrays of one shape, by name."""
+        return {"names": list(arrays), "part": self.array(np.array(list(arrays.values()), float))}
 
     def packed(self, manifest: dict[str, Any]) -> bytes:
         text = json.dumps({"format": FORMAT, "version": VERSION, **manifest}, indent=1, default=_plain)
@@ -88,6 +93,9 @@ class Unpacker:
 
     def array(self, name: str) -> Floats:
         return np.load(io.BytesIO(self._part(name)), allow_pickle=False).astype(np.float64, casting="equiv")
+
+    def named(self, entry: dict[str, Any]) -> dict[str, Floats]:
+        return dict(zip(map(str, entry["names"]), self.array(entry["part"]), strict=True))
 
     def _part(self, name: str) -> bytes:
         size = self._archive.getinfo(name).file_size

@@ -3,28 +3,51 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from types import MappingProxyType
 from typing import Any
 
+from llt_core.analysis.comparing import Comparison
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.score_range import Ends
 from llt_core.data.preparing import Preparation, Step
 from llt_core.data.reading.table import Source, bytes_of, read_table
 from llt_core.errors import InputError, Stopped
 from llt_core.export.origin import Origin
+from llt_core.export.saved import version_1
 from llt_core.export.saved.archive import MANIFEST, Unpacker, is_saved_analysis
 from llt_core.export.saved.fits import restored_fit
 from llt_core.inference.progress import Progress, report
+from llt_core.wording.basics import quoted
 
 _MOST_ENTRIES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Mapping[str, Any]):
-    """The fits by name, with the `cohort` and its `preparation` where the file has them, and tests' `ranges`."""
+    """What a saved file holds: a read-only mapping from names to fits and comparisons. It is made by `load`.
+
+    Args:
+        cohort: The file's first cohort, or None if it has none.
+        ranges: By column, the lowest and highest possible score, as given in the dashboard.
+        notes: Sentences on any fit that was left out, or that now has other numbers.
+        origin: The table that the cohort came from, with its `preparation`; or None.
+        choices: What was selected in the dashboard.
+
+    Returns:
+        For `analysis[name]`, the fit or the comparison that was saved under that name.
+
+    Examples:
+        >>> llt.save("study.llt", {"LLT": fit})
+        >>> analysis = llt.load("study.llt")
+        >>> list(analysis), analysis.cohort.time, analysis.notes
+        (['LLT'], 'years', ())
+    """
 
     _fits: dict[str, Any]
     cohort: Cohort | None
     ranges: dict[str, Ends]
+    notes: tuple[str, ...]
     origin: Origin | None = field(repr=False)
     choices: dict[str, Any] = field(repr=False)
 
@@ -32,6 +55,7 @@ class Analysis(Mapping[str, Any]):
 
     @property
     def preparation(self) -> Preparation | None:
+        """The steps from the original table to the cohort, or None if none were saved."""
         return None if self.origin is None else self.origin.preparation
 
     def __getitem__(self, name: str) -> Any:
@@ -45,7 +69,19 @@ class Analysis(Mapping[str, Any]):
 
 
 def load(source: Source) -> Analysis:
-    """From a path, bytes or a binary file."""
+    """Opens a saved analysis. A fit that cannot be restored is left out with a note, and the rest still opens.
+
+    Args:
+        source: A path, bytes or a binary file, as written by `save` or the dashboard of this or any earlier release.
+
+    Returns:
+        An `Analysis`: the fits and comparisons by name, with the `cohort`, its `preparation`, and any `notes`.
+
+    Examples:
+        >>> llt.save("study.llt", {"LLT": fit})
+        >>> llt.load("study.llt")["LLT"].loglik == fit.loglik
+        True
+    """
     content = bytes_of(source)
     try:
         return _analysis(Unpacker(content))
@@ -58,18 +94,37 @@ def load(source: Source) -> Analysis:
 
 
 def _analysis(parts: Unpacker) -> Analysis:
-    manifest, fits = parts.manifest, {}
-    if max(len(manifest["cohorts"]), len(manifest["fits"])) > _MOST_ENTRIES:
+    manifest, fits, notes = parts.manifest, {}, list[str]()
+    if sum(1 + len(entry.get("ranked", ())) for entry in manifest["fits"]) > _MOST_ENTRIES:
         raise InputError(f"A saved analysis may hold at most {_MOST_ENTRIES:,} fits; ask for a copy with fewer.")
-    cohorts = [_cohort(entry, parts) for entry in manifest["cohorts"]]
+    cohort_at = cache(lambda place: None if place is None else _cohort(manifest["cohorts"][place], parts))
+    cohort = cohort_at(0) if manifest["cohorts"] else None
     origin = manifest["origin"] and _origin(manifest["origin"], parts)
+
+    def fit_of(entry: dict[str, Any]) -> Any:
+        if manifest["version"] == 1:
+            return version_1.migrated_fit(entry, cohort_at(entry["cohort"]), parts, notes)
+        return restored_fit(entry, cohort_at(entry["cohort"]), parts)
+
+    def comparison_of(entry: dict[str, Any]) -> Comparison:
+        ranked = MappingProxyType({str(own["name"]): fit_of(own) for own in entry["ranked"]})
+        set_apart = MappingProxyType({name: str(why) for name, why in entry["set_apart"].items()})
+        return Comparison(ranked, set_apart, tuple(map(str, entry["notes"])))
+
     for done, entry in enumerate(manifest["fits"]):
         report(Progress("Opening each fit", done / len(manifest["fits"])))
-        name, cohort = str(entry["name"]), None if entry["cohort"] is None else cohorts[entry["cohort"]]
-        fits[name] = restored_fit(name, entry, cohort, parts)
+        name = str(entry["name"])
+        try:
+            fits[name] = comparison_of(entry) if "ranked" in entry else fit_of(entry)
+        except Stopped:
+            raise
+        except Exception as error:
+            unreadable = "Its part of the file is damaged, or needs a newer LLT Explorer; update, or fit it again."
+            why = error if isinstance(error, InputError) else unreadable
+            notes.append(f"{quoted(name)} could not be restored and is left out, so keep the original file. {why}")
     choices = dict(manifest["choices"])
     ranges = {name: (_end(low), _end(high)) for name, (low, high) in choices.get("ranges", {}).items()}
-    return Analysis(fits, next(iter(cohorts), None), ranges, origin or None, choices)
+    return Analysis(fits, cohort, ranges, tuple(notes), origin or None, choices)
 
 
 def _end(value: Any) -> float | None:

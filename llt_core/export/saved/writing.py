@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from llt_core.analysis.comparing import Comparison
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.preparing import Preparation
 from llt_core.errors import InputError
-from llt_core.export.anonymous import shareable
+from llt_core.export.anonymous import naming_no_one, shareable
 from llt_core.export.origin import Origin
 from llt_core.export.saved.archive import Packer
 from llt_core.export.saved.fits import fit_entry
@@ -26,9 +27,21 @@ def save(
     preparation: Preparation | None = None,
     anonymous: bool = False,
 ) -> None:
-    """Writes fits by name, with their cohorts. A file already at `path` is replaced whole, or not at all.
+    """Writes fits and comparisons to one file, with their cohorts, for `load` to open without fitting again.
 
-    `anonymous` numbers the subjects, and leaves out the preparation and every column that no fit uses.
+    Args:
+        path: The file, by custom ending in .llt. One that is already there is replaced whole, or not at all.
+        fits: By name, fits of any model, and comparisons made by `compare`.
+        preparation: The steps from the original table to the first fit's cohort, to keep with it.
+        anonymous: Whether to number the subjects, and leave out the preparation and every column that no fit uses.
+
+    Returns:
+        Nothing.
+
+    Examples:
+        >>> llt.save("study.llt", {"LLT": fit}, anonymous=True)
+        >>> list(llt.load("study.llt"))
+        ['LLT']
     """
     target = Path(path).expanduser()
     origin = None if preparation is None else Origin(target.name, preparation)
@@ -53,30 +66,43 @@ def saved_bytes(
     anonymous: bool = False,
 ) -> bytes:
     """`cohort` is the one that `origin` prepares, by default the first fit's. `choices` are the dashboard's own."""
-    named = isinstance(fits, Mapping) and all(isinstance(name, str) for name in fits)
-    if not (
-        named and all(isinstance(getattr(fit, "model", None), tuple(EVERY_MODEL.values())) for fit in fits.values())
-    ):
+    if not (isinstance(fits, Mapping) and all(isinstance(name, str) and _can_save(fits[name]) for name in fits)):
         raise InputError('Give the fits to save by name, as in llt.save("study.llt", {"LLT": fit}).')
-    fits, packer = {name: whole(fit) for name, fit in fits.items()}, Packer()
-    owners = {name: getattr(fit, "cohort", None) for name, fit in fits.items()}
-    cohorts = [one for one in dict.fromkeys([cohort, *owners.values()]) if one is not None]
-    formulas = [fit.model.formula for fit in fits.values()]
-    entries = {one: _cohort_entry(shareable(one, formulas) if anonymous else one, packer) for one in cohorts}
-    distinct = [entry for at, entry in enumerate(entries.values()) if entry not in list(entries.values())[:at]]
-    places = {name: owner and distinct.index(entries[owner]) for name, owner in owners.items()}
+    # A comparison's fits come last, as their cohorts may have been cut to common rows.
+    every = [fit for fit in fits.values() if not isinstance(fit, Comparison)]
+    every += [fit for one in fits.values() if isinstance(one, Comparison) for fit in one.fits.values()]
+    owners = [cohort, *(getattr(fit, "cohort", None) for fit in every)]
+    cohorts, packer = [one for one in dict.fromkeys(owners) if one is not None], Packer()
+    formulas = [fit.model.formula for fit in every]
+    tables = {one: _cohort_entry(shareable(one, formulas) if anonymous else one, packer) for one in cohorts}
+    distinct = [table for at, table in enumerate(tables.values()) if table not in list(tables.values())[:at]]
+
+    def reason(why: str) -> str:
+        is_safe = not anonymous or (cohorts and all(naming_no_one([why], one) for one in cohorts))
+        return why if is_safe else "It could not be ranked."
+
+    def entry(name: str, saved: Any) -> dict[str, Any]:
+        if isinstance(saved, Comparison):
+            ranked = [entry(title, fit) for title, fit in saved.fits.items()]
+            set_apart = {title: reason(why) for title, why in saved.set_apart.items()}
+            return {"name": name, "ranked": ranked, "set_apart": set_apart, "notes": saved.notes}
+        fit = whole(saved)
+        place = distinct.index(tables[fit.cohort]) if hasattr(fit, "cohort") else None
+        return {"name": name, "cohort": place, **fit_entry(fit, packer, anonymous)}
+
     return packer.packed(
         {
             "written_by": version(),
             "cohorts": distinct,
-            "fits": [
-                {"name": name, "cohort": places[name], **fit_entry(fit, packer, anonymous)}
-                for name, fit in fits.items()
-            ],
+            "fits": [entry(name, saved) for name, saved in fits.items()],
             "origin": None if origin is None or anonymous else _origin_entry(origin, packer),
             "choices": dict(choices or {}),
         }
     )
+
+
+def _can_save(fit: object) -> bool:
+    return isinstance(fit, Comparison) or isinstance(getattr(fit, "model", None), tuple(EVERY_MODEL.values()))
 
 
 def _cohort_entry(cohort: Cohort, packer: Packer) -> dict[str, Any]:

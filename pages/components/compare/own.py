@@ -1,12 +1,10 @@
 """The user's own fits: which to compare, and their names."""
 
-from collections.abc import Container
 from functools import partial
-from itertools import count
 
 import streamlit as st
 
-from llt_core.analysis.comparing import standard_models
+from llt_core.analysis.comparing import Comparison, compare, standard_models
 from llt_core.errors import InputError
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
@@ -14,7 +12,8 @@ from llt_core.wording.labels import fit_title, model_name
 from pages.components import links
 from pages.components.display import aside, literal, refuse
 from pages.components.pickers import bound
-from pages.components.session.state import workspace
+from pages.components.session.state import unused_name, workspace
+from pages.components.session.waiting import computed
 
 
 def entries_to_compare() -> dict[str, Fit | Model]:
@@ -25,7 +24,7 @@ def entries_to_compare() -> dict[str, Fit | Model]:
         if fit not in space.left_out:
             # Every fit is refitted by maximum likelihood, so the name that we gave it must not claim another method.
             plain = name.replace(fit_title(fit), model_name(fit.model), 1)
-            entries[_unused(plain, entries)] = fit
+            entries[unused_name(plain, entries)] = fit
     own = [fit.model for fit in entries.values() if isinstance(fit, Fit)]
     for name, model in standard_models(space.formula).items() if space.compared == (space.data, space.formula) else ():
         if model not in own:
@@ -33,8 +32,16 @@ def entries_to_compare() -> dict[str, Fit | Model]:
     return entries
 
 
-def _unused(name: str, taken: Container[str]) -> str:
-    return next(title for copy in count(1) if (title := name + f" ({copy})" * (copy > 1)) not in taken)
+def comparison_of(entries: dict[str, Fit | Model]) -> Comparison | None:
+    """None until it is ready. That of all of `entries_to_compare` is kept, and saved with the analysis."""
+    space = workspace()
+    if len(entries) < 2:
+        return None
+    if entries != entries_to_compare():
+        return computed(compare, entries, space.cohort)
+    if space.comparison is None and (made := computed(compare, entries, space.cohort)) is not None:
+        space.ranked = {space.to_compare: made}
+    return space.comparison
 
 
 def show_own_fits() -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import streamlit as st
 
+from llt_core.analysis.comparing import Comparison
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.preparing import Preparation
@@ -17,7 +18,7 @@ from llt_core.further.base import Result
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import listed, quoted
 from llt_core.wording.labels import outcome_column
-from pages.components.display import aside
+from pages.components.display import aside, literal
 from pages.components.session.state import Source, Workspace, workspace
 
 _SECONDS_TO_WRITE = 15
@@ -50,7 +51,9 @@ def save_button(key: str, anonymous: bool = False) -> None:
     choices |= {"has_cohort": space.cohort is not None}
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
-    choices |= {"ranges": dict(space.ranges)}
+    choices |= {"ranges": dict(space.ranges), "standard": space.compared == (space.data, space.formula)}
+    choices |= {"left_out": [name for name, fit in space.fits.items() if fit in space.left_out]}
+    choices |= {"comparison": next((name for name, one in space.everything.items() if one is space.comparison), None)}
     write = partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous)
     ended = threading.Event()
     st.download_button(
@@ -84,6 +87,9 @@ def file_stem() -> str:
 
 
 def show_unshown() -> None:
+    """What an opened file holds that could not be restored as it was, or that no page shows."""
+    for note in workspace().notes:
+        st.warning(literal(note))
     if others := [name for name, fit in workspace().opened.items() if not isinstance(fit, Result)]:
         aside(f"The file also holds {listed(map(quoted, others))}, which only llt.load can show; saving keeps them.")
 
@@ -99,7 +105,8 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
         source, preparation = Source(name, identity), Preparation(analysis.cohort.table)
     else:
         raise InputError("This saved analysis holds no cohort to show; open it in Python with llt.load.")
-    columns, first = list(preparation.table.columns), next(iter(main.values()), None)
+    ranked = [fit for one in analysis.values() if isinstance(one, Comparison) for fit in one.fits.values()]
+    columns, first = list(preparation.table.columns), next(iter([*main.values(), *ranked]), None)
     wanted: list[Any] = (
         [choices.get("subject"), choices.get("time")] if cohort is None else [cohort.subject, cohort.time]
     )
@@ -107,13 +114,18 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
     subject, time, outcome = (column if column in columns else None for column in wanted)
     formula = _readable(choices.get("formula") or (first and first.model.formula))
     space.load(source, preparation, Roles(subject, time, outcome, cohort.unit if cohort else None), formula)
-    space.ranges = dict(analysis.ranges)
+    space.ranges, space.notes = dict(analysis.ranges), analysis.notes
     if cohort is not None:
         space.cohort, space.problem = cohort, None
     for title, fit in analysis.items():
         space.keep(title, fit)
     if isinstance(current := choices.get("current"), str) and current in main:
         space.choose_fit(current)
+    space.left_out.update(fit for title, fit in main.items() if title in choices.get("left_out", ()))
+    space.compared = (space.data, space.formula) if choices.get("standard") else None
+    # With a fit left out, the saved comparison is no longer that of the present ones.
+    if not analysis.notes and (title := str(choices.get("comparison"))) in space.comparisons:
+        space.ranked = {space.to_compare: space.comparisons.pop(title)}
     space.saved = _work(space)
 
 

@@ -1,12 +1,14 @@
 """Everything that one user has loaded, chosen and fitted. Nothing here is shared between users."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 from weakref import WeakSet
 
 import streamlit as st
 
+from llt_core.analysis.comparing import Comparison
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.cohorts.score_range import Ends
@@ -20,6 +22,8 @@ from llt_core.results.fit import Fit
 from pages.components.session.jobs import Job
 from pages.components.session.runs import Fitting, Runs
 from pages.components.session.shelf import Shelf
+
+COMPARISON = "Comparison of the present fits"  # its name in a saved analysis
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ class Workspace:
     ranges: dict[str, Ends] = field(default_factory=dict)  # tests' own, as the user gave them
     compared: Hashable | None = None  # the data and formula for which the standard models were asked for
     left_out: WeakSet[Fit] = field(default_factory=WeakSet)  # of the comparison
+    ranked: dict[Hashable, Comparison] = field(default_factory=dict)  # the last comparison, under its `to_compare`
+    comparisons: dict[str, Comparison] = field(default_factory=dict)  # any others that a saved analysis held
+    notes: tuple[str, ...] = ()  # from opening a saved analysis
     saved: Hashable | None = None  # the work as it stood when last saved or opened
     opened: dict[str, Any] = field(default_factory=dict)  # what a saved analysis held besides fits of its cohort
     series: tuple[Hashable, Cohort] | None = None  # the table as one series, and what that was made from
@@ -68,6 +75,7 @@ class Workspace:
         if self.source is None or self.source.scope != source.scope:
             self.ranges = {}
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
+        self.ranked, self.comparisons, self.notes = {}, {}, ()
         self.prepare(preparation, roles)
         self.set_formula(formula)
 
@@ -102,17 +110,32 @@ class Workspace:
     @property
     def everything(self) -> dict[str, Any]:
         """All that a saved analysis holds, by name."""
-        fits: dict[str, Any] = self.opened | self.fits
+        fits: dict[str, Any] = self.comparisons | self.opened | self.fits
         present = (self.data, self.series and self.series[0], self.source and self.source.identity)
         for (model, source, data), study in sorted(self.runs.studies.items(), key=lambda pair: pair[0][:2]):
             if study.result is not None and data in (source, *present):
                 fits[source if source in self.opened else f"{model}: {source}"] = study.result
+        if self.comparison is not None:
+            fits[unused_name(COMPARISON, fits)] = self.comparison
         return fits
+
+    @property
+    def to_compare(self) -> Hashable:
+        """Equal whenever the same fits are ticked, and the standard models are asked for with the same formula."""
+        ticked = tuple((name, fit) for name, fit in self.fits.items() if fit not in self.left_out)
+        return self.data, ticked, self.compared == (self.data, self.formula) and self.formula
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """Of what is now chosen on the Compare page, if it has been made."""
+        return self.ranked.get(self.to_compare)
 
     def keep(self, name: str, fit: Any) -> None:
         """Takes in a fit from a saved analysis."""
         if isinstance(fit, Fit) and fit.cohort is self.cohort:
             self.shelf.add(self.data, fit, name)
+        elif isinstance(fit, Comparison):
+            self.comparisons[name] = fit
         else:
             self.opened[f"{name} (saved)" if isinstance(fit, Result) and not name.endswith(" (saved)") else name] = fit
 
@@ -190,6 +213,10 @@ def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state["workspace"] = Workspace()
     return st.session_state["workspace"]
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    return next(title for copy in count(1) if (title := name + f" ({copy})" * (copy > 1)) not in taken)
 
 
 def _cohort(preparation: Preparation, roles: Roles) -> tuple[Cohort | None, str | None]:

@@ -37,7 +37,7 @@ _INTERVAL = ["estimate", "lower", "upper"]
 
 def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
     model = naming_by_number(fit.model, fit.cohort) if anonymous and not isinstance(fit, ConjugateFit) else fit.model
-    entry = {"model": _specification(model)}
+    entry: dict[str, Any] = {"model": _specification(model)}
     if isinstance(fit, ConjugateFit):  # it may have been streamed, so it has sums in place of a cohort
         summary = fit.summary
         sums = {"triangle": packer.array(summary.triangle), "rows": summary.rows, "log_det": summary.log_det}

@@ -34,7 +34,8 @@ class Scales(NamedTuple):
 
     def coordinates(self, values: dict[str, Floats]) -> Floats:
         offsets = np.stack([values[name] for name in self.names], axis=-1) - self.origin
-        return np.linalg.solve(self.matrix, offsets.reshape(-1, len(self.names)).T).T.reshape(offsets.shape)
+        solved: Any = np.linalg.solve(self.matrix, offsets.reshape(-1, len(self.names)).T)
+        return solved.T.reshape(offsets.shape)
 
 
 def scales_of(likelihood: Any, fields: int) -> Scales:

@@ -107,6 +107,9 @@ GLOSSARY |= {
         "How much people differ at their first visit, beyond what the terms explain.",
         "people do not measurably differ in their starting level",
     ),
+    "spacing": Entry(
+        "Width of the test's steps", "w", "", "One of the logarithms that set how far apart the cuts lie."
+    ),
     "initial_mean": Entry("Mean starting level", "τ", "{y}", "The average state at the first visit."),
 }
 

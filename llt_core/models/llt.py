@@ -26,6 +26,7 @@ class LLT(Model):
         initial: `"estimated"` gives starting levels a variance. `"diffuse"` leaves them free, so that only change is
             modelled.
         random_slope: Whether each subject also has a rate of change of their own.
+        scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
 
     Examples:
         >>> list(llt.LLT("fluency ~ years * apoe4").fit(cohort).parameters.index)

@@ -22,6 +22,7 @@ class LMEM(Model):
         correlation: That of the errors fades with time (`"ar1"`) or with each visit (`"ar1_visit"`), or is None.
         random_slope: Whether each subject also has a rate of change of their own.
         noise: Whether to add independent noise to AR(1) errors. Two scores at one time need it.
+        scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
 
     Examples:
         >>> list(llt.LMEM("fluency ~ years").fit(cohort).parameters.index)

@@ -45,6 +45,7 @@ class MESSM(Model):
             that varies by subject.
         theta_var, state_var, noise_var, initial_var: What is estimated of D, Q, R and A: `"diagonal"`, `"full"`,
             `"scalar"`, a fixed number, or a matrix of numbers and names.
+        scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
 
     Examples:
         >>> list(llt.MESSM("fluency ~ years", step=1).fit(cohort).parameters.index)

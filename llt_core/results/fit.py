@@ -14,12 +14,14 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.newcomers import design_for_newcomers
 from llt_core.data.cohorts.score_range import Ranges, require_ranges, score_range
-from llt_core.errors import InputError
+from llt_core.errors import InputError, require_choice
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.results.estimate import Estimate
 from llt_core.results.predictor import Predictor, Subjects
 from llt_core.results.settings import Settings
+
+SCALES = ("latent", "score")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +43,7 @@ class Fit:
     estimate: Estimate
     newcomers: Design | None = field(default=None, kw_only=True)  # followed in place of the fitted subjects
     most_draws: int | None = field(default=None, kw_only=True)  # of a posterior, for its predictions
+    latent: bool = field(default=False, kw_only=True)  # whether paths of ordered scores are on the latent scale
 
     @property
     def design(self) -> Design:
@@ -48,7 +51,7 @@ class Fit:
 
     @property
     def predictor(self) -> Predictor:
-        return Predictor(self.likelihood, self.estimate, self.newcomers or self.design, self.most_draws)
+        return Predictor(self.likelihood, self.estimate, self.newcomers or self.design, self.most_draws, self.latent)
 
     @property
     def cohort(self) -> Cohort:
@@ -92,7 +95,7 @@ class Fit:
 
     @property
     def thresholds(self) -> pd.DataFrame:
-        """For ordered scores, by score: `cut`, the latent level between it and the next, with `se`, `lower`, `upper`."""
+        """Of ordered scores, by score: `cut`, the latent level between it and the next; `se`, `lower`, `upper`."""
         if not isinstance(likelihood := self.likelihood, OrderedLikelihood):
             raise InputError('Only ordered scores have thresholds; fit the model with scores="ordered".')
         cuts = self.estimate.quantities(lambda params: likelihood.scores.cuts_at(params) - likelihood.origin(params))
@@ -148,6 +151,7 @@ class Fit:
         target: str = "level",
         subjects: Subjects = None,
         cohort: Cohort | None = None,
+        scale: str = "score",
     ) -> pd.DataFrame:
         """Estimates each subject's path, with a 95% band.
 
@@ -156,6 +160,7 @@ class Fit:
             target: The true `"level"`, or a `"score"` taken then, which adds noise.
             subjects: One identifier or several; by default everyone.
             cohort: Other people to follow under this fit, with no refit.
+            scale: "latent" or "score", for ordered scores; by default the test's own. Normal scores have one scale.
 
         Returns:
             A row for each visit used: `subject`, `time`, `observed`, `mean`, `sd`, `lower` and `upper`.
@@ -164,7 +169,7 @@ class Fit:
             >>> list(fit.trajectories("filtered", subjects="SIM0001"))
             ['subject', 'time', 'observed', 'mean', 'sd', 'lower', 'upper']
         """
-        return self.following(cohort).paths(kind, target, subjects, median=False)
+        return self.following(cohort).on_scale(scale).paths(kind, target, subjects, median=False)
 
     def forecast(
         self,
@@ -175,6 +180,7 @@ class Fit:
         subjects: Subjects = None,
         cohort: Cohort | None = None,
         ranges: Ranges | None = None,
+        scale: str = "score",
     ) -> pd.DataFrame:
         """Forecasts each subject beyond their last visit, with a 95% band.
 
@@ -183,6 +189,7 @@ class Fit:
             points: The number of evenly spaced times, which end at the horizon.
             target, subjects, cohort: As in `trajectories`.
             ranges: The test's own range by its column, as in `{"MMSE": (0, 30)}`; by default that of the fitted scores.
+            scale: "latent" or "score", for ordered scores; by default the test's own. Normal scores have one scale.
 
         Returns:
             The columns of `trajectories`, then `median`, and `beyond_range`: whether the median lies outside the
@@ -198,7 +205,7 @@ class Fit:
             raise InputError(f"The number of points is {points!r}; give a whole number from 1 to 1,000.")
         if ranges is not None:
             require_ranges(self.design, ranges)
-        predictor = self.following(cohort).path_predictor
+        predictor = self.following(cohort).on_scale(scale).path_predictor
         limits = [score_range(design, ranges) for design in predictor.likelihood.design.by_outcome]
         return self.own_rows(predictor.forecasts(horizon * np.arange(1, points + 1) / points, target, subjects, limits))
 
@@ -220,6 +227,11 @@ class Fit:
     def paths(self, kind: str, target: str, subjects: Subjects, median: bool = True) -> pd.DataFrame:
         """`trajectories` with the `median`, which is what pages show: a mixture's mean can run far from its band."""
         return self.own_rows(self.path_predictor.paths(kind, target, subjects, median))
+
+    def on_scale(self, scale: str) -> Self:
+        """A copy whose paths and forecasts are on this scale."""
+        require_choice("scale", scale, SCALES)
+        return replace(self, latent=scale == "latent" and self.model.is_ordered)
 
     def following(self, cohort: Cohort | None) -> Self:
         """A copy that follows other people, with the population's parameters held as they are."""

@@ -28,6 +28,7 @@ class Predictor:
     estimate: Estimate
     design: Design  # the subjects who are followed: those fitted, or new people
     most_draws: int | None = None  # of a posterior, where fewer than usual will do
+    latent: bool = False  # whether ordered scores' levels are given on the latent scale
 
     @property
     def param_sets(self) -> Sequence[ParameterSet]:
@@ -53,7 +54,7 @@ class Predictor:
             levels = self.table(visits, chosen, np.nan, "filtered", target, median=True)
             median = levels["median"].to_numpy()
             beyond = np.array([one.below(median) | one.above(median) for one in limits])
-            levels["beyond_range"] = beyond[visits.outcome, np.arange(visits.n_rows)]
+            levels["beyond_range"] = beyond[visits.outcome, np.arange(visits.n_rows)] & (not self.latent)
             return levels[np.isnan(visits.residual)]
 
         return self.in_batches(table, subjects, len(ahead))
@@ -97,12 +98,15 @@ class Predictor:
         return parts
 
     def summarise(self, parts: Sequence[Components], target: str, median: bool = True) -> dict[str, Floats]:
-        """The mean, sd and quantiles of `distributions`, on the test's own scale."""
-        return self.likelihood.measurement.summarise(parts, self.estimate.centre, target, median)
+        """The mean, sd and quantiles of `distributions`, on the test's own scale unless `latent`."""
+        if not self.latent:
+            return self.likelihood.measurement.summarise(parts, self.estimate.centre, target, median)
+        origin = self.likelihood.origin(self.estimate.centre)
+        return summarise([part._replace(mean=part.mean - origin) for part in parts], median)
 
-    def standing(self, parts: Sequence[Components], scores: Floats) -> Standing:
-        """Where each score stands in its distribution."""
-        return self.likelihood.measurement.standing(parts, self.estimate.centre, scores)
+    def standing(self, parts: Sequence[Components], scores: Floats, shares: Floats | float = 0.5) -> Standing:
+        """Where each score stands in its distribution; if it is a step, `shares` of the way up it."""
+        return self.likelihood.measurement.standing(parts, self.estimate.centre, scores, shares)
 
     @property
     def is_noiseless(self) -> bool:

@@ -29,6 +29,7 @@ from llt_core.results.fit import Fit, require_fit
 from llt_core.results.outcome import for_outcome
 from llt_core.wording.basics import as_given, listed, quoted
 from llt_core.wording.labels import entry_words, one_unit, time_words
+from llt_core.wording.notes import LATENT_NOTE
 from llt_core.wording.phrases import Row, capitalised, group_words, is_clear, plain, units_of, wald_words
 
 _MOST_GROUPS = 20  # beyond these, pairs are too many to list
@@ -91,6 +92,7 @@ class _Writer:
         self.trusted = Means(self.found.reference, self.own.window) if self.found.reference else self.own
         self.start, end = (time_words(fit.cohort, time) for time in self.own.window)
         self.span = "" if is_straight(fit) else f" from {self.start} to {end}"
+        self.points = Means(self.trusted.fit, self.own.window, "score") if fit.model.is_ordered else None
         self.parted: list[str] = []  # the sentences that give two fits' rates
 
     def sentences(self) -> list[str]:
@@ -112,7 +114,8 @@ class _Writer:
             "any change that goes with it."
             for name in held_trends(self.fit)
         ]
-        return [*sentences[:after], *why_rates_differ(self.fit, self.found), *sentences[after:], *held]
+        latent = [LATENT_NOTE] if self.points and sentences else []
+        return [*sentences[:after], *why_rates_differ(self.fit, self.found), *sentences[after:], *held, *latent]
 
     def rates_by(self, name: str) -> Iterator[tuple[_Rank, str]]:
         """The differences in rate between this covariate's values."""
@@ -174,8 +177,9 @@ class _Writer:
         """The cohort's rate, or a difference in rate; from both fits, where this one's is not the average."""
         own, trusted = (m.rate(()) if contrast is None else contrast.of(m.rate) for m in (self.own, self.trusted))
         opening, average = self.opening(contrast.within if contrast else ()), "on average, " * (contrast is None)
+        in_points = self.rate_in_points(contrast)
         if self.trusted is self.own:
-            return capitalised(opening + average + self.rate_clause(self.own, contrast, row))
+            return capitalised(opening + average + self.rate_clause(self.own, contrast, row)) + in_points
         own_row, row = (
             self.fit.estimate.intervals([own]).iloc[0],
             self.trusted.fit.estimate.intervals([trusted]).iloc[0],
@@ -187,13 +191,42 @@ class _Writer:
             else "blended with differences at entry, as in this fit"
         )
         if agrees:
-            return capitalised(opening + average + self.rate_clause(self.own, contrast, own_row))
+            return capitalised(opening + average + self.rate_clause(self.own, contrast, own_row)) + in_points
         label = "within a person" if self.found.blended else "over the whole cohort"
         source = ", by the LLT" * (self.fit.step is not None)
         first = f"{opening}on average {label}{source}, {self.rate_clause(self.trusted, contrast, row)}"
         second = f"{own_label}, {self.rate_clause(self.own, contrast, own_row)}"
-        self.parted.append(f"{capitalised(first)} {capitalised(second)}")
+        self.parted.append(f"{capitalised(first)}{in_points} {capitalised(second)}")
         return self.parted[-1]
+
+    def rate_in_points(self, contrast: Contrast | None) -> str:
+        """For ordered scores, a further sentence with the size of a rate on the test's own scale."""
+        if (means := self.points) is None:
+            return ""
+        units, end = units_of(self.fit, "score"), time_words(self.fit.cohort, means.window[1])
+        opening = f" On the test itself, from {self.start} to {end},"
+        if contrast is None:
+            row = means.fit.estimate.intervals([means.rate(())]).iloc[0]
+            amount, evidence = units.rate(row)
+            return f"{opening} the mean {_verb(row)} {amount} ({evidence.partition(', p ')[0]})."
+        rows = means.fit.estimate.intervals(contrast.sides(means.rate))
+        where = (
+            f"in {group_words(contrast.name, value)}"
+            if contrast.name in self.groups
+            else f"where {_setting_words((contrast.name, value))}"
+            for value in (contrast.value, contrast.reference)
+        )
+        sides = (
+            f"{_verb(row)} {units.rate(row)[0]} {words}" for (_, row), words in zip(rows.iterrows(), where, strict=True)
+        )
+        return f"{opening} the mean {' and '.join(sides)}."
+
+    def level_in_points(self, contrast: Contrast, factor: float) -> str:
+        """For ordered scores, a further sentence with the size of a clear difference on the test's own scale."""
+        if (means := self.points) is None:
+            return ""
+        row = _scaled(means.fit.estimate.intervals([contrast.of(means.level)]).iloc[0], factor)
+        return f" On the test itself, at {self.start}, that is {units_of(self.fit, 'score').amount(row)[0]}."
 
     def rate_clause(self, means: Means, contrast: Contrast | None, row: Row | None) -> str:
         units, outcome = self.units, self.units.outcome
@@ -239,12 +272,13 @@ class _Writer:
             row = _scaled(row, steps[1])
         amount, evidence = self.units.amount(row, signed=not is_clear(row))
         way = f"{amount} {'higher' if row['estimate'] > 0 else 'lower'}"
+        in_points = self.level_in_points(contrast, steps[1] if steps else 1.0) if is_clear(row) else ""
         if steps:
             said = f"{way} ({evidence})" if is_clear(row) else f"not clearly different ({amount}, {evidence})"
-            return capitalised(f"{opening}{steps[0]}, {outcome} was {said}.")
+            return capitalised(f"{opening}{steps[0]}, {outcome} was {said}.{in_points}")
         one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
         if is_clear(row):
-            return capitalised(f"{opening}{one} was {way} on {outcome} than {other} ({evidence}).")
+            return capitalised(f"{opening}{one} was {way} on {outcome} than {other} ({evidence}).{in_points}")
         alike = f"{one} and {other} did not clearly differ in {outcome} (first minus second: {amount}, {evidence})."
         return capitalised(opening + alike)
 

@@ -66,14 +66,22 @@ def entry_words(cohort: Cohort) -> str:
 def unit_of(fit: Fit, parameter: str) -> str:
     entry = entry_for(parameter)
     by_visit = parameter == "rho" and getattr(fit.model, "correlation", None) == "ar1_visit"
-    return entry.unit.format(y=outcome_name(fit), t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
+    return (
+        entry.unit.format(
+            y="latent unit" if fit.model.is_ordered else outcome_name(fit),
+            t="visit" if by_visit else one_unit(fit.cohort),
+        )
+        if entry
+        else ""
+    )
 
 
 def model_name(model: Model) -> str:
     """The model's short name. An LMEM with independent errors is no AR(1), and is named for its random effects."""
+    name = model.about.name
     if getattr(model, "correlation", "") is None:
-        return "Random slope" if getattr(model, "random_slope", False) else "Random intercept"
-    return model.about.name
+        name = "Random slope" if getattr(model, "random_slope", False) else "Random intercept"
+    return name + " (ordered)" * model.is_ordered
 
 
 def fit_title(fit: Fit) -> str:

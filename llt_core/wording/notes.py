@@ -16,6 +16,12 @@ SIMULATED_NOTE = (
     "knows no floor or ceiling, so its spreads and falls include any scores that it puts outside the range."
 )
 
+LATENT_NOTE = (
+    "Scores are modelled as ordered, so tests are on the latent scale behind them, whose unit is the standard "
+    "deviation of a score's noise. The same latent change is worth fewer points near a ceiling or floor, so groups can "
+    "differ in points and not in latent rate."
+)
+
 
 def anova_note(found: Averages) -> str:
     """How to read the tests of terms, and whose effects they test."""

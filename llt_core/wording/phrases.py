@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from llt_core.data.formulas.encoding import level_name
 from llt_core.data.formulas.expression import Call
 from llt_core.data.values import DAYS_IN, suitable_unit
 from llt_core.results.estimate import WaldTest
 from llt_core.results.fit import Fit
-from llt_core.wording.basics import as_given, number, quoted
+from llt_core.wording.basics import as_given, number, quoted, written
 from llt_core.wording.labels import one_unit, outcome_name, time_unit
 from llt_core.wording.tables import fixed, p_value
 
@@ -31,7 +30,7 @@ class Units:
     """How a fit's outcome and time are spoken of."""
 
     outcome: str  # for a logged outcome, what was logged
-    noun: str  # " points", "%" or nothing
+    noun: str  # " points", " latent units", "%" or nothing
     log_base: float | None  # the natural logarithm of the base
     per: str  # such as "a year"
     span: float  # the length of that, in the time column's units
@@ -59,9 +58,11 @@ class Units:
         return estimate + self.noun, ", ".join(evidence)
 
 
-def units_of(fit: Fit) -> Units:
+def units_of(fit: Fit, scale: str = "latent") -> Units:
     design, name = fit.design, outcome_name(fit)
     outcome, scores = design.formula.outcome, design.observed
+    if fit.model.is_ordered and scale == "latent":
+        return Units(plain(name), " latent units", None, *rate_unit(fit))
     if isinstance(call := outcome.expression, Call) and call.name in _LOG_BASES:
         inner = name[name.index("(") + 1 : name.rindex(")")].strip().strip("`") + " + 1" * (call.name == "log1p")
         return Units(plain(inner), "%", _LOG_BASES[call.name], *rate_unit(fit))
@@ -91,7 +92,7 @@ def plain(text: object) -> str:
 
 def group_words(name: str, value: Any) -> str:
     """ "the Demented group", or "the group with CEP = 1" where the label alone would say nothing."""
-    label = plain(level_name(value))
+    label = plain(written(value))
     return f"the group with {plain(name)} = {label}" if _NO_NAME.fullmatch(label) else f"the {label} group"
 
 

@@ -29,7 +29,7 @@ _MOST_PANELS = 6
 
 def fit_and_show(model: Model, method: str | None = None, settings: Mapping[str, Any] | None = None) -> None:
     """Starts the fit and opens the page that shows it. After a quick refusal the user stays where they are."""
-    space, chosen = workspace(), model.about.method(method)
+    space, chosen = workspace(), model.method(method)
     assert space.cohort is not None
     space.shelf.check_room(space.data)
     if start(f"{model_name(model)} by {chosen.name}", partial(model.fit, space.cohort, method, **(settings or {}))):

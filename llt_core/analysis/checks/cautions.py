@@ -7,14 +7,12 @@ from scipy import special
 from llt_core.analysis.effects.averages import llt_for, spelling, with_terms
 from llt_core.analysis.effects.means import crossings, is_straight, main_grouping, mean_curves
 from llt_core.analysis.effects.tests import added_terms_test
-from llt_core.analysis.exploring.distribution import piled_up
+from llt_core.analysis.exploring.distribution import why_ordered
 from llt_core.data.cohorts.derived import RETEST
 from llt_core.data.cohorts.design import Design
-from llt_core.data.formulas.formula import in_formula, with_one_outcome
-from llt_core.errors import InputError
-from llt_core.models.llt import LLT
+from llt_core.data.formulas.formula import in_formula
 from llt_core.results.fit import Fit
-from llt_core.wording.basics import as_given, number, quoted
+from llt_core.wording.basics import number, quoted
 from llt_core.wording.labels import interval_words, outcome_name
 from llt_core.wording.phrases import wald_words
 
@@ -26,25 +24,15 @@ _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken
 def cautions(fit: Fit) -> tuple[str, ...]:
     design, outcome = fit.design, quoted(outcome_name(fit))
     shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
-    return tuple(filter(None, [*_limits(design, outcome), _dropout(design, outcome), shape]))
-
-
-def _limits(design: Design, outcome: str) -> list[str]:
-    scores, found = design.observed, []
-    for word, limit in (("ceiling", scores.max()), ("floor", scores.min())):
-        count = int((scores == limit).sum())
-        if piled_up(count, len(scores)):
-            found.append(
-                f"{count / len(scores):.0%} of {outcome} scores sit at a {word} of {as_given(limit)}. Change is hidden "
-                "there, so groups that only differ in level can seem to differ in their rate of change."
-            )
-    return found
+    limits = None if fit.model.is_ordered else why_ordered(design.observed, outcome)
+    return tuple(filter(None, [limits, _dropout(design, outcome), shape]))
 
 
 def _dropout(design: Design, outcome: str) -> str | None:
     """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?"""
     visits = design.visits
-    table = pd.DataFrame({"last": 0.0, "score": visits.residual})
+    residual = visits.residual - visits.basis @ (visits.residual @ visits.basis) / visits.n_rows
+    table = pd.DataFrame({"last": 0.0, "score": residual})
     table.loc[visits.last, "last"] = 1.0
     by_number = table.groupby(np.arange(visits.n_rows) - visits.first[visits.owner])
     centred, size = table - by_number.transform("mean"), by_number["last"].transform("size")
@@ -75,9 +63,10 @@ def _curve(fit: Fit, outcome: str) -> str | None:
     test, gap = added_terms_test(straight, curved), float((curve - line).abs().max())
     if not (test.p < _RARE and gap > _BENT * design.observed.std()):
         return None
+    mean = f"The latent level behind {outcome}" if fit.model.is_ordered else f"The mean of {outcome}"
     return (
-        f"The mean of {outcome} does not follow a straight line: a curve fits better ({wald_words(test)}), and lies up "
-        f"to {number(gap, 2)} from it. One rate then hides faster and slower stretches, and can hide a difference "
+        f"{mean} does not follow a straight line: a curve fits better ({wald_words(test)}), and moves the mean score "
+        f"by up to {number(gap, 2)}. One rate then hides faster and slower stretches, and can hide a difference "
         "between groups; try “Curved time” on the Model page, or “Retest gain” if only the first visit is out of line."
     )
 
@@ -93,17 +82,13 @@ def _retest(fit: Fit, outcome: str) -> str | None:
         )
     if RETEST in design.formula.covariates or fit.cohort.time not in design.formula.covariates:
         return None
-    try:
-        step = (
-            LLT(f"{with_one_outcome(fit.model.formula, design.formula.outcome)} + {RETEST}")
-            .fit(fit.cohort)
-            .coefficients.loc[RETEST]
-        )
-    except (InputError, KeyError):  # the terms already give the first visit a mean of its own
-        return None
+    if (straight := llt_for(fit)) is None or (stepped := with_terms(straight, RETEST)) is None:
+        return None  # as where the terms already give the first visit a mean of its own
+    step, ordered = stepped.coefficients.loc[RETEST], fit.model.is_ordered
     if not step["p"] < _RARE:
         return None
     return (
-        f"After the first visit {outcome} steps by {number(step['estimate'], 2)} ({interval_words(step)}) beyond the "
-        "trend. Practice does this, and so does a curved path; try “Retest gain” or “Curved time” on the Model page."
+        f"After the first visit {outcome} steps by {number(step['estimate'], 2)}{' latent units' * ordered} "
+        f"({interval_words(step)}) beyond the trend. Practice does this, and so does a curved path; try “Retest gain” "
+        "or “Curved time” on the Model page."
     )

@@ -41,7 +41,7 @@ class Checks:
 
 
 def check_errors(fit: Fit) -> Checks:
-    errors = one_step(for_whole_cohort(fit))
+    errors = one_step(for_whole_cohort(fit), seed=1)
     # Two scores at one time share a prediction, so only the first of them is independent of the rest.
     errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
     lags, z = _by_lag(errors), errors["z"].to_numpy()

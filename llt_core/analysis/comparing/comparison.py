@@ -1,10 +1,11 @@
 """Models refitted by maximum likelihood on the same rows, and ranked."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from llt_core.data.formulas.formula import without_random_slopes
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.latent import discrete_loglik, why_no_discrete_loglik
 from llt_core.models.specification import Model
 from llt_core.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.results.fit import Fit
@@ -90,7 +92,12 @@ class Comparison:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = {name: (fit.likelihood.n_parameters, fit.loglik, fit.aic, fit.bic) for name, fit in self.fits.items()}
+        rows = {}
+        for name, fit in self.fits.items():
+            discrete = _is_mixed(self.fits.values()) and not fit.model.is_ordered
+            loglik = discrete_loglik(fit.likelihood, fit.estimate.centre) if discrete else fit.loglik
+            shift = 2 * (fit.loglik - loglik)
+            rows[name] = fit.likelihood.n_parameters, loglik, fit.aic + shift, fit.bic + shift
         table = pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS[:4], dtype=float)
         table["delta_aic"] = table["aic"] - table["aic"].min()
         support = np.exp(-table["delta_aic"] / 2)
@@ -105,12 +112,12 @@ class Comparison:
         return "" if self.fits[name].converged else "Its fit did not converge, so its true rank may be higher."
 
 
-def standard_models(formula: str) -> dict[str, Model]:
+def standard_models(formula: str, scores: str = "normal") -> dict[str, Model]:
     """Each kind of model with its defaults, and the two usual baselines."""
-    plain = without_random_slopes(formula)
-    return {kind.about.name: kind(plain) for kind in MODELS.values()} | {
-        "Random intercept": LMEM(plain, correlation=None),
-        "Random slope": LMEM(formula, correlation=None, random_slope=True),
+    plain, options = without_random_slopes(formula), dict[str, Any](scores=scores)
+    return {kind.about.name: kind(plain, **options) for kind in MODELS.values()} | {
+        "Random intercept": LMEM(plain, correlation=None, **options),
+        "Random slope": LMEM(formula, correlation=None, random_slope=True, **options),
     }
 
 
@@ -144,6 +151,9 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
     made = dict(zip(common.cohorts, attempts(_by_ml, tasks, "Fitting each model"), strict=True))
     fits = {name: attempt.result for name, attempt in made.items() if attempt.result is not None}
     set_apart |= common.set_apart | {name: attempt.failure for name, attempt in made.items() if attempt.failure}
+    if _is_mixed(fits.values()):
+        set_apart |= {name: why for name, fit in fits.items() if (why := why_no_discrete_loglik(fit.likelihood))}
+        fits = {name: fit for name, fit in fits.items() if name not in set_apart}
     notes = [f"Every ranked model was fitted by maximum likelihood to the same {counted(common.rows, 'score')}."]
     if lost := common.most_rows - common.rows:
         notes.append(f"Up to {counted(lost, 'score')} that only some of the models could use were left out of all.")
@@ -151,7 +161,17 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
         notes.append(
             f"Refitted for that: {listed(map(quoted, others))}. Estimates here can differ from your own fit's."
         )
+    if _is_mixed(fits.values()):
+        notes.append(
+            "To be ranked with ordered scores, each model of normal scores is given the probability of each score's "
+            "own step in place of its density, so its figures differ from those of the fit alone."
+        )
     return Comparison(MappingProxyType(fits), MappingProxyType(set_apart), tuple(notes if fits else ()))
+
+
+def _is_mixed(fits: Iterable[Fit]) -> bool:
+    """Whether ordered scores stand beside normal ones, whose density must then become a probability."""
+    return len({fit.model.is_ordered for fit in fits}) > 1
 
 
 def _is_model_or_fit(entry: object) -> bool:

@@ -16,9 +16,7 @@ from scipy import stats
 
 from llt_core.models.dynamics import grid
 from llt_core.models.dynamics.mixed import MixedDynamics
-from llt_core.models.likelihoods.base import Likelihood
-from llt_core.models.likelihoods.gaussian import GaussianLikelihood
-from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.dynamics.persistence import Persistence
 from llt_core.results.fit import Fit
 
 _AT_ZERO = {"walk_var", "slope_var", "noise_var"}
@@ -34,7 +32,7 @@ def likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
     rows = []
     for (simpler, small), (larger, big) in itertools.permutations(fits.items(), 2):
         df = big.likelihood.n_parameters - small.likelihood.n_parameters
-        if df > 0 and _has_terms_of(big, small) and (nesting := _nesting(small.likelihood, big.likelihood)) is not None:
+        if df > 0 and _has_terms_of(big, small) and (nesting := _nesting(small, big)) is not None:
             statistic = max(2 * (big.loglik - small.loglik), 0.0)
             rows.append((simpler, larger, statistic, df, *_p_value(statistic, df, nesting, small)))
     return pd.DataFrame(rows, columns=["simpler", "larger", "statistic", "df", "p", "note"])
@@ -59,33 +57,38 @@ def _has_terms_of(big: Fit, small: Fit) -> bool:
     return bool(np.allclose(wide @ (wide.T @ narrow) / len(wide), narrow, atol=1e-6))
 
 
-def _nesting(small: Likelihood, big: Likelihood) -> _Nesting | None:
-    if isinstance(small, GaussianLikelihood) and isinstance(big, GaussianLikelihood):
-        return _among_gaussian(small, big)
-    if not isinstance(big, ScalarLikelihood):
+def _nesting(small: Fit, big: Fit) -> _Nesting | None:
+    fewer, more = (getattr(fit.likelihood, "dynamics", None) for fit in (small, big))
+    names = set(small.likelihood.space.names)
+    if small.model.is_ordered != big.model.is_ordered:
         return None
-    if isinstance(small, ScalarLikelihood):
-        return _Nesting() if small.step == big.step and big.initial_mean in (None, small.initial_mean) else None
-    if not (isinstance(small, GaussianLikelihood) and set(small.space.names) <= _LLT and big.initial_mean == 0):
+    if isinstance(fewer, MixedDynamics) and isinstance(more, MixedDynamics):
+        return _among_mixed(fewer, more, names, set(big.likelihood.space.names), big.model.is_ordered)
+    if not isinstance(more, Persistence):
+        return None
+    if isinstance(fewer, Persistence):
+        return _Nesting() if fewer.step == more.step and more.initial_mean in (None, fewer.initial_mean) else None
+    if not (isinstance(fewer, MixedDynamics) and names <= _LLT and more.initial_mean == 0):
         return None
     # The LLT is the MESSM at θ = 1 and D = 0, but only if no visit had to be moved on to the grid.
-    return _Nesting(1 if "walk_var" in small.space.names else 2) if grid.lies_on_grid(big.visits, big.step) else None
+    return _Nesting(1 if fewer.walk else 2) if grid.lies_on_grid(big.design.visits, more.step) else None
 
 
-def _among_gaussian(small: GaussianLikelihood, big: GaussianLikelihood) -> _Nesting | None:
-    if not (isinstance(small.dynamics, MixedDynamics) and isinstance(big.dynamics, MixedDynamics)):
-        return None
-    fewer, more, serial = set(small.space.names), set(big.space.names), big.dynamics.serial
-    if small.dynamics.serial is None and serial is not None and not big.noise:
-        more.add("noise_var")  # at ρ = 0 the serial part is the noise
-    if not fewer <= more or small.dynamics.serial not in (None, serial):
+def _among_mixed(
+    small: MixedDynamics, big: MixedDynamics, fewer: set[str], more: set[str], ordered: bool
+) -> _Nesting | None:
+    """`fewer` and `more` are the names of the two models' parameters. Ordered scores have noise, but no such name."""
+    noise = ordered or "noise_var" in more
+    if small.serial is None and big.serial is not None and not noise:
+        more = more | {"noise_var"}  # at ρ = 0 the serial part is the noise
+    if not fewer <= more or small.serial not in (None, big.serial):
         return None
     at_zero = len((more - fewer) & _AT_ZERO)
-    if small.dynamics.serial == serial or (serial == "ar1_visit" and not big.noise):
+    if small.serial == big.serial or (big.serial == "ar1_visit" and not noise):
         return _Nesting(at_zero)
-    if big.noise:
+    if noise:
         return _Nesting(obstacle="No exact test: ρ has no meaning once its variance is zero. Go by AIC.")
-    gaps = big.visits.gaps[big.visits.follows]
+    gaps = big.design.visits.gaps[big.design.visits.follows]
     if np.ptp(gaps) > 1e-6 * gaps.max():
         return _Nesting(obstacle="No exact test: with uneven gaps the likelihood is not smooth at ρ = 0. Go by AIC.")
     return _Nesting(at_zero + 1)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.people.predictions import one_step
-from llt_core.arrays import Ints
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings
 from llt_core.inference.mixture import Z
 from llt_core.inference.parallel import attempts
+from llt_core.models.measurement.cuts import Scale
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import listed, quoted
@@ -34,7 +34,13 @@ def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Exe
     check_settings(FEWEST_DRAWS, 0, 1, seed)
     fold_of = np.random.default_rng(seed).permutation(subjects) % folds
     names = [name for name in fits for _ in range(folds)]
-    tasks = [_task(fit, np.flatnonzero(fold_of == fold)) for fit in fits.values() for fold in range(folds)]
+    # A probability cannot be set against a density, so beside ordered scores every model is scored on the steps.
+    scale = next((Scale.of(fit.design.observed) for fit in fits.values() if fit.model.is_ordered), None)
+    tasks = [
+        (fit.model, fit.cohort, list(fit.subjects[fold_of == fold]), scale)
+        for fit in fits.values()
+        for fold in range(folds)
+    ]
     parts, failures = {name: list[pd.DataFrame]() for name in fits}, dict[str, str]()
     for name, attempt in zip(names, attempts(_held_out, tasks, "Cross-validating", executor), strict=True):
         if attempt.result is None:
@@ -62,16 +68,13 @@ def describe_validation(table: pd.DataFrame) -> str:
     return sentence
 
 
-def _task(fit: Fit, held: Ints) -> tuple[Model, Cohort, list[object]]:
-    return fit.model, fit.cohort, list(fit.subjects[held])
-
-
-def _held_out(task: tuple[Model, Cohort, list[object]]) -> pd.DataFrame:
+def _held_out(task: tuple[Model, Cohort, list[object], Scale | None]) -> pd.DataFrame:
     """Totals by subject, over return visits: a first visit has no history to be predicted from."""
-    model, cohort, held = task
+    model, cohort, held, scale = task
     is_held = np.isin(cohort.subject_codes, cohort.subjects.get_indexer(held))
     fit = model.fit(cohort.without_rows(cohort.row_numbers[is_held]), "ml")
-    visits = one_step(fit.following(cohort.without_rows(cohort.row_numbers[~is_held]))).query("visit > 0")
+    fit = fit.following(cohort.without_rows(cohort.row_numbers[~is_held]))
+    visits = one_step(fit, seed=1, steps=None if model.is_ordered else scale).query("visit > 0")
     scores = {"visits": 1, "square": (visits["observed"] - visits["median"]) ** 2, "covered": visits["z"].abs() < Z}
     return visits.assign(**scores).groupby("subject")[[*scores, "log_density"]].sum()
 

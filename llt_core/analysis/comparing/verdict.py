@@ -91,7 +91,10 @@ def _dispute(means: Mapping[str, Means], contrast: Contrast | None) -> str | Non
         name: other
         for name, other in rows.items()
         if is_clear(other) != is_clear(row)
-        or abs(other["estimate"] - row["estimate"]) > APART * max(other["se"], row["se"])
+        or (
+            means[name].fit.model.is_ordered == fit.model.is_ordered  # else their sizes are on different scales
+            and abs(other["estimate"] - row["estimate"]) > APART * max(other["se"], row["se"])
+        )
     }
     if not dissenting or 2 * len(dissenting) < len(rows):
         return None
@@ -100,5 +103,8 @@ def _dispute(means: Mapping[str, Means], contrast: Contrast | None) -> str | Non
         one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
         what = f"the rate of {one} less that of {other}"
     name, rival = next(iter(dissenting.items()))
-    (amount, evidence), (rival_amount, rival_evidence) = units.rate(row, signed=True), units.rate(rival, signed=True)
+    (amount, evidence), (rival_amount, rival_evidence) = (
+        units.rate(row, signed=True),
+        units_of(means[name].fit).rate(rival, signed=True),
+    )
     return f"It puts {what} at {amount} ({evidence}), and {quoted(name)} at {rival_amount} ({rival_evidence})."

@@ -99,7 +99,7 @@ def llt_for(fit: Fit) -> Fit | None:
         curve = f"ns({time}, 3)" if len(np.unique(design.visits.times)) > 3 else f"C({time})"
         formula += f" + 1{'' if timed else f' + {curve}'}"
     try:
-        return LLT(formula).fit(fit.cohort)
+        return LLT(formula, scores=getattr(fit.model, "scores", "normal")).fit(fit.cohort)
     except InputError:
         return None
 
@@ -164,7 +164,7 @@ def with_terms(fit: Fit, added: str) -> Fit | None:
     """An LLT or LMEM refitted by likelihood with more terms; None if that fails, or if it has them already."""
     try:
         model = replace(fit.model, formula=f"{fit.model.formula} + {added}")
-        wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else "reml")
+        wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else None)
     except InputError:
         return None
     return wider if len(wider.coefficients) > len(fit.coefficients) else None

@@ -39,10 +39,10 @@ class Contrast(NamedTuple):
 class Means:
     """A fit's rate over a window, and its level at the window's start, each remembered for any setting."""
 
-    def __init__(self, fit: Fit, window: tuple[float, float] | None = None) -> None:
+    def __init__(self, fit: Fit, window: tuple[float, float] | None = None, scale: str = "latent") -> None:
         self.fit, self.window = fit, (span := window or typical_window(fit))
-        self.rate: Measure = cache(lambda setting: rate_over(fit, span, dict(setting)))
-        self.level: Measure = cache(lambda setting: mean_at(fit, span[0], dict(setting)))
+        self.rate: Measure = cache(lambda setting: rate_over(fit, span, dict(setting), scale))
+        self.level: Measure = cache(lambda setting: mean_at(fit, span[0], dict(setting), scale))
 
     def is_free(self, quantity: Quantity, measure: Measure) -> bool:
         """Whether the formula lets this rate, level or difference be anything but zero."""

@@ -12,23 +12,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohorts.derived import RETEST
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.following import ELAPSED
 from llt_core.data.cohorts.visits import spread_over
-from llt_core.data.formulas.encoding import level_name
 from llt_core.errors import InputError, require_choice
 from llt_core.inference.progress import stop_if_asked
+from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.results.estimate import Quantity
-from llt_core.results.fit import Fit, require_fit
-from llt_core.wording.basics import number, quoted
+from llt_core.results.fit import SCALES, Fit, require_fit
+from llt_core.wording.basics import number, quoted, written
 from llt_core.wording.labels import EVERYONE
 
 _MOST_VALUES = 2  # of a number, for it to be shown as groups
 _MOST_GROUPS_IN_PAIRS = 8
 _CURVE_POINTS = 31
+_MOST_KINDS = 1000
 _TELLS_ENTRY = 0.95  # a covariate's correlation with the time at entry
 FEW_GROUPS = 4
 
@@ -99,7 +101,7 @@ def typical_window(fit: Fit) -> tuple[float, float]:
     return start, end
 
 
-def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> Quantity:
+def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None, scale: str = "latent") -> Quantity:
     """Practice is held at its first-visit value unless `changes` says otherwise, so that it does not hide change."""
     stop_if_asked()
     likelihood, design, centre = fit.likelihood, fit.design, fit.estimate.centre
@@ -108,32 +110,47 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None) -> 
         nearest = design.visits.times[np.abs(design.visits.times - time).argmin()]
         time = nearest if abs(nearest - time) < 1e-3 * design.visits.typical_gap else time
     changes = ({RETEST: 0.0} if RETEST in design.frame else {}) | dict(changes or {})
+    in_points = scale == "score" and isinstance(likelihood, OrderedLikelihood)
+    if in_points and len(rows) > _MOST_KINDS:  # each costs a pass over the cuts, so a sample stands for them
+        rows = design.visits.first[spread_over(design.visits.n_subjects, _MOST_KINDS)]
+        share = np.full(len(rows), 1 / len(rows))
     try:
-        terms = share @ design.matrix_at(rows, np.full(len(rows), float(time)), changes)
+        matrix = design.matrix_at(rows, np.full(len(rows), float(time)), changes)
     except InputError as refusal:
         raise InputError(_undefined(design, time, str(refusal))) from None
+    if in_points:
+        assert isinstance(likelihood, OrderedLikelihood)
+        return Quantity(
+            *likelihood.mean_score(centre, matrix @ design.to_terms, design.visits.times[rows], time, share)
+        )
+    terms = share @ matrix
     state, slopes = likelihood.typical_state(centre, time - design.visits.times[rows])
     weights, basis = share @ slopes, terms @ design.to_terms
     weights[len(likelihood.space) : len(likelihood.space) + len(basis)] += basis
     estimate = terms @ design.least_squares + basis @ centre.linear[: len(basis)] + share @ state
-    return Quantity(float(estimate), weights)
+    return Quantity(float(estimate) - likelihood.origin(centre), weights)
 
 
-def rate_over(fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] | None = None) -> Quantity:
+def rate_over(
+    fit: Fit, window: tuple[float, float], changes: Mapping[str, Any] | None = None, scale: str = "latent"
+) -> Quantity:
     """Mean change per unit of time. Where the formula is straight in time, the window makes no difference."""
     start, end = window
     if not -math.inf < start < end < math.inf:
         raise InputError(f"A rate needs a start before its end, not {number(start)} to {number(end)}; reorder them.")
-    return (mean_at(fit, end, changes) - mean_at(fit, start, changes)) / (end - start)
+    return (mean_at(fit, end, changes, scale) - mean_at(fit, start, changes, scale)) / (end - start)
 
 
-def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+def adjusted_means(
+    fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None, scale: str = "score"
+) -> pd.DataFrame:
     """Estimates the mean score by group and time, adjusted for the other terms.
 
     Args:
         fit: A fit of one outcome, whose starting levels are not free.
         times: One time or several; by default they span the cohort's visits.
         by: A column of the formula that divides the cohort; by default it is taken whole.
+        scale: "latent" or "score", for ordered scores; by default the test's own. Normal scores have one scale.
 
     Returns:
         A row for each `group` and `time`: `estimate`, `se`, `lower` and `upper`, and from a fit by likelihood `df`.
@@ -147,27 +164,35 @@ def adjusted_means(fit: Fit, times: float | Iterable[float] | None = None, *, by
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
         )
-    return mean_curves(fit, _curve_times(fit) if times is None else times, by=by)
+    return mean_curves(fit, _curve_times(fit) if times is None else times, by=by, scale=scale)
 
 
-def mean_curves(fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None) -> pd.DataFrame:
+def mean_curves(
+    fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None, scale: str = "score"
+) -> pd.DataFrame:
     """The adjusted means; or, with free starting levels, each group's change drawn from one common start."""
     times = _curve_times(fit, entry_covariate(fit) is not None) if times is None else _finite_numbers(times)
     if not times:
         raise InputError("Adjusted means need at least one time; give a finite number, or a list of them.")
     cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
-    table = fit.estimate.intervals([mean_at(fit, time, changes) for _, time, changes in cells])
+    require_choice("scale", scale, SCALES)
+    table = fit.estimate.intervals([mean_at(fit, time, changes, scale) for _, time, changes in cells])
+    if scale == "score" and fit.model.is_ordered:
+        table = _within_range(table, fit.design.observed.min(), fit.design.observed.max())
     labels = pd.DataFrame([cell[:2] for cell in cells], columns=["group", "time"])
     return labels.join(table.drop(columns="p", errors="ignore"))
 
 
-def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | None = None) -> pd.DataFrame:
+def slopes(
+    fit: Fit, *, by: str | None = None, window: tuple[float, float] | None = None, scale: str = "latent"
+) -> pd.DataFrame:
     """Estimates each group's mean change per unit of time, and the differences between groups.
 
     Args:
         fit: A fit of one outcome.
         by: A column of the formula that divides the cohort; by default it is taken whole.
         window: The start and end of the change; by default the median times of the first and last visits.
+        scale: "latent" or "score", for ordered scores; by default the latent one. Normal scores have one scale.
 
     Returns:
         A row for each `group`, then one for each difference from the group in `minus`: `estimate`, `se`, `lower` and
@@ -181,7 +206,8 @@ def slopes(fit: Fit, *, by: str | None = None, window: tuple[float, float] | Non
     if len(ends := typical_window(fit) if window is None else _finite_numbers(window)) != 2:
         raise InputError(f"The window cannot be {quoted(window)}; give a start and an end, as in window=(0, 5).")
     window = ends[0], ends[1]
-    rates = {group: rate_over(fit, window, changes) for group, changes in _groups(fit, by).items()}
+    require_choice("scale", scale, SCALES)
+    rates = {group: rate_over(fit, window, changes, scale) for group, changes in _groups(fit, by).items()}
     if not any(rate.weights.any() for rate in rates.values()) and (held := held_trends(fit)):
         raise InputError(
             f"The formula has no rate of change, as {quoted(held[0])} changes with time in a way that cannot be "
@@ -202,6 +228,13 @@ def held_trends(fit: Fit) -> list[str]:
     codes = {name: design.frame[name].astype("category").cat.codes for name in design.following.held}
     within = design.visits.within_subjects(np.column_stack([design.visits.times, *codes.values()]))
     return [name for name, r in zip(codes, np.atleast_2d(np.corrcoef(within.T))[0, 1:], strict=True) if abs(r) > 0.3]
+
+
+def _within_range(means: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
+    """The intervals of mean scores, formed on the logit of their place in the range so that they stay inside it."""
+    place = ((means["estimate"] - low) / (high - low)).clip(1e-12, 1 - 1e-12)
+    reach = means[["lower", "upper"]].sub(means["estimate"], axis=0).div((high - low) * place * (1 - place), axis=0)
+    return means.assign(**low + (high - low) * special.expit(reach.add(special.logit(place), axis=0)))
 
 
 def _require_one_outcome(fit: Fit, what: str) -> None:
@@ -225,7 +258,7 @@ def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
     if not known:
         raise InputError(f"The formula has no groups, so {quoted(by)} cannot divide it; add it to the terms and refit.")
     require_choice("grouping in the formula", by, tuple(known))
-    return {level_name(value): {by: value} for value in known[by]}
+    return {written(value): {by: value} for value in known[by]}
 
 
 def _undefined(design: Design, time: float, refusal: str) -> str:

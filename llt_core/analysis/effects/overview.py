@@ -47,6 +47,8 @@ def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRang
         average = "the average change within a person" if found.blended else "the cohort's average"
         own = "the MESSM's typical subject" if found.typical else "this fit, which blends that with who enters when"
         caption = [f"A line with a 95% band is {average}. A thin dotted line is {own}."]
+    if fit.model.is_ordered:
+        caption.append("A straight path on the latent scale bends in points, as the test's steps differ in size.")
     if entry_covariate(found.reference or fit):
         start = time_words(fit.cohort, typical_window(fit)[0])
         caption.append(f"With {entry_words(fit.cohort)} allowed for, the path is followed from {start}, a usual entry.")
@@ -55,9 +57,13 @@ def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRang
     return MeanTrajectory(stopped, " ".join(filter(None, caption)))
 
 
-def rates_to_show(fit: Fit, found: Averages, by: str | None, window: tuple[float, float]) -> pd.DataFrame:
+def rates_to_show(
+    fit: Fit, found: Averages, by: str | None, window: tuple[float, float], scale: str = "latent"
+) -> pd.DataFrame:
     """`slopes` in the findings' unit of time, with a column `of` that says which fit each row is from."""
-    tables = [slopes(own, by=by, window=window).assign(of=name) for name, own in fits_to_show(fit, found).items()]
+    tables = [
+        slopes(own, by=by, window=window, scale=scale).assign(of=name) for name, own in fits_to_show(fit, found).items()
+    ]
     rates = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     rates[["estimate", "se", "lower", "upper"]] *= rate_unit(fit)[1]
     return rates

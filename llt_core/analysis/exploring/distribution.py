@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from llt_core.analysis.exploring.scores import Scores
 from llt_core.arrays import Floats
 from llt_core.data.metadata.notes import written
 from llt_core.inference.diagnostics import Verdict
-from llt_core.wording.basics import counted
+from llt_core.wording.basics import as_given, counted, number
 
+_STRONG_SKEW = 0.8
 _PILED_UP = 0.05
 _FEWEST_IN_A_PILE = 8
 _MOST_BARS = 60
@@ -54,6 +56,23 @@ def bin_edges(values: Floats) -> Floats:
 def piled_up(count: int, total: int) -> bool:
     """Whether this many scores at a limit are enough to hide change."""
     return count >= max(_PILED_UP * total, _FEWEST_IN_A_PILE)
+
+
+def why_ordered(scores: Floats, name: str) -> str | None:
+    """Why these scores call for ordered ones, if they pile up at a limit, or are strongly skewed against one."""
+    skew, causes = stats.skew(scores), []
+    for word, limit, side in (("ceiling", scores.max(), -1), ("floor", scores.min(), 1)):
+        count = int((scores == limit).sum())
+        if piled_up(count, len(scores)):
+            causes.append(f"{count / len(scores):.0%} of {name} scores sit at a {word} of {as_given(limit)}")
+        elif side * skew > _STRONG_SKEW and count >= max(3, 0.005 * len(scores)):
+            causes.append(f"Scores on {name} crowd against a {word} of {as_given(limit)} (skewness {number(skew, 2)})")
+    if not causes:
+        return None
+    return (
+        f"{'. '.join(causes)}. Change is hidden there, so groups that only differ in level can seem to differ in their "
+        "rate of change; ordered scores allow for this."
+    )
 
 
 def _verdict(values: Floats, floor: float, ceiling: float, names: tuple[str, str]) -> Verdict:

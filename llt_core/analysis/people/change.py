@@ -10,14 +10,16 @@ from scipy import special
 
 from llt_core.analysis.people.predictions import FLAG_LIMIT, FLAG_RATE, at_row, for_whole_cohort, one_step
 from llt_core.analysis.ranges import end_words, range_of, stopped_at, where_it_leaves, wholly_outside
+from llt_core.arrays import Floats
 from llt_core.data.cohorts.score_range import ScoreRange
 from llt_core.data.cohorts.visits import Visits
 from llt_core.errors import InputError
-from llt_core.inference.mixture import Components, standing, summarise
+from llt_core.inference.mixture import TAIL, Components, standing, summarise
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, number
 from llt_core.wording.labels import interval_words
 
+_DRAWS = 100_000
 _NEARLY_CERTAIN = 1 - 1e-12  # a tail that rounds to nothing is still no certainty
 
 
@@ -47,7 +49,31 @@ def change_in_level(
         fit.likelihood.changes(params, own, np.array([earlier]), np.array([later]))
         for params in fit.predictor.param_sets
     ]
-    return _chance(parts, amount if higher_is_worse else -amount, higher_is_worse)
+    threshold = amount if higher_is_worse else -amount
+    if not fit.model.is_ordered:
+        return _chance(parts, summarise(parts, median=True), threshold, higher_is_worse)
+    changes = _changes_in_points(fit, own, visits, parts)
+    probability = np.mean(changes > threshold if higher_is_worse else changes < threshold)
+    median, lower, upper = np.quantile(changes, [0.5, TAIL, 1 - TAIL]).tolist()
+    return Chance(median, lower, upper, float(np.clip(probability, 1 - _NEARLY_CERTAIN, _NEARLY_CERTAIN)))
+
+
+def _changes_in_points(fit: Fit, own: Visits, visits: tuple[int, int], changes: list[Components]) -> Floats:
+    """Draws of the change in true score. That is no function of the change in level alone, so both levels are drawn."""
+    levels, rng = fit.predictor.distributions(own, "smoothed", "level"), np.random.default_rng(0)
+    first, second, change = (
+        Components(*map(np.concatenate, zip(*parts, strict=True)))
+        for parts in (at_row(levels, visits[0]), at_row(levels, visits[1]), changes)
+    )
+    at = rng.choice(len(change.weight), _DRAWS, p=change.weight / change.weight.sum())
+    covariance = (first.variance + second.variance - change.variance)[at] / 2
+    start = np.sqrt(first.variance[at]) * rng.standard_normal(_DRAWS)
+    slope = covariance / np.maximum(first.variance[at], 1e-300)
+    end = slope * start + np.sqrt(np.maximum(second.variance[at] - slope * covariance, 0)) * rng.standard_normal(_DRAWS)
+    before, after = fit.likelihood.measurement.true_score(
+        np.array([first.mean[at] + start, second.mean[at] + end]), fit.estimate.centre
+    )
+    return after - before
 
 
 def chance_past_cut_off(
@@ -58,9 +84,9 @@ def chance_past_cut_off(
         raise InputError("The date must come after this person's last visit; choose a later one.")
     design, chosen = fit.predictor.design, fit.predictor.positions([subject])
     visits = design.visits.take(chosen).followed_by(design.future(chosen, np.array([ahead])))
-    return _chance(
-        at_row(fit.predictor.distributions(visits, "filtered", target), visits.n_rows - 1), cut_off, higher_is_worse
-    )
+    parts = at_row(fit.predictor.distributions(visits, "filtered", target), visits.n_rows - 1)
+    limit = fit.likelihood.measurement.latent_limit(cut_off, fit.estimate.centre, target, higher_is_worse)
+    return _chance(parts, fit.predictor.summarise(parts, target), limit, higher_is_worse)
 
 
 def require_possible(cut_off: float, limits: ScoreRange, higher_is_worse: bool) -> None:
@@ -143,10 +169,13 @@ def describe_flags(table: pd.DataFrame, higher_is_worse: bool = False) -> str:
     )
 
 
-def _chance(parts: list[Components], threshold: float, above: bool) -> Chance:
-    summary, z = summarise(parts, median=True), standing(parts, np.array([float(threshold)])).z[0]
+def _chance(parts: list[Components], summary: dict[str, Floats], threshold: float, above: bool) -> Chance:
+    """`threshold` is on the scale of `parts`, and `summary` on the test's own."""
+    z = threshold if math.isinf(threshold) else standing(parts, np.array([float(threshold)])).z[0]
     centre, lower, upper = (float(summary[name][0]) for name in ("median", "lower", "upper"))
-    if summary["sd"][0] <= 1e-7 * abs(centre):  # without noise the change is known, and may equal the threshold
+    if summarise(parts)["sd"][0] <= 1e-7 * abs(
+        centre
+    ):  # without noise the change is known, and may equal the threshold
         margin = (centre - threshold if above else threshold - centre) - 1e-7 * abs(centre)
         return Chance(centre, lower, upper, float(margin > 0))
     return Chance(

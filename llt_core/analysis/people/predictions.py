@@ -9,7 +9,8 @@ from scipy import special
 
 from llt_core.arrays import Flags, Ints
 from llt_core.data.cohorts.score_range import ScoreRange
-from llt_core.inference.mixture import Components
+from llt_core.inference.mixture import Components, standing_between
+from llt_core.models.measurement.cuts import Scale
 from llt_core.results.fit import Fit
 
 FLAG_RATE = 0.05  # one-sided, as is usual for reliable change
@@ -17,14 +18,27 @@ FLAG_LIMIT = float(special.ndtri(1 - FLAG_RATE))
 _DRAWS_FOR_A_COHORT = 25
 
 
-def one_step(fit: Fit, subjects: Iterable[Hashable] | None = None, limits: ScoreRange | None = None) -> pd.DataFrame:
+def one_step(
+    fit: Fit,
+    subjects: Iterable[Hashable] | None = None,
+    limits: ScoreRange | None = None,
+    seed: int | None = None,
+    steps: Scale | None = None,
+) -> pd.DataFrame:
     """The predicted trajectory of scores, with `median`, `z`, `log_density`, and `visit`, which counts from 0.
 
     Under the model the z of one subject's visits are independent and standard normal, for a mixture too. The median
     is the point prediction: over a long gap a MESSM's mean is ruled by the few θᵢ above 1. Given `limits`, z is
     NaN where the prediction is `out_of_reach`.
+
+    An ordered score's z is that of the middle of its step, which is what one person should be told. Given a `seed` it
+    is taken at random within the step, which makes it exactly normal under the model, for checks. Given `steps`,
+    normal scores are taken as rounded to those.
     """
     design = fit.predictor.design
+    shares = (
+        np.full(design.visits.n_rows, 0.5) if seed is None else np.random.default_rng(seed).random(design.visits.n_rows)
+    )
 
     def table(chosen: Ints) -> pd.DataFrame:
         visits, rows = design.visits.take(chosen), design.visits.rows_of(chosen)
@@ -32,7 +46,11 @@ def one_step(fit: Fit, subjects: Iterable[Hashable] | None = None, limits: Score
         columns = {"subject": fit.subjects[chosen[visits.owner]], "row": design.row_numbers[rows]}
         columns |= {"visit": later - later[visits.first][visits.owner], "time": visits.times}
         columns |= {"observed": design.observed[rows], **fit.predictor.summarise(parts, "score")}
-        errors = pd.DataFrame(columns | fit.predictor.standing(parts, design.observed[rows])._asdict())
+        if steps is None:
+            found = fit.predictor.standing(parts, design.observed[rows], shares[rows])
+        else:
+            found = standing_between(parts, steps.intervals(design.observed[rows], steps.midpoints), shares[rows])
+        errors = pd.DataFrame(columns | found._asdict())
         return (
             errors if limits is None else errors.assign(z=errors["z"].mask(out_of_reach(fit, parts, len(rows), limits)))
         )

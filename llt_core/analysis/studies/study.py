@@ -54,7 +54,7 @@ class Candidate:
 
     def __post_init__(self) -> None:
         require_level_model(self.model, "A study")
-        self.model.about.method(self.method)
+        self.model.method(self.method)
         require_count("number of replicates", self.replicates, 1, MOST_REPLICATES)
         if "seed" in self.settings:
             raise InputError("Each replicate's fit has a seed of its own; give the seed to the study instead.")

@@ -70,6 +70,10 @@ class Likelihood(ABC):
         """The terms and linear parameters that users see only through the cuts of ordered scores."""
         return ()
 
+    def origin(self, params: ParameterSet) -> float:
+        """Where, on the scale of `levels`, lies the zero that users see."""
+        return 0.0
+
     @property
     def grid_step(self) -> float | None:
         """The spacing of the grid on which the state moves; None in continuous time."""

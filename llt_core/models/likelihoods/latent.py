@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from llt_core.data.cohorts.design import Design
-from llt_core.data.formulas.encoding import level_name
 from llt_core.errors import InputError
 from llt_core.models.dynamics.base import Dynamics
-from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.likelihoods.general_messm import GeneralLikelihood
 from llt_core.models.likelihoods.ordered import Copies, OrderedLikelihood
+from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from llt_core.models.measurement.cuts import MOST_FREE, Cuts, Scale
 from llt_core.models.measurement.ordered import OrderedScores
 from llt_core.models.parameter_set import ParameterSet
-from llt_core.wording.basics import as_given, listed, quoted
+from llt_core.wording.basics import as_given, listed, quoted, written
 
 _FEWEST_AT_A_STEP = 3
 
@@ -47,12 +48,8 @@ def discrete_loglik(likelihood: Likelihood, params: ParameterSet) -> float:
 
     A density cannot be compared with the probability that ordered scores have; this can.
     """
-    dynamics, visits = getattr(likelihood, "dynamics", None), likelihood.visits
-    if dynamics is None or (isinstance(dynamics, Persistence) and dynamics.initial_mean != 0):
-        raise InputError(
-            "This MESSM gives the scores a density and no probability, so it cannot be ranked with ordered scores; "
-            "use the default MESSM with an intercept."
-        )
+    assert isinstance(likelihood, GaussianLikelihood | ScalarLikelihood)
+    dynamics, visits = likelihood.dynamics, likelihood.visits
     scale, values = Scale.of(likelihood.design.observed), likelihood.space.system_values(params.x)
     mean = visits.baseline + visits.basis @ params.linear
     bounds = scale.intervals(likelihood.design.observed, scale.midpoints) - mean[:, None]
@@ -62,6 +59,15 @@ def discrete_loglik(likelihood: Likelihood, params: ParameterSet) -> float:
         system, own = copies.system(dynamics, values), bounds[visits.rows_of(subjects)]
         total += copies.propagate(system, own, values.get("noise_var", 0.0), copies.no_sites(), 1e-4)[0].sum()
     return total
+
+
+def why_no_discrete_loglik(likelihood: Likelihood) -> str | None:
+    if isinstance(likelihood, GeneralLikelihood) or getattr(likelihood, "initial_mean", 0) != 0:
+        return (
+            "This MESSM gives the scores a density and no probability, so it cannot be ranked with ordered scores; "
+            "use the default MESSM with an intercept."
+        )
+    return None
 
 
 def _require_overlap(design: Design) -> None:
@@ -75,9 +81,7 @@ def _require_overlap(design: Design) -> None:
         for end, limit, word in (("min", design.observed.max(), "highest"), ("max", design.observed.min(), "lowest")):
             if len(stuck := cells.index[cells[end] == limit]):
                 labels = stuck[0] if len(names) > 1 else [stuck[0]]
-                group = listed(
-                    f"{quoted(name)} is {level_name(label)}" for name, label in zip(names, labels, strict=True)
-                )
+                group = listed(f"{quoted(name)} is {written(label)}" for name, label in zip(names, labels, strict=True))
                 raise InputError(
                     f"Where {group}, every {outcome} is {as_given(limit)}, the {word} score, so ordered scores cannot "
                     "place that group; leave it out, or merge it with another."

@@ -13,10 +13,12 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohorts.visits import Visits, starts_of
 from llt_core.inference.mixture import Components
+from llt_core.inference.optimise import derivative
 from llt_core.inference.parameters import Space
 from llt_core.inference.quadrature import shares
 from llt_core.kernels.sites import propagate
@@ -44,7 +46,7 @@ class Copies(NamedTuple):
     def of(cls, visits: Visits, dynamics: Dynamics, spacing: float, reach: float = _REACH) -> "Copies":
         if not isinstance(dynamics, Persistence):
             return cls(visits, np.zeros(visits.n_subjects), np.zeros(1))
-        nodes = spacing * np.arange(-(half := round(reach / spacing)), half + 1)
+        nodes: Floats = spacing * np.arange(-(half := round(reach / spacing)), half + 1, dtype=np.float64)
         copies = visits.take(np.tile(np.arange(visits.n_subjects), len(nodes)))
         return cls(copies, nodes.repeat(visits.n_subjects), -(nodes**2) / 2 - np.logaddexp.reduce(-(nodes**2) / 2))
 
@@ -116,7 +118,7 @@ class OrderedLikelihood(Likelihood):
         return Copies.of(self.visits, self.dynamics, self.spacing)
 
     def origin(self, params: ParameterSet) -> float:
-        """The intercept: where, inside, lies the zero of the latent scale that users see."""
+        """The intercept, which users see as part of the cuts."""
         return float(self.design.to_terms[0] @ params.linear[: len(self.design.terms)])
 
     def bounds(self, params: ParameterSet, visits: Visits) -> Floats:
@@ -183,14 +185,30 @@ class OrderedLikelihood(Likelihood):
         thetas = values["theta"] + sd * copies.deviations
         return {"theta": Components(subjects, weight, thetas, variance + np.zeros(len(weight)))}
 
-    def spread_at(self, x: Floats, entries: Floats, time: float) -> tuple[Floats, Floats]:
-        """The variance (nodes, subjects) of the level at a time, given each one's entry; and the nodes' weights."""
+    def mean_score(
+        self, params: ParameterSet, basis: Floats, entries: Floats, time: float, share: Floats
+    ) -> tuple[float, Floats]:
+        """The mean score at a time over subjects with these terms, entries and shares; and its slopes in (x, linear).
+
+        With its level integrated out, a subject's latent score is normal, so the mean is a sum over the cuts.
+        """
         count, times = len(entries), np.column_stack([np.minimum(entries, time), np.full(len(entries), time)]).ravel()
         pairs = Visits(2 * np.arange(count + 1), times, np.zeros(2 * count), np.zeros((2 * count, 1)))
-        copies = Copies.of(pairs, self.dynamics, 0.5, 4.0)
-        loading, transition, root, _ = copies.system(self.dynamics, self.space.system_values(x))
-        shocks = loading[1::2, None] @ np.concatenate([transition[1::2] @ root[::2], root[1::2]], axis=2)
-        return np.sum(shocks**2, axis=(1, 2)).reshape(-1, count), np.exp(copies.log_prior)
+        copies = Copies.of(pairs, self.dynamics, 1.0, 4.0)
+
+        def sds(x: Floats) -> Floats:
+            """(nodes, subjects)."""
+            loading, transition, root, _ = copies.system(self.dynamics, self.space.system_values(x))
+            shocks = loading[1::2, None] @ np.concatenate([transition[1::2] @ root[::2], root[1::2]], axis=2)
+            return np.sqrt(1 + np.sum(shocks**2, axis=(1, 2)).reshape(-1, count))
+
+        scores, sd, weight = self.scores.cuts.scale.scores, sds(params.x), np.outer(np.exp(copies.log_prior), share)
+        z = ((basis @ self._of_terms(params).linear)[:, None] - self.scores.cuts_at(params)) / sd[..., None]
+        by_mean = (weight / sd)[..., None] * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * np.diff(scores)
+        by_x = -np.tensordot(derivative(sds, params.x, 1e-5), (by_mean * z).sum(axis=2))
+        by_cuts = -by_mean.sum(axis=(0, 1)) @ self._cut_slopes(params)[1:-1]
+        mean = scores[0] + np.vdot(weight, special.ndtr(z) @ np.diff(scores))
+        return float(mean), np.r_[by_x, by_mean.sum(axis=(0, 2)) @ basis, by_cuts]
 
     def _with_slopes(self, params: ParameterSet, sites: Floats) -> tuple[Floats, Floats, Floats]:
         """`by_subject`, and each row's share of its slopes: by x as (x, rows), and by the bounds as (rows, 2)."""

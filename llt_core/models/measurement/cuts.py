@@ -92,7 +92,7 @@ class Cuts:
 
     def spacing_for(self, spread: float) -> Floats:
         """Parameters that give about the cuts of latent scores with this standard deviation."""
-        return np.linalg.lstsq(self.basis, np.log(spread * np.diff(self.rough)) - self.offset)[0]
+        return np.linalg.lstsq(self.basis, np.log(spread * np.diff(self.rough)) - self.offset)[0].astype(float)
 
     def _widths(self, spacing: Floats) -> Floats:
         return np.exp(np.clip(self.basis @ spacing + self.offset, *_LOG_WIDTHS))

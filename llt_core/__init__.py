@@ -16,6 +16,7 @@ from llt_core.further.factor.specification import FactorModel
 from llt_core.further.tvpvar.specification import TVPVAR
 from llt_core.inference.priors import HalfNormal, InverseGamma, InverseWishart, Normal
 from llt_core.inference.progress import Monitor
+from llt_core.models.measurement.dropout import Dropout
 from llt_core.registry import LLT, LMEM, MESSM
 from llt_core.results.outcome import for_outcome
 from llt_core.wording.findings import findings
@@ -28,6 +29,7 @@ __all__ = [
     "Cohort",
     "ConjugateDLM",
     "ConjugateRegression",
+    "Dropout",
     "DynamicRegression",
     "FactorModel",
     "HalfNormal",

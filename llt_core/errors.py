@@ -13,12 +13,16 @@ class InputError(ValueError):
     """
 
 
-class CopiedRowsError(InputError):
-    """Copied rows make the likelihood unbounded. `Cohort.without_rows(error.rows)` removes the extra copies."""
+class RowsError(InputError):
+    """Some rows prevent a fit. `Cohort.without_rows(error.rows)` removes them; `reason` says what each is."""
 
-    def __init__(self, message: str, rows: tuple[int, ...] = ()) -> None:
+    def __init__(self, message: str, rows: tuple[int, ...] = (), reason: str = "a copy of another visit") -> None:
         super().__init__(message)
-        self.rows = rows
+        self.rows, self.reason = rows, reason
+
+
+class CopiedRowsError(RowsError):
+    """Copied rows make the likelihood unbounded. Its `rows` are the extra copies."""
 
 
 class Stopped(Exception):

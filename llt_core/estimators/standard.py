@@ -7,20 +7,20 @@ from llt_core.estimators.base import Estimator
 from llt_core.estimators.maximum.base import point_estimate, profile_intervals, wald_intervals
 from llt_core.estimators.maximum.gaussian import maximise_gaussian
 from llt_core.estimators.maximum.general_messm import maximise_marginal
-from llt_core.estimators.maximum.ordered import maximise_ordered
 from llt_core.estimators.maximum.scalar_messm import maximise_integrated
+from llt_core.estimators.maximum.sites import maximise_with_sites
 from llt_core.estimators.papers import llt_sampler, messm_sampler
 from llt_core.estimators.sampling.blocked import blocked_sampler
 from llt_core.estimators.sampling.general_messm import noncentred_sampler
-from llt_core.estimators.sampling.ordered import ordered_sampler
 from llt_core.estimators.sampling.scalar_messm import collapsed_sampler
+from llt_core.estimators.sampling.sites import site_sampler
 from llt_core.inference.chains import Run, Sampler, advance, begin
 from llt_core.inference.priors import Priors
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
-from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.results.estimate import PointEstimate
 from llt_core.results.posterior import Draws, Posterior
 from llt_core.results.settings import Settings
@@ -31,9 +31,9 @@ def maximise(likelihood: Likelihood, restricted: bool = False) -> PointEstimate:
         return point_estimate(likelihood, maximise_integrated(likelihood))
     if isinstance(likelihood, GeneralLikelihood):  # profiling an integral in several dimensions is too slow
         return point_estimate(likelihood, maximise_marginal(likelihood), wald_intervals)
-    if isinstance(likelihood, OrderedLikelihood):
-        intervals = profile_intervals if likelihood.grid_step is None else wald_intervals
-        return point_estimate(likelihood, maximise_ordered(likelihood), intervals)
+    if isinstance(likelihood, SiteLikelihood):
+        intervals = wald_intervals if likelihood.grid_step or likelihood.hazard else profile_intervals
+        return point_estimate(likelihood, maximise_with_sites(likelihood), intervals)
     assert isinstance(likelihood, GaussianLikelihood)
     return point_estimate(likelihood, maximise_gaussian(likelihood, restricted))
 
@@ -44,8 +44,8 @@ def sampler_for(likelihood: Likelihood, priors: Priors, kind: str) -> Sampler:
         return collapsed_sampler(likelihood, priors)
     if isinstance(likelihood, GeneralLikelihood):
         return (messm_sampler.paper_sampler if kind == "paper" else noncentred_sampler)(likelihood, priors)
-    if isinstance(likelihood, OrderedLikelihood):
-        return ordered_sampler(likelihood, priors)
+    if isinstance(likelihood, SiteLikelihood):
+        return site_sampler(likelihood, priors)
     assert isinstance(likelihood, GaussianLikelihood)
     blocked, draw = blocked_sampler(likelihood, priors), llt_sampler.STATE_DRAWS.get(kind)
     return llt_sampler.PaperSampler(likelihood, priors, draw, blocked) if draw else blocked

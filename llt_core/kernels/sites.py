@@ -11,6 +11,14 @@ g = ∂log Z/∂m and h = −∂²log Z/∂m², the site that matches the factor
 A sweep passes information backward, and then updates the sites one by one going forward. Where they stand still, the
 log-likelihood is the normal model's with the sites, plus Σ (log Z − log ∫ cavity × site), and its derivatives may be
 taken with the sites held.
+
+A factor is its kind and two numbers, a and b:
+
+    NORMAL      the level plus N(0, b) is a
+    INTERVAL    the level plus N(0, noise_var) lies between a and b
+    STAYED      exp(−eˢ), where s = a + b · level: no event in a stretch whose cumulative hazard is eˢ
+    EVENT       exp(s − eˢ): an event at the end of that stretch, times its length
+    LEFT        1 − exp(−eˢ): an event somewhere in it
 """
 
 import math
@@ -20,9 +28,12 @@ import numpy as np
 from llt_core.arrays import Floats, Ints
 from llt_core.kernels.compiled import inlined, kernel
 
+NOTHING, NORMAL, INTERVAL, STAYED, EVENT, LEFT = range(6)
 _MOST_SWEEPS = 60
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = -30.0  # beyond this the normal tail underflows, and its series takes over
+# The upper halves of two Gauss-Hermite rules. The short one is exact to 1e-8 where the hazard is low and well known.
+_SHORT, _LONG = (np.array(np.polynomial.hermite_e.hermegauss(order))[:, order // 2 :].copy() for order in (8, 48))
 
 
 @kernel
@@ -31,12 +42,12 @@ def propagate(
     transition: Floats,  # (rows, m, m)
     root: Floats,  # (rows, m, m)
     starts: Ints,
-    factors: Floats,  # (rows, 2): the level plus noise lies between these two; infinite ends say nothing
+    factors: Floats,  # (rows, 3): the kind, a and b
     noise_var: float,
     sites: Floats,  # (rows, 2): τ and ν, from which the sweeps start; updated in place
     tolerance: float,  # of a site's change, in standard deviations of its level
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each subject's log-likelihood, and its derivatives by each row's factor, transition and root."""
+    """Each subject's log-likelihood, and its derivatives by each row's a and b, transition and root."""
     rows, m = loading.shape
     logliks, by_factor = np.empty(starts.size - 1), np.zeros((rows, 2))
     by_transition, by_root = np.zeros((rows, m, m)), np.zeros((rows, m, m))
@@ -89,22 +100,58 @@ def _interval(low: float, high: float, mean: float, variance: float) -> tuple[fl
 
 
 @inlined
-def _update_site(
-    j: int, mean: float, variance: float, factors: Floats, noise_var: float, sites: Floats, by_factor: Floats
-) -> tuple[float, float, float, float]:
-    """Given row j's cavity. Returns log Z − log ∫ cavity × site, g, h, and how far the site moved.
+def _hazard(kind: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """For s ~ N(mean, variance): the log of the factor's expectation, and its first two derivatives by the mean."""
+    # The expectation of eˢ f(s) is that of eˢ, times that of f(s + variance).
+    centre, sd = (mean + variance if kind == EVENT else mean), math.sqrt(variance)
+    rule, typical = _SHORT if variance < 0.3 and centre < -1.5 else _LONG, math.exp(centre)
+    total = first = second = 0.0
+    for node in range(rule.shape[1]):
+        ratio = math.exp(sd * rule[0, node])
+        for hazard in (min(typical * ratio, 1e100), min(typical / ratio, 1e100)):
+            stays = rule[1, node] * math.exp(-hazard)
+            total += -rule[1, node] * math.expm1(-hazard) if kind == LEFT else stays
+            first, second = first - hazard * stays, second + hazard * (hazard - 1) * stays
+    first, second = (-first / total, -second / total) if kind == LEFT else (first / total, second / total)
+    log_z, bend = math.log(total) - _LOG_ROOT_TWO_PI, second - first * first
+    return (log_z + mean + variance / 2, first + 1, bend) if kind == EVENT else (log_z, first, bend)
 
-    This is the only place that knows what a factor is.
+
+@inlined
+def _update_site(
+    j: int,
+    cavity: tuple[float, float],
+    predicted: tuple[float, float],
+    factors: Floats,
+    noise_var: float,
+    sites: Floats,
+    by_factor: Floats,
+) -> tuple[float, float, float, float]:
+    """Given two means and variances of row j's level: its term of the log-likelihood, g, h, and its site's move.
+
+    This is the only place that tells the kinds of factor apart.
     """
-    if factors[j, 0] == -np.inf and factors[j, 1] == np.inf:
+    (mean, variance), kind, a, b = cavity, factors[j, 0], factors[j, 1], factors[j, 2]
+    if kind == NOTHING:
         return 0.0, 0.0, 0.0, 0.0
-    log_z, by_factor[j, 0], by_factor[j, 1], h = _interval(factors[j, 0], factors[j, 1], mean, variance + noise_var)
-    g, kept = -by_factor[j, 0] - by_factor[j, 1], 1 - variance * h
-    tau, nu, centre, spread = h / kept, (g + mean * h) / kept, mean + variance * g, variance * kept
-    by_tau, by_nu = tau - sites[j, 0], nu - sites[j, 1]
-    sites[j, 0], sites[j, 1] = tau, nu
-    moved = abs(by_tau) * spread + abs(by_nu - by_tau * centre) * math.sqrt(spread)
-    return log_z - _log_site(tau, nu, mean, variance), g, h, moved
+    if kind == NORMAL:
+        h = 1 / (variance + b)
+        g = (a - mean) * h
+        log_z, by_a, by_b = (math.log(h) - g * (a - mean)) / 2 - _LOG_ROOT_TWO_PI, -g, (g * g - h) / 2
+    elif kind == INTERVAL:
+        log_z, by_a, by_b, h = _interval(a, b, mean, variance + noise_var)
+        g = -by_a - by_b
+    else:
+        log_z, by_a, bend = _hazard(kind, a + b * mean, b * b * variance)
+        by_b = mean * by_a + b * variance * (bend + by_a * by_a)
+        g, h = b * by_a, min(max(-b * b * bend, 0.0), (1 - 1e-10) / variance)
+    kept, centre = b * h if kind == NORMAL else 1 - variance * h, mean + variance * g
+    tau, spread = h / kept, variance * kept
+    by_tau, by_nu = tau - sites[j, 0], g + tau * centre - sites[j, 1]
+    sites[j, 0], sites[j, 1], by_factor[j, 0], by_factor[j, 1] = tau, g + tau * centre, by_a, by_b
+    # About the level's mean the site's slope is g, so nothing large cancels even where τ is huge.
+    term = log_z + _log_site(tau, g, predicted[0] - centre, predicted[1]) - _log_site(tau, g, mean - centre, variance)
+    return term, g, h, abs(by_tau) * spread + abs(by_nu - by_tau * centre) * math.sqrt(spread)
 
 
 @inlined
@@ -141,8 +188,9 @@ def _scalar_sweep(
         mean, variance = step * earlier_mean, step * step * earlier_var + root[j, 0, 0] ** 2
         u = 1 / (1 + precision * variance)
         r = u * (pull - precision * mean)
-        term, g, h, moved = _update_site(j, mean + variance * r, variance * u, factors, noise_var, sites, by_factor)
-        loglik, change = loglik + term + _log_site(sites[j, 0], sites[j, 1], mean, variance), max(change, moved)
+        cavity = mean + variance * r, variance * u
+        term, g, h, moved = _update_site(j, cavity, (mean, variance), factors, noise_var, sites, by_factor)
+        loglik, change = loglik + term, max(change, moved)
         r += u * g
         by_variance = r * r - u * precision - u * u * h
         by_root[j, 0, 0] = by_variance * root[j, 0, 0]
@@ -245,8 +293,9 @@ def _pass_forward(
             for b in range(m):
                 u[a] -= solved[a, b] * gain[b]
             cavity_mean, cavity_var = cavity_mean + gain[a] * solved[a, m], cavity_var + gain[a] * u[a]
-        term, g, h, moved = _update_site(j, cavity_mean, max(cavity_var, 0.0), factors, noise_var, sites, by_factor)
-        loglik, change = loglik + term + _log_site(sites[j, 0], sites[j, 1], level, variance), max(change, moved)
+        cavity = cavity_mean, max(cavity_var, 0.0)
+        term, g, h, moved = _update_site(j, cavity, (level, variance), factors, noise_var, sites, by_factor)
+        loglik, change = loglik + term, max(change, moved)
         for a in range(m):
             solved[a, m] += u[a] * g
         for a in range(m):

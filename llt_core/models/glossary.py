@@ -107,6 +107,7 @@ GLOSSARY |= {
         "How much people differ at their first visit, beyond what the terms explain.",
         "people do not measurably differ in their starting level",
     ),
+    "hazard": Entry("Hazard of leaving", "h", "", "A log hazard, or its change for one standard deviation of a term."),
     "spacing": Entry(
         "Width of the test's steps", "w", "", "One of the logarithms that set how far apart the cuts lie."
     ),

@@ -13,8 +13,9 @@ from llt_core.models.dynamics.diffuse import INCOMPARABLE, without_constant_term
 from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
-from llt_core.models.likelihoods.latent import ordered_likelihood
-from llt_core.models.specification import About, Model, option, scores_option
+from llt_core.models.likelihoods.latent import site_likelihood
+from llt_core.models.measurement.dropout import Dropout
+from llt_core.models.specification import About, Model, dropout_option, option, scores_option
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class LLT(Model):
             modelled.
         random_slope: Whether each subject also has a rate of change of their own.
         scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
+        dropout: A `Dropout`, to let leaving the study depend on a person's level.
 
     Examples:
         >>> list(llt.LLT("fluency ~ years * apoe4").fit(cohort).parameters.index)
@@ -42,6 +44,7 @@ class LLT(Model):
     )
     random_slope: bool = option(False, *SLOPE_OPTION, positional=True)
     scores: str = scores_option()
+    dropout: Dropout | None = dropout_option()
 
     about = About(
         name="LLT",
@@ -64,16 +67,17 @@ class LLT(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.is_ordered and self.initial == "diffuse":
-            raise InputError(
-                "With ordered scores a free starting level would be infinite for anyone at a limit; use estimated "
-                "starting levels."
-            )
+        if (self.is_ordered or self.has_dropout) and self.initial == "diffuse":
+            why = "would be infinite for anyone at a limit" if self.is_ordered else "says nothing of who leaves"
+            raise InputError(f"A free starting level {why}; use estimated starting levels with this correction.")
 
     def likelihood_for(self, design: Design) -> Likelihood:
+        slope = bool(self.random_slope)
         if self.is_ordered:
-            return ordered_likelihood(design, partial(MixedDynamics, walk=True, slope=bool(self.random_slope)))
-        design, slope = with_replicates(design, True), bool(self.random_slope)
+            return site_likelihood(design, partial(MixedDynamics, walk=True, slope=slope), True, self.dropout)
+        design = with_replicates(design, True)
+        if self.dropout:
+            return site_likelihood(design, lambda own: MixedDynamics(own, True, slope).checked(), False, self.dropout)
         if self.initial == "estimated":
             return GaussianLikelihood.of(MixedDynamics(design, walk=True, slope=slope).checked())
         dynamics = MixedDynamics(without_constant_terms(design), walk=True, slope=slope, diffuse=True)

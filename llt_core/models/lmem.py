@@ -9,8 +9,9 @@ from llt_core.estimators.standard import GIBBS, ML, REML
 from llt_core.models.dynamics.mixed import SLOPE_OPTION, MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
-from llt_core.models.likelihoods.latent import ordered_likelihood
-from llt_core.models.specification import About, Model, option, scores_option
+from llt_core.models.likelihoods.latent import site_likelihood
+from llt_core.models.measurement.dropout import Dropout
+from llt_core.models.specification import About, Model, dropout_option, option, scores_option
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class LMEM(Model):
         random_slope: Whether each subject also has a rate of change of their own.
         noise: Whether to add independent noise to AR(1) errors. Two scores at one time need it.
         scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
+        dropout: A `Dropout`, to let leaving the study depend on a person's level.
 
     Examples:
         >>> list(llt.LMEM("fluency ~ years").fit(cohort).parameters.index)
@@ -41,6 +43,7 @@ class LMEM(Model):
         False, "Add measurement noise", "Needed if anyone has two scores at one time.", positional=True
     )
     scores: str = scores_option()
+    dropout: Dropout | None = dropout_option()
 
     about = About(
         name="LMEM-AR(1)",
@@ -61,9 +64,11 @@ class LMEM(Model):
             object.__setattr__(self, "noise", True)
 
     def likelihood_for(self, design: Design) -> Likelihood:
+        dynamics_for = partial(MixedDynamics, slope=bool(self.random_slope), serial=self.correlation)
         if self.is_ordered:
-            dynamics_for = partial(MixedDynamics, slope=bool(self.random_slope), serial=self.correlation)
-            return ordered_likelihood(design, dynamics_for)
+            return site_likelihood(design, dynamics_for, True, self.dropout)
         noise = bool(self.noise) or self.correlation is None
-        dynamics = MixedDynamics(with_replicates(design, noise), slope=bool(self.random_slope), serial=self.correlation)
-        return GaussianLikelihood.of(dynamics.checked(), noise)
+        design = with_replicates(design, noise)
+        if self.dropout:
+            return site_likelihood(design, lambda own: dynamics_for(own).checked(), False, self.dropout, noise)
+        return GaussianLikelihood.of(dynamics_for(design).checked(), noise)

@@ -22,9 +22,10 @@ from llt_core.models.dynamics.matrices.structure import FAMILIES, MATRICES, SHAP
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
-from llt_core.models.likelihoods.latent import ordered_likelihood
+from llt_core.models.likelihoods.latent import site_likelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
-from llt_core.models.specification import About, Model, option, scores_option
+from llt_core.models.measurement.dropout import Dropout
+from llt_core.models.specification import About, Model, dropout_option, option, scores_option
 from llt_core.wording.basics import counted, listed, quoted
 
 _EDITOR = "matrices"
@@ -46,6 +47,7 @@ class MESSM(Model):
         theta_var, state_var, noise_var, initial_var: What is estimated of D, Q, R and A: `"diagonal"`, `"full"`,
             `"scalar"`, a fixed number, or a matrix of numbers and names.
         scores: `"normal"`, or `"ordered"` for a test with a ceiling, a floor or uneven steps.
+        dropout: Refused: only the LLT and the LMEM can model it.
 
     Examples:
         >>> list(llt.MESSM("fluency ~ years", step=1).fit(cohort).parameters.index)
@@ -89,6 +91,7 @@ class MESSM(Model):
         None, "Spread of starting states (A)", _SHAPE_HELP, editor=_EDITOR
     )
     scores: str = scores_option()
+    dropout: Dropout | None = dropout_option()
 
     about = About(
         name="MESSM",
@@ -115,6 +118,8 @@ class MESSM(Model):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_matrix(name, given) if name in MATRICES else _as_shape(name, given))
         object.__setattr__(self, "initial_mean", _as_mean(self.initial_mean, self._structure.n_states))
+        if self.has_dropout:
+            raise InputError("The MESSM has no model of dropout; use the LLT or the LMEM for that.")
         if self.is_ordered and not (self._structure.is_scalar and self.initial_mean in (None, 0)):
             raise InputError(
                 "Ordered scores work with the default MESSM only; leave its matrices and its mean starting state "
@@ -162,7 +167,7 @@ class MESSM(Model):
         step = grid.default_step(design) if self.step is None else float(self.step)
         grid.check_step(design, step)
         if self.is_ordered:
-            return ordered_likelihood(design, partial(Persistence, step=step, initial_mean=0.0))
+            return site_likelihood(design, partial(Persistence, step=step, initial_mean=0.0), True, None)
         if structure.is_scalar:
             return ScalarLikelihood(design, Persistence(design, step, None if start is None else start[0]))
         return GeneralLikelihood(design, structure, step, start, self._warnings(design.has_constant))

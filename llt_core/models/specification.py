@@ -17,6 +17,7 @@ from llt_core.inference.parameters import check_priors
 from llt_core.inference.priors import Priors
 from llt_core.inference.progress import Progress, report
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.measurement.dropout import Dropout
 from llt_core.results.fit import Fit
 from llt_core.results.settings import Settings
 from llt_core.wording.basics import listed, quoted
@@ -75,6 +76,11 @@ def scores_option() -> Any:
     )
 
 
+def dropout_option() -> Any:
+    """The field that says how people left the study."""
+    return option(None, "Dropout", "Lets leaving the study depend on a person's level.", editor="dropout")
+
+
 @dataclass(frozen=True)
 class Model(ABC):
     formula: str
@@ -96,6 +102,10 @@ class Model(ABC):
                 "Ordered scores take one test's own column, as they find its scale themselves; put only that before "
                 "the ~, with no transform."
             )
+        if isinstance(dropout := getattr(self, "dropout", None), Mapping):  # as a saved analysis holds it
+            object.__setattr__(self, "dropout", Dropout(**dropout))
+        elif not isinstance(dropout, Dropout | None):
+            raise InputError(f"dropout cannot be {dropout!r}; give an llt.Dropout, as in llt.Dropout(until=8).")
         self._adopt_random_terms(formula)
 
     def _adopt_random_terms(self, formula: Formula) -> None:
@@ -129,9 +139,15 @@ class Model(ABC):
         return getattr(self, "scores", "normal") == "ordered"
 
     @property
+    def has_dropout(self) -> bool:
+        """Whether it models leaving the study together with the scores."""
+        return getattr(self, "dropout", None) is not None
+
+    @property
     def methods(self) -> tuple[Estimator, ...]:
         """Those of its class that suit these options, the default first."""
-        return tuple(method for method in self.about.methods if not self.is_ordered or method.key in ("ml", "gibbs"))
+        keys = ("ml",) if self.has_dropout else ("ml", "gibbs") if self.is_ordered else None
+        return tuple(method for method in self.about.methods if keys is None or method.key in keys)
 
     @property
     def samplers(self) -> Mapping[str, str]:
@@ -142,7 +158,9 @@ class Model(ABC):
         """The estimator with this key, or the default."""
         chosen = self.methods[0] if key is None else self.about.method(key)
         if chosen not in self.methods:
-            raise InputError(f"Ordered scores cannot be fitted by {chosen.name}; use “ml” or “gibbs”.")
+            choices = listed((quoted(method.key) for method in self.methods), last="or")
+            what = "A model of dropout" if self.has_dropout else "Ordered scores"
+            raise InputError(f"{what} cannot be fitted by {chosen.name}; use {choices}.")
         return chosen
 
     def fit(

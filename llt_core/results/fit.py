@@ -16,8 +16,9 @@ from llt_core.data.cohorts.newcomers import design_for_newcomers
 from llt_core.data.cohorts.score_range import Ranges, require_ranges, score_range
 from llt_core.errors import InputError, require_choice
 from llt_core.models.likelihoods.base import Likelihood
-from llt_core.models.likelihoods.ordered import OrderedLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.results.estimate import Estimate
+from llt_core.results.leaving import Leaving
 from llt_core.results.predictor import Predictor, Subjects
 from llt_core.results.settings import Settings
 
@@ -96,11 +97,38 @@ class Fit:
     @property
     def thresholds(self) -> pd.DataFrame:
         """Of ordered scores, by score: `cut`, the latent level between it and the next; `se`, `lower`, `upper`."""
-        if not isinstance(likelihood := self.likelihood, OrderedLikelihood):
+        likelihood = self.likelihood
+        if not (isinstance(likelihood, SiteLikelihood) and (cuts := likelihood.cuts)):
             raise InputError('Only ordered scores have thresholds; fit the model with scores="ordered".')
-        cuts = self.estimate.quantities(lambda params: likelihood.scores.cuts_at(params) - likelihood.origin(params))
-        table = self.estimate.intervals(cuts)[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "cut"})
-        return table.set_axis(pd.Index(likelihood.scores.cuts.scale.scores[:-1], name="score"))
+        found = self.estimate.quantities(
+            lambda params: cuts.at(likelihood.split(params)[2]) - likelihood.origin(params)
+        )
+        table = self.estimate.intervals(found)[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "cut"})
+        return table.set_axis(pd.Index(cuts.scale.scores[:-1], name="score"))
+
+    @property
+    def hazard(self) -> pd.DataFrame:
+        """Of dropout, the log hazard ratio for one unit of each term: `estimate`, `se`, `lower`, `upper` and `p`."""
+        return Leaving.of(self.likelihood, self.estimate).hazard_ratios()
+
+    def survival(self, horizon: float, *, seed: int = 1) -> pd.DataFrame:
+        """Gives each subject who is still at risk their chance of staying for a further time.
+
+        Args:
+            horizon: How long after the end of their follow-up. With no recorded event, those at risk are the ones
+                whose next visit was not yet due, and to stay is to return for each that falls due within this time.
+            seed: Of the simulated levels that the chance is averaged over.
+
+        Returns:
+            `subject`, the `time` reached, `probability`, and its 95% interval as `lower` and `upper`.
+
+        Examples:
+            >>> joint = llt.LLT("fluency ~ years", dropout=llt.Dropout(until=6.0)).fit(cohort)
+            >>> bool(joint.survival(2.0)["probability"].between(0, 1).all())
+            True
+        """
+        _require_horizon(horizon)
+        return Leaving.of(self.likelihood, self.estimate).survival(horizon, seed)
 
     @property
     def converged(self) -> bool:
@@ -199,8 +227,7 @@ class Fit:
             >>> len(fit.forecast(2.0, points=4, subjects="SIM0001"))
             4
         """
-        if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
-            raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")
+        _require_horizon(horizon)
         if not (isinstance(points, numbers.Integral) and 1 <= points <= 1000):
             raise InputError(f"The number of points is {points!r}; give a whole number from 1 to 1,000.")
         if ranges is not None:
@@ -260,3 +287,8 @@ def require_fit(fit: object, what: str) -> None:
             f"{what} needs a fit of the LLT, an LMEM or the MESSM, not this {type(fit).__name__}; "
             "pass what one of those models' fit() returns."
         )
+
+
+def _require_horizon(horizon: float) -> None:
+    if not (isinstance(horizon, numbers.Real) and 0 < horizon < math.inf):
+        raise InputError(f"The horizon is {horizon!r}; give a length of time above zero.")

@@ -21,7 +21,7 @@ from llt_core.data.cohorts.following import ELAPSED
 from llt_core.data.cohorts.visits import spread_over
 from llt_core.errors import InputError, require_choice
 from llt_core.inference.progress import stop_if_asked
-from llt_core.models.likelihoods.ordered import OrderedLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.results.estimate import Quantity
 from llt_core.results.fit import SCALES, Fit, require_fit
 from llt_core.wording.basics import number, quoted, written
@@ -110,7 +110,7 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None, sca
         nearest = design.visits.times[np.abs(design.visits.times - time).argmin()]
         time = nearest if abs(nearest - time) < 1e-3 * design.visits.typical_gap else time
     changes = ({RETEST: 0.0} if RETEST in design.frame else {}) | dict(changes or {})
-    in_points = scale == "score" and isinstance(likelihood, OrderedLikelihood)
+    in_points = scale == "score" and fit.model.is_ordered
     if in_points and len(rows) > _MOST_KINDS:  # each costs a pass over the cuts, so a sample stands for them
         rows = design.visits.first[spread_over(design.visits.n_subjects, _MOST_KINDS)]
         share = np.full(len(rows), 1 / len(rows))
@@ -119,7 +119,7 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None, sca
     except InputError as refusal:
         raise InputError(_undefined(design, time, str(refusal))) from None
     if in_points:
-        assert isinstance(likelihood, OrderedLikelihood)
+        assert isinstance(likelihood, SiteLikelihood)
         return Quantity(
             *likelihood.mean_score(centre, matrix @ design.to_terms, design.visits.times[rows], time, share)
         )

@@ -89,6 +89,11 @@ class Cohort:
         """The number of subjects."""
         return len(self.subjects)
 
+    @property
+    def first_dates_column(self) -> str:
+        """Where dates became elapsed time, this column of `table` keeps the date of each subject's first visit."""
+        return f"{self.time} (first visit)"
+
     def without_rows(self, rows: Iterable[int]) -> "Cohort":
         """The cohort less the rows with these numbers."""
         kept = Cohort(self.table[~np.isin(self.row_numbers, list(rows))], self.subject, self.time, self.unit)
@@ -128,8 +133,10 @@ class Cohort:
             raise _not_times(column)
 
     def _set_time_from(self, times: pd.Series, source: str, notes: tuple[str, ...] = ()) -> None:
-        elapsed = times - times.groupby(self.subject_codes).transform("min") if source == "dates" else times
-        days = elapsed / pd.Timedelta(days=1)
+        if source == "dates":
+            self.table[self.first_dates_column] = times.groupby(self.subject_codes).transform("min")
+            times = times - self.table[self.first_dates_column]
+        days = times / pd.Timedelta(days=1)
         unit = self.unit or suitable_unit(days.groupby(self.subject_codes).max())
         self.table[self.time] = days / DAYS_IN[unit]
         since = " since each subject's first visit" if source == "dates" else ""

@@ -1,7 +1,7 @@
 """The clean arrays that models see."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Visits:
     baseline: Floats  # (rows,)
     columns: Floats  # (rows, terms + 1): the basis, then the residual
     slots: Ints | None = None  # (rows, 2), with several outcomes: the row's outcome, and 1 if it opens a visit
+    source: Ints | None = None  # (rows,), for a model of dropout: each row's place in the fitted design, or −1
 
     @property
     def n_rows(self) -> int:
@@ -115,12 +116,12 @@ class Visits:
 
     def take(self, subjects: Ints) -> "Visits":
         """These subjects, in this order. One may appear many times."""
-        return self._rows(self.rows_of(subjects), starts_of(np.diff(self.starts)[subjects]))
+        return self.select(self.rows_of(subjects), starts_of(np.diff(self.starts)[subjects]))
 
     def scored(self) -> "Visits":
         """Without the visits that are only being forecast."""
         rows = np.flatnonzero(~np.isnan(self.residual))
-        return self._rows(rows, np.searchsorted(rows, self.starts))
+        return self.select(rows, np.searchsorted(rows, self.starts))
 
     def blank(self, subjects: Ints, times: Floats) -> "Visits":
         """Unscored visits with no terms, of these subjects in order."""
@@ -146,11 +147,13 @@ class Visits:
     def _joined(self, other: "Visits", order: Ints) -> "Visits":
         names = ("times", "baseline", "columns", "slots")[: 3 if self.slots is None else 4]
         joined = [np.concatenate([getattr(self, name), getattr(other, name)])[order] for name in names]
-        return Visits(self.starts + other.starts, *joined)
+        source = None if self.source is None else np.r_[self.source, np.full(other.n_rows, -1)][order]
+        return replace(Visits(self.starts + other.starts, *joined), source=source)
 
-    def _rows(self, rows: Ints, starts: Ints) -> "Visits":
-        slots = None if self.slots is None else self.slots[rows]
-        return Visits(starts, self.times[rows], self.baseline[rows], self.columns[rows], slots)
+    def select(self, rows: Ints, starts: Ints) -> "Visits":
+        """These rows, as subjects who begin at `starts` among them."""
+        slots, source = (None if values is None else values[rows] for values in (self.slots, self.source))
+        return Visits(starts, self.times[rows], self.baseline[rows], self.columns[rows], slots, source)
 
 
 def starts_of(counts: Ints) -> Ints:

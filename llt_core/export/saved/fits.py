@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
@@ -169,4 +170,6 @@ def _check_values(fit: Any) -> Floats:
 
 def _specification(value: Any) -> dict[str, Any]:
     """With its defaults written out, so that a later change of default cannot change it."""
-    return {"class": type(value).__name__, "arguments": options_of(value, defaults=True)}
+    arguments = options_of(value, defaults=True)
+    nested = {name: options_of(own, defaults=True) for name, own in arguments.items() if is_dataclass(own)}
+    return {"class": type(value).__name__, "arguments": arguments | nested}

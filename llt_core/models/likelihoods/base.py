@@ -67,7 +67,7 @@ class Likelihood(ABC):
 
     @property
     def absorbed(self) -> tuple[str, ...]:
-        """The terms and linear parameters that users see only through the cuts of ordered scores."""
+        """The terms and linear parameters that users see only through the cuts of ordered scores, or the hazard."""
         return ()
 
     def origin(self, params: ParameterSet) -> float:

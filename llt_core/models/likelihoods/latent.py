@@ -1,28 +1,53 @@
-"""Putting a design on the latent scale of ordered scores, and normal scores on the steps of their scale."""
+"""Setting up the likelihood of ordered scores or dropout, and putting normal scores on the steps of their scale."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from llt_core.arrays import Floats
 from llt_core.data.cohorts.design import Design
 from llt_core.errors import InputError
+from llt_core.kernels.sites import INTERVAL
 from llt_core.models.dynamics.base import Dynamics
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.copies import Copies
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
-from llt_core.models.likelihoods.ordered import Copies, OrderedLikelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.measurement.cuts import MOST_FREE, Cuts, Scale
-from llt_core.models.measurement.ordered import OrderedScores
+from llt_core.models.measurement.dropout import Dropout
+from llt_core.models.measurement.hazard import Hazard
 from llt_core.models.parameter_set import ParameterSet
 from llt_core.wording.basics import as_given, listed, quoted, written
 
 _FEWEST_AT_A_STEP = 3
 
 
-def ordered_likelihood(design: Design, dynamics_for: Callable[[Design], Dynamics]) -> OrderedLikelihood:
-    """`design` has an intercept. The dynamics take their units from normal scores that stand in for the latent ones."""
+def site_likelihood(
+    design: Design,
+    dynamics_for: Callable[[Design], Dynamics],
+    ordered: bool,
+    dropout: Dropout | None,
+    noise: bool = True,
+) -> SiteLikelihood:
+    """`dynamics_for` binds the model's dynamics to a design. `noise` is whether normal scores have any."""
+    if ordered:
+        design, latent, cuts, terms, spacing = _on_latent_scale(design)
+    else:
+        latent, cuts, terms, spacing = design, None, np.zeros(len(design.terms)), np.empty(0)
+    hazard = None
+    if dropout is not None:
+        design = replace(design, visits=replace(design.visits, source=np.arange(design.visits.n_rows)))
+        levels = latent.visits.residual + latent.visits.basis @ terms if ordered else design.observed
+        hazard = Hazard.of(design, dropout, float(levels.mean()), float(levels.std()))
+    start = np.r_[terms, hazard.start if hazard else (), spacing]
+    return SiteLikelihood(design, dynamics_for(latent), cuts, hazard, start, noise and not ordered)
+
+
+def _on_latent_scale(design: Design) -> tuple[Design, Design, Cuts, Floats, Floats]:
+    """The design without a baseline; one whose normal scores stand in for the latent ones; the cuts; and starts."""
     _require_overlap(design)
     visits, cuts = design.visits, Cuts.of(design.observed)
     ends = np.r_[cuts.rough[0] - 1, cuts.rough, cuts.rough[-1] + 1] - cuts.rough[cuts.anchor]
@@ -35,12 +60,8 @@ def ordered_likelihood(design: Design, dynamics_for: Callable[[Design], Dynamics
     latent = replace(visits, columns=np.column_stack([visits.basis, spread * residual]))
     scores = replace(visits, baseline=np.zeros(visits.n_rows), columns=np.column_stack([visits.basis, design.observed]))
     notes = (*design.notes, *_notes_on_steps(design, cuts))
-    return OrderedLikelihood(
-        replace(design, visits=scores, least_squares=np.zeros(len(design.terms)), notes=notes),
-        dynamics_for(replace(design, visits=latent)),
-        OrderedScores(cuts),
-        np.r_[spread * projection, cuts.spacing_for(spread)],
-    )
+    plain = replace(design, visits=scores, least_squares=np.zeros(len(design.terms)), notes=notes)
+    return plain, replace(design, visits=latent), cuts, spread * projection, cuts.spacing_for(spread)
 
 
 def discrete_loglik(likelihood: Likelihood, params: ParameterSet) -> float:
@@ -53,10 +74,11 @@ def discrete_loglik(likelihood: Likelihood, params: ParameterSet) -> float:
     scale, values = Scale.of(likelihood.design.observed), likelihood.space.system_values(params.x)
     mean = visits.baseline + visits.basis @ params.linear
     bounds = scale.intervals(likelihood.design.observed, scale.midpoints) - mean[:, None]
+    factors = np.column_stack([np.full(len(bounds), INTERVAL), bounds])
     total = 0.0
     for subjects in np.array_split(np.arange(visits.n_subjects), 1 + visits.n_rows // 5000):
         copies = Copies.of(visits.take(subjects), dynamics, 0.1, 7.0)
-        system, own = copies.system(dynamics, values), bounds[visits.rows_of(subjects)]
+        system, own = copies.system(dynamics, values), factors[visits.rows_of(subjects)]
         total += copies.propagate(system, own, values.get("noise_var", 0.0), copies.no_sites(), 1e-4)[0].sum()
     return total
 

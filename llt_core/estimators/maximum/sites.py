@@ -1,4 +1,4 @@
-"""The maximum of an ordered likelihood over all parameters at once, so that standard errors allow for the cuts."""
+"""The maximum of a likelihood with sites, over all parameters at once: standard errors allow for cuts and hazard."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,16 +10,19 @@ from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
 from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
-from llt_core.models.likelihoods.ordered import OrderedLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
+from llt_core.models.measurement.hazard import Hazard
 from llt_core.models.parameter_set import ParameterSet
 
 Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
 _MOST_HALVINGS = 2
+_STILL = 0.2  # standard errors
+_SETTLED = 1e-3  # the gain in log-likelihood from the last of Newton's steps
 _FAR = 1e4  # a latent variance this many times the noise's means that there is next to no noise
 
 
-def objective_of(likelihood: OrderedLikelihood, penalty: Penalty | None = None) -> Objective:
+def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None) -> Objective:
     """Of the point (x, linear). Each evaluation starts from the sites of the one before."""
     size, sites = len(likelihood.space), likelihood.copies.no_sites()
 
@@ -35,14 +38,14 @@ def objective_of(likelihood: OrderedLikelihood, penalty: Penalty | None = None) 
     return Objective(value, likelihood.visits.n_rows, with_gradient)
 
 
-def climb(likelihood: OrderedLikelihood, objective: Objective, start: Floats, slope: float) -> tuple[Floats, float]:
+def climb(likelihood: SiteLikelihood, objective: Objective, start: Floats, slope: float) -> tuple[Floats, float]:
     """BFGS, with the outer product of the subjects' gradients as its first guess at the curvature."""
     scores = likelihood.gradient_by_subject(ParameterSet(*np.split(start, [len(likelihood.space)])))
     scores -= scores.mean(axis=0)
     return descend(objective, start, inverse_root(scores.T @ scores, 3.0), slope)
 
 
-def find_optimum(likelihood: OrderedLikelihood, objective: Objective) -> Optimum:
+def find_optimum(likelihood: SiteLikelihood, objective: Objective) -> Optimum:
     """The random walk has one peak. A serial part or a persistence may have two, so more starts are tried."""
     names, starts = likelihood.space.names, likelihood.dynamics.starts()
     points = [np.r_[[start.get(name, 0.0) for name in names], likelihood.start] for start in starts]
@@ -51,9 +54,17 @@ def find_optimum(likelihood: OrderedLikelihood, objective: Objective) -> Optimum
     return minimise(objective, likelihood.space, [climb(likelihood, objective, points[0], 1e-4)[0]])
 
 
-def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
+def maximise_with_sites(likelihood: SiteLikelihood) -> Maximum:
     size, objective, notes = len(likelihood.space), objective_of(likelihood), []
-    optimum = find_optimum(likelihood, objective)
+    if likelihood.hazard and likelihood.hazard.is_recorded:
+        optimum, moved = _on_finer_grids(likelihood, likelihood.hazard)
+        if moved > _STILL:
+            notes.append(
+                f"Halving the hazard's grid of times still moved an estimate by {moved:.1g} standard errors, so treat "
+                "the estimates as that much less certain."
+            )
+    else:
+        optimum = find_optimum(likelihood, objective)
     for halving in range(_MOST_HALVINGS + 1) if isinstance(likelihood.dynamics, Persistence) else ():
         report(Progress("Checking the integral on a finer grid"))
         likelihood = replace(likelihood, spacing=likelihood.spacing / 2)
@@ -65,10 +76,36 @@ def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
             break
         objective, near = finer, descend(finer, optimum.x, inverse_root(optimum.hessian, 1.0), 1e-4)[0]
         optimum = minimise(objective, likelihood.space, [near])
-    if max(likelihood.space.values(optimum.x).values()) > _FAR or np.abs(optimum.x[size:]).max() > _FAR**0.5:
+    if likelihood.cuts and (
+        max(likelihood.space.values(optimum.x).values()) > _FAR or np.abs(optimum.x[size:]).max() > _FAR**0.5
+    ):
         notes.append(
             "The terms and each person's own level give the scores almost exactly, so the latent scale has no natural "
             "unit and its estimates mean little; use normal scores, or fewer terms."
         )
     params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
     return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))
+
+
+def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum, float]:
+    """The optimum, and how far the last halving of the hazard's grid moved it, in standard errors.
+
+    The search runs on a coarse grid, whose curvature serves for Newton's steps on the finer ones and for the errors.
+    """
+    coarse, middle = (replace(likelihood, hazard=replace(hazard, cells=hazard.cells // part)) for part in (4, 2))
+    optimum = before = find_optimum(coarse, objective_of(coarse))
+    free = [name not in likelihood.space.at_edge(optimum.x) for name in likelihood.space.names]
+    free += [True] * likelihood.n_linear
+    for finer in (middle, likelihood):
+        report(Progress("Refining the hazard's grid of times"))
+        objective, before, x = objective_of(finer), optimum, optimum.x
+        for _ in range(10):
+            value, gradient = objective.with_gradient(x)
+            step = free * (optimum.covariance @ (free * gradient))
+            x, gain = x - step, float(gradient @ step) / 2
+            if gain < _SETTLED:
+                break
+        converged = optimum.converged and gain < _SETTLED and np.isfinite(value)
+        optimum = Optimum(likelihood.space.folded(x), value - gain, optimum.hessian, bool(converged))
+    errors = np.sqrt(np.maximum(optimum.covariance.diagonal(), 1e-300))
+    return optimum, float(np.abs((optimum.x - before.x) / errors).max())

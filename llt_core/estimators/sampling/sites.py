@@ -13,12 +13,12 @@ import numpy as np
 from scipy import linalg
 
 from llt_core.arrays import Floats
-from llt_core.estimators.maximum.ordered import find_optimum, objective_of
+from llt_core.estimators.maximum.sites import find_optimum, objective_of
 from llt_core.inference.chains import FEWEST_DRAWS
 from llt_core.inference.moves import Proposal, elliptical_slice, slice_moves, stickiness
 from llt_core.inference.optimise import derivative, inverse_root
 from llt_core.inference.priors import Priors
-from llt_core.models.likelihoods.ordered import OrderedLikelihood
+from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.parameter_set import ParameterSet
 
 _TAILS = 10  # degrees of freedom
@@ -32,8 +32,8 @@ class _State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class OrderedSampler:
-    likelihood: OrderedLikelihood
+class SiteSampler:
+    likelihood: SiteLikelihood
     priors: Priors
     prior_products: Floats
     proposal: Proposal
@@ -55,7 +55,7 @@ class OrderedSampler:
             point, density = slice_moves(self.log_density, point, density, directions, rng)
         return _State(point, density)
 
-    def tuned(self, history: Floats) -> "OrderedSampler":
+    def tuned(self, history: Floats) -> "SiteSampler":
         sticky = history.shape[1] < FEWEST_DRAWS or stickiness(history[..., : len(self.likelihood.space)]) > _STICKY
         return replace(self, proposal=self.proposal.refitted(history), slicing=self.slicing or sticky)
 
@@ -70,7 +70,7 @@ class OrderedSampler:
         return float(loglik + _log_prior(self.likelihood, self.priors, self.prior_products, point))
 
 
-def ordered_sampler(likelihood: OrderedLikelihood, priors: Priors) -> OrderedSampler:
+def site_sampler(likelihood: SiteLikelihood, priors: Priors) -> SiteSampler:
     products, sites = likelihood.prior_products(priors), likelihood.copies.no_sites()
 
     def penalty(point: Floats) -> float:
@@ -80,9 +80,9 @@ def ordered_sampler(likelihood: OrderedLikelihood, priors: Priors) -> OrderedSam
     mode = find_optimum(likelihood, objective)
     likelihood.by_subject(ParameterSet(*np.split(mode.x, [len(likelihood.space)])), sites)
     root = inverse_root(mode.hessian, 0.05)
-    return OrderedSampler(likelihood, priors, products, Proposal(mode.x, linalg.cholesky(root @ root.T, True)), sites)
+    return SiteSampler(likelihood, priors, products, Proposal(mode.x, linalg.cholesky(root @ root.T, True)), sites)
 
 
-def _log_prior(likelihood: OrderedLikelihood, priors: Priors, products: Floats, point: Floats) -> float:
+def _log_prior(likelihood: SiteLikelihood, priors: Priors, products: Floats, point: Floats) -> float:
     linear = np.append(point[len(likelihood.space) :], -1)
     return float(likelihood.space.log_prior(point, priors) - linear @ products @ linear / 2)

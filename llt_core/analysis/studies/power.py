@@ -3,32 +3,39 @@
 A subject seen at times t gives the information I = X'V⁻¹X, with X = [1 t]. Averaged over the schedule's patterns, the
 difference has variance 4·[I⁻¹]₂₂ / n for n subjects. The test statistic is a non-central t, whose degrees of freedom
 are Satterthwaite's under the expected information about the variances.
+
+Ordered scores have no such formula, as a score near a limit tells less. Their information is that of one large
+simulated cohort, with the variances and cuts estimated, and their test statistic is normal.
 """
 
 import math
 import numbers
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from llt_core.analysis.effects.means import typical_window
+from llt_core.analysis.effects.means import mean_at, rate_over, typical_window
 from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
 from llt_core.analysis.studies.study import Candidate, Study
 from llt_core.analysis.studies.truth import Truth, parameter_names
 from llt_core.arrays import Floats
+from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
-from llt_core.models.likelihoods.gaussian import GaussianLikelihood
+from llt_core.models.specification import Model
+from llt_core.registry import LLT, LMEM
 from llt_core.results.fit import Fit, require_fit
 from llt_core.results.posterior import Posterior
 
 FORMULA = f"y ~ time + group + {DIFFERENCE}"
 ENOUGH_POWER = 0.8
 FEWEST_SUBJECTS, MOST_SUBJECTS = 6, 1_000_000
+_LARGE_COHORT = 40_000  # planned visits
+_NORMAL_DF = 1e4  # for each subject; scipy's non-central F takes no infinity
 _NOT_GAUSSIAN = "Power is planned from a model in which everyone has the same variances; fit the LLT or an LMEM."
 
 
@@ -39,7 +46,8 @@ class Plan:
     Args:
         truth: The LLT or an LMEM, with its variances.
         schedule: Who is seen when. Numbers of subjects count both groups.
-        difference: The one to be found, in the outcome's units per unit of time.
+        difference: The one to be found, in the outcome's units per unit of time; for ordered scores, latent units.
+        rate: The first group's rate of change; the second's is `rate + difference`. It matters only to ordered scores.
 
     Examples:
         >>> truth = Truth(llt.LLT("y ~ 0"), {"intercept_var": 4, "walk_var": 1, "noise_var": 3})
@@ -49,12 +57,14 @@ class Plan:
     truth: Truth
     schedule: Schedule
     difference: float
+    rate: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.truth.is_gaussian:
             raise InputError(_NOT_GAUSSIAN)
-        if not (isinstance(self.difference, numbers.Real) and math.isfinite(self.difference)):
-            raise InputError(f"The difference is {self.difference!r}; give a finite number.")
+        for name, value in (("difference", self.difference), ("rate", self.rate)):
+            if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+                raise InputError(f"The {name} is {value!r}; give a finite number.")
 
     def standard_error(self, subjects: ArrayLike) -> Floats:
         return np.sqrt(4 * self._per_subject[0] / np.asarray(subjects))
@@ -109,13 +119,28 @@ class Plan:
         Examples:
             >>> power = plan_from(fit).study(replicates=2).run().summary()["power"]
         """
-        scenario = Scenario(self.truth, self.schedule, {DIFFERENCE: self.difference})
         model = replace(self.truth.model, formula=FORMULA)
-        return Study(scenario, {model.about.name: Candidate(model)}, replicates, seed)
+        return Study(self._scenario(self.schedule.subjects), {model.about.name: Candidate(model)}, replicates, seed)
+
+    def mean_scores(self) -> tuple[float, float, float]:
+        """Everyone's at the first visit, and each group's at the last. Both are simulated from the same shocks."""
+        times = np.tile([0, self.schedule.gap * (self.schedule.visits - 1)], _LARGE_COHORT)
+        starts = np.arange(0, len(times) + 1, 2)
+        first, second = (
+            self.truth.draw(starts, times, np.random.default_rng(0), rate * times)[1]
+            for rate in (self.rate, self.rate + self.difference)
+        )
+        return first[::2].mean(), first[1::2].mean(), second[1::2].mean()
+
+    def _scenario(self, subjects: int) -> Scenario:
+        coefficients = ({"time": self.rate} if self.rate else {}) | {DIFFERENCE: self.difference}
+        return Scenario(self.truth, replace(self.schedule, subjects=subjects), coefficients)
 
     @cached_property
     def _per_subject(self) -> tuple[float, float]:
         """The variance of a rate estimated from one subject, and the degrees of freedom that each subject brings."""
+        if self.truth.model.is_ordered:
+            return _simulated_variance(self._scenario(_LARGE_COHORT // self.schedule.visits)), _NORMAL_DF
         x = self.truth.coordinates
         about_mean, its_slopes, about_x = np.zeros((2, 2)), np.zeros((len(x), 2, 2)), np.zeros((len(x), len(x)))
         for chance, times in self.schedule.patterns():
@@ -137,6 +162,23 @@ class Plan:
         return np.asarray(np.linalg.inv(covariance), float), slopes.reshape(len(x), *covariance.shape)
 
 
+@lru_cache(64)
+def _simulated_variance(large: Scenario) -> float:
+    """A quarter of n times the variance of the difference, from a fit to one cohort of n subjects."""
+    cohort = Cohort(large.simulate(np.random.default_rng(0)), "id", "time")
+    try:
+        fit = replace(large.truth.model, formula=FORMULA).fit(cohort)
+        error = fit.coefficients.loc[DIFFERENCE, "se"] if fit.converged else math.nan
+    except InputError:
+        error = math.nan
+    if not math.isfinite(error):
+        raise InputError(
+            "Even a very large study of this design could not be fitted with ordered scores; plan more visits, or "
+            "rates and variances that keep more scores away from the limits."
+        )
+    return float(error**2 * large.schedule.subjects / 4)
+
+
 def plan_from(fit: Fit) -> Plan:
     """Plans a study like the one that was fitted.
 
@@ -145,6 +187,7 @@ def plan_from(fit: Fit) -> Plan:
 
     Returns:
         A `Plan` with its variances and usual visits, and a difference that a study of its size could just find.
+        For ordered scores it also has the cohort's average rate, and its cuts measured from the average first level.
 
     Examples:
         >>> plan_from(fit).schedule.subjects
@@ -152,7 +195,7 @@ def plan_from(fit: Fit) -> Plan:
     """
     require_fit(fit, "plan_from")
     likelihood = fit.likelihood
-    if not isinstance(likelihood, GaussianLikelihood):
+    if not isinstance(fit.model, LLT | LMEM):
         raise InputError(_NOT_GAUSSIAN)
     values = (
         dict(fit.parameters["estimate"])
@@ -160,11 +203,15 @@ def plan_from(fit: Fit) -> Plan:
         else likelihood.space.values(fit.estimate.centre.x)
     )
     # Free starting levels have no variance, so the spread of the first scores stands in for it.
-    model = replace(fit.model, initial="estimated") if likelihood.diffuse else fit.model
+    model: Model = replace(fit.model, initial="estimated") if likelihood.diffuse else fit.model
     first = max(likelihood.visits.residual[likelihood.visits.first].var() - values.get("noise_var", 0.0), 0.0)
     known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
-    truth = Truth(model, {name: float(known[name]) for name in parameter_names(model)})
     (start, end), gap = typical_window(fit), float(f"{likelihood.visits.typical_gap:.2g}")
+    cuts, rate = None, 0.0
+    if model.is_ordered:  # how near the limits people are, and come to be, decides how much their scores tell
+        cuts = dict(fit.thresholds["cut"] - mean_at(fit, start).estimate) | {fit.design.observed.max(): math.inf}
+        rate = rate_over(fit, (start, end)).estimate
+    truth = Truth(model, {name: float(known[name]) for name in parameter_names(model)}, cuts)
     subjects = min(max(fit.n_subjects // 2 * 2, 20), 2000)
-    plan = Plan(truth, Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap), 0.0)
+    plan = Plan(truth, Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap), 0.0, rate)
     return replace(plan, difference=float(f"{2.8 * plan.standard_error(subjects):.2g}"))

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     converged: bool
     failure: str | None
     seconds: float  # of processor time, on the thread that made the fit
+    same_scale: bool = True  # False where only one of the model and the truth has ordered scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ class Results:
 
         Returns:
             By model and quantity: the `truth` and the number `fitted`; then `bias`, interval `length`, `coverage`,
-            `power`, `rmse` and `relative_error`, each with its Monte Carlo error as `…_se`.
+            `power`, `rmse` and `relative_error`, each with its Monte Carlo error as `…_se`. Where only one of the model
+            and the truth has ordered scores, all are NaN but `power`, and the `coverage` of a true zero.
 
         Examples:
             >>> bias = plan_from(fit).study(2).run().summary().loc[("LLT", "time_group"), "bias"]
@@ -116,11 +118,13 @@ class Results:
     def _scored(self) -> pd.DataFrame:
         """Each measure is the mean of one of these columns."""
         rows = self.estimates
-        truth, lower, upper, error = rows["truth"], rows["lower"], rows["upper"], rows["estimate"] - rows["truth"]
+        truth, lower, upper = rows["truth"], rows["lower"], rows["upper"]
+        same_scale = ~rows["model"].isin({o.model for o in self.outcomes if not o.same_scale})
+        error = (rows["estimate"] - truth).where(same_scale)
         return rows.assign(
             bias=error,
             square=error**2,
-            length=upper - lower,
-            coverage=(((lower <= truth) & (truth <= upper)) * 1.0).where(lower.notna()),
+            length=(upper - lower).where(same_scale),
+            coverage=(((lower <= truth) & (truth <= upper)) * 1.0).where(lower.notna() & truth.notna()),
             power=(((lower > 0) | (upper < 0)) * 1.0).where(lower.notna()),
         )

@@ -90,7 +90,8 @@ class Scenario:
 
     Args:
         truth, schedule: How scores vary about their mean, and who is seen when.
-        coefficients: The true effects by column: `time`, or any that `covariates` makes. They add up to the mean.
+        coefficients: The true effects by column: `time`, or any that `covariates` makes. They add up to the mean,
+            which for ordered scores is on the latent scale.
         covariates: A function from each row's subject, its time and a random generator to named columns. Workers must
             be able to import it. The default makes `group` and `time_group`.
 
@@ -112,9 +113,15 @@ class Scenario:
         columns = {"time": time, **self.covariates(subject, time, rng)}
         if unknown := self.coefficients.keys() - columns.keys():
             raise InputError(f"No column is called {listed(sorted(unknown))}; give coefficients for {listed(columns)}.")
-        _, scores = self.truth.draw(starts_of(np.bincount(subject)), time, rng)
         mean = sum(value * columns[name] for name, value in self.coefficients.items())
-        return pd.DataFrame({"id": subject, **columns, "y": mean + scores})
+        _, scores = self.truth.draw(starts_of(np.bincount(subject)), time, rng, mean)
+        return pd.DataFrame({"id": subject, **columns, "y": scores})
+
+    def true_values(self, same_scale: bool) -> dict[str, float]:
+        """Between points and the latent scale, only a coefficient of zero carries over. The others are NaN."""
+        if same_scale:
+            return {**self.coefficients, **self.truth.parameters}
+        return {name: math.nan if value else 0.0 for name, value in self.coefficients.items()}
 
 
 def require_count(what: str, value: int, least: int, most: int) -> None:

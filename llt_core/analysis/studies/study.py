@@ -163,9 +163,10 @@ class Study:
     def _replicate(self, index: int) -> list[Outcome]:
         rng = np.random.default_rng([self.seed, index])
         cohort, seed = Cohort(self.scenario.simulate(rng), "id", "time"), int(rng.integers(2**31))
-        truths, outcomes = {**self.scenario.coefficients, **self.scenario.truth.parameters}, []
+        outcomes = []
         for name in self._due(index):
-            began = time.thread_time()
+            same_scale = self.candidates[name].model.is_ordered == self.scenario.truth.model.is_ordered
+            truths, began = self.scenario.true_values(same_scale), time.thread_time()
             found, failure = attempt_at(partial(_estimates, self.candidates[name], truths, seed), cohort)
             stop_if_asked()  # a sampler that was stopped would return a short chain
             seconds = time.thread_time() - began
@@ -173,7 +174,8 @@ class Study:
                 outcomes.append(_failed(index, name, failure, seconds))
             else:
                 table, converged = found
-                outcomes.append(Outcome(index, name, tuple(table.index), table.to_numpy(), converged, None, seconds))
+                quantities, values = tuple(table.index), table.to_numpy()
+                outcomes.append(Outcome(index, name, quantities, values, converged, None, seconds, same_scale))
         return outcomes
 
 
@@ -208,7 +210,7 @@ def _estimates(
     candidate: Candidate, truths: Mapping[str, float], seed: int, cohort: Cohort
 ) -> tuple[pd.DataFrame, bool]:
     fit = candidate.model.fit(cohort, candidate.method, seed=seed, **candidate.settings)
-    table = _table(fit)
+    table = _table(fit).drop(list(fit.likelihood.absorbed), errors="ignore")
     table = table[table.index.isin(list(truths))]
     if table.empty:
         raise InputError("The model estimates nothing whose true value is known; use the scenario's terms.")

@@ -1,11 +1,12 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from statsmodels.stats.power import TTestIndPower
 
 import llt_core as llt
-from llt_core.analysis.studies import Plan, Schedule, Truth, plan_from
+from llt_core.analysis.studies import Plan, Scenario, Schedule, Truth, plan_from
 from tests.support.cohorts import FORMULA, messy_cohort
 from tests.support.dense import Dense
 
@@ -63,6 +64,34 @@ def test_a_plan_starts_from_a_fits_variances(model):
     plan, estimates = plan_from(fit), fit.likelihood.space.values(fit.estimate.centre.x)
     assert np.allclose([plan.truth.parameters[name] for name in estimates], list(estimates.values()))
     assert plan.power(plan.schedule.subjects) == pytest.approx(0.8, abs=0.06)
+
+
+def test_ordered_scores_with_fine_steps_have_the_power_of_normal_ones_and_a_ceiling_has_less():
+    variances, schedule = {"intercept_var": 1.0, "walk_var": 0.3}, Schedule(100, 5, dropout=0.1)
+    normal = Plan(Truth(WALK.model, variances | {"noise_var": 1.0}), schedule, 0.1)
+    fine = Truth(llt.LLT("y ~ 0", scores="ordered"), variances, dict(enumerate(np.linspace(-7, 7, 57))))
+    assert Plan(fine, schedule, 0.1).standard_error(100) == pytest.approx(normal.standard_error(100), rel=0.03)
+    capped = Truth(fine.model, variances, {0: -2.0, 1: -1.0, 2: 0.0})
+    falling, rising = (Plan(capped, schedule, 0.2, rate).power(100) for rate in (-0.3, 0.5))
+    assert falling > rising + 0.1
+    with pytest.raises(llt.InputError, match="away from the limits"):
+        Plan(Truth(fine.model, variances, {0: -50.0}), schedule, 0.1).power(100)
+
+
+def test_a_plan_from_an_ordered_fit_resembles_its_cohort_and_agrees_with_simulated_power():
+    model = llt.LLT("y ~ time + age", scores="ordered")
+    truth = Truth(model, {"intercept_var": 2.0, "walk_var": 0.4}, {0: -2.0, 1: -1.0, 2: 0.5, 10: np.inf})
+    rng = np.random.default_rng(1)
+    table = Scenario(truth, Schedule(600, 4), {"time": -0.4}).simulate(rng)
+    table["age"] = rng.normal(500, 1, 600)[table["id"]]  # so that the fit's own zero is far from anyone
+    plan = plan_from(model.fit(llt.Cohort(table, "id", "time")))
+    assert list(plan.truth.thresholds) == [0, 1, 2, 10]
+    assert plan.mean_scores()[:2] == pytest.approx(table.groupby("time")["y"].mean()[[0, 3]], abs=0.3)
+    assert plan.power(600) == pytest.approx(0.8, abs=0.06)
+    plan = replace(plan, schedule=Schedule(80, 4), difference=-0.35)
+    with ThreadPoolExecutor(1) as executor:
+        found = plan.study(80).run(executor).summary().loc["LLT", "time_group"]
+    assert abs(found["power"] - plan.power(80)) < 2.5 * found["power_se"]
 
 
 def test_plans_that_cannot_be_made_say_why():

@@ -15,7 +15,7 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.kernels import whitening
 from llt_core.kernels.compiled import CACHE_KEY, STAMP_PREFIX
-from llt_core.registry import MODELS, DynamicRegression, FactorModel
+from llt_core.registry import LLT, MODELS, DynamicRegression, FactorModel
 
 _BRIEFLY: dict[str, Any] = {"draws": 10, "warmup": 0, "chains": 1, "seed": 1}
 
@@ -56,6 +56,7 @@ def _use_kernels(every: bool) -> None:
         typical_paths(kind)
     for kind in MODELS.values():
         kind("fluency ~ years").fit(cohort).trajectories()
+    LLT("mmse ~ years", scores="ordered").fit(cohort).trajectories()
     others = [FactorModel("fluency + mmse ~ 1"), DynamicRegression("fluency ~ 1")]
     for model in [*(kind("fluency ~ years") for kind in MODELS.values()), *others] if every else ():
         model.fit(cohort, "gibbs", **_BRIEFLY)

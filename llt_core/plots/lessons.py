@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from llt_core.analysis.lessons.assumptions import TIMES, correlations
@@ -24,6 +25,15 @@ def model_paths(paths: Mapping[str, Floats], y_title: str) -> go.Figure:
         times = np.tile(np.append(TIMES, np.nan), len(people))
         plot.add_trace(line(times, broken, name, colour(index), width=1.4, opacity=0.85), **place)
     return plot.update_layout(showlegend=False, margin={"t": 30}, height=290)
+
+
+def truth_and_scores(means: pd.DataFrame) -> go.Figure:
+    """From `group_means`. Its colours are not those of the models that are then fitted."""
+    plot, places = panels(["Mean true level", "Mean simulated score"], 2, "Years", row_height=220)
+    for index, (name, hue) in enumerate({"First group": PURPLE, "Second group": GREEN}.items()):
+        for place, (column, values) in zip(places, means.xs(index).items(), strict=True):
+            plot.add_trace(line(values.index, values, name, hue, dash(index), showlegend=column == "level"), **place)
+    return plot
 
 
 def variance_curves(covariances: Mapping[str, Floats]) -> go.Figure:

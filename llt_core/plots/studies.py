@@ -19,7 +19,7 @@ _SETTLING = 5  # cohorts; before these, errors are too wild to draw
 
 
 def running_chart(
-    running: pd.DataFrame, measure: str, styles: Mapping[str, int], cohorts: int, target: float | None
+    running: pd.DataFrame, measure: str, styles: Mapping[str, int], cohorts: int, target: float | None, title: str = ""
 ) -> Chart:
     """From `Results.running`, with bands of two Monte Carlo errors. `styles` gives each model its colour's index."""
     rows = running[
@@ -48,7 +48,8 @@ def running_chart(
     ]
     if target is not None:
         layers.append({"mark": {"type": "rule", "color": GREY}, "encoding": {"y": {"datum": target}}})
-    return rows.assign(**ends), {"title": {"text": _TITLES[measure], "fontSize": 14}, "height": 380, "layer": layers}
+    heading = {"text": title or _TITLES[measure], "fontSize": 14}
+    return rows.assign(**ends), {"title": heading, "height": 380, "layer": layers}
 
 
 def power_plot(plan: Plan) -> go.Figure:

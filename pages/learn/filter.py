@@ -65,6 +65,8 @@ def real_person() -> Person | None:
         f"{number(person.walk_var)}. The sliders change what the filter assumes, and leave the scores alone."
         + (f" The first {MOST_LISTED:,} subjects are listed." if fit.n_subjects > MOST_LISTED else "")
     )
+    if space.fit is not None and space.fit.model.is_ordered:
+        aside("The filter needs normal scores, so this LLT has them, unlike your current fit. Bands may pass a limit.")
     return replace(person, noise_var=noise_times * person.noise_var, walk_var=walk_times * person.walk_var)
 
 

@@ -16,7 +16,7 @@ from llt_core.analysis.studies.truth import Truth
 from llt_core.inference.diagnostics import Verdict
 from llt_core.inference.mixture import TAIL
 from llt_core.registry import LMEM
-from llt_core.wording.basics import counted, listed
+from llt_core.wording.basics import counted, listed, number
 from llt_core.wording.tables import fixed, percent
 
 TRUE_DIFFERENCE = -0.3
@@ -45,31 +45,32 @@ def of_difference(results: Results) -> pd.DataFrame:
     return results.counts.join(summary)
 
 
-def study_table(results: Results) -> pd.DataFrame:
+def study_table(results: Results, false_alarms: bool = False) -> pd.DataFrame:
     found = of_difference(results)
 
     def column(name: str, scale: float, decimals: int, unit: str = "") -> list[str]:
         pairs = scale * found[[name, f"{name}_se"]].to_numpy()
         return [f"{fixed(value, decimals)}{unit} ± {fixed(se, decimals)}{unit}" for value, se in pairs]
 
-    columns = {
-        "Bias": column("bias", 1, 3),
-        "Interval length": column("length", 1, 3),
-        "Coverage": column("coverage", 100, 1, "%"),
-        "Cohorts": found["tried"],
-        "Failed": found["failed"],
-        "Not converged": found["unconverged"],
-    }
-    return pd.DataFrame(columns, index=found.index).reset_index(names="Model")
+    if false_alarms:
+        measures = {"False alarms": column("power", 100, 1, "%")}
+    else:
+        measures = {"Bias": column("bias", 1, 3), "Interval length": column("length", 1, 3)}
+        measures["Coverage"] = column("coverage", 100, 1, "%")
+    counts = {"Cohorts": found["tried"], "Failed": found["failed"], "Not converged": found["unconverged"]}
+    return pd.DataFrame(measures | counts, index=found.index).reset_index(names="Model")
 
 
-def coverage_verdict(results: Results) -> Verdict | None:
+def coverage_verdict(results: Results, false_alarms: bool = False) -> Verdict | None:
     """None until there are enough cohorts to judge. Counts are set against the binomial of a coverage of 95%."""
     found = of_difference(results).query("fitted >= @_FEWEST_TO_JUDGE")
     if found.empty:
         return None
     covered = (found["coverage"] * found["fitted"]).round()
     short = found[stats.binom.cdf(covered, found["fitted"], NOMINAL) < TAIL]
+    if false_alarms:  # each is an interval that misses the true zero
+        shares = listed(f"{name} ({share:.0%})" for name, share in short["power"].items()) if len(short) else "none"
+        return Verdict(short.empty, f"Models with more false alarms than chance can explain: {shares}.")
     if short.empty:
         return Verdict(True, "No model's coverage falls further below 95% than chance allows; more cohorts may tell.")
     shares = listed(f"{name} ({share:.0%})" for name, share in short["coverage"].items())
@@ -99,12 +100,22 @@ def plan_verdict(plan: Plan) -> Verdict:
     return Verdict(power >= ENOUGH_POWER, f"{opening} {percent(power)}. {need}")
 
 
+def plan_in_points(plan: Plan) -> str:
+    start, first, second = plan.mean_scores()
+    return (
+        f"Rates and variances are on the latent scale, where the noise's SD is 1. In points, both groups start at a "
+        f"mean of {number(start)}, and by the last visit the first is at {number(first)} and the second at "
+        f"{number(second)}: a difference of {number(abs(second - first), 2)}."
+    )
+
+
 def plan_equation(plan: Plan) -> str:
     subjects, size = plan.schedule.subjects, abs(plan.difference)
     error, each = float(plan.standard_error(subjects)), float(plan.standard_error(4)) ** 2
+    formula = "" if plan.truth.model.is_ordered else r"\big[(X'V^{-1}X)^{-1}\big]_{22} = "
     return aligned(
         [
-            r"v &= \big[(X'V^{-1}X)^{-1}\big]_{22} = " + latex(each),
+            f"v &= {formula}{latex(each)}",
             rf"\text{{SE}} &= \sqrt{{4v/n}} = \sqrt{{4 \times {latex(each)} / {subjects}}} = {latex(error)}",
             rf"\lambda &= {latex(size)} / \text{{SE}} = {latex(size / error)}",
             rf"\text{{power}} &= P(|t_\lambda| > t_{{0.975}}) = {float(plan.power(subjects)):.2f}",

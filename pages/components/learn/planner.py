@@ -1,24 +1,27 @@
 """Planning a study: power against the number of subjects."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from llt_core.analysis.lessons import simulation
 from llt_core.analysis.lessons.assumptions import truth_of
-from llt_core.analysis.studies import Plan, Schedule, Truth, plan_from
+from llt_core.analysis.studies import Plan, Schedule, plan_from
 from llt_core.analysis.studies.power import FEWEST_SUBJECTS
 from llt_core.analysis.studies.results import Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
 from llt_core.errors import InputError
 from llt_core.models.glossary import label
 from llt_core.plots.studies import power_plot, running_chart
+from llt_core.results.fit import Fit
 from llt_core.wording.labels import one_unit, outcome_name
 from pages.components.display import aside, chart, guarded, literal, say, verdict
 from pages.components.learn import running
 from pages.components.learn.controls import try_this
 from pages.components.pickers import kept
 from pages.components.session.state import workspace
+from pages.components.session.waiting import computed
 
 PROMPTS = {
     "Halve the difference. How many more subjects do you need?": (
@@ -39,29 +42,42 @@ def show() -> None:
         "groups' rates of change, by a two-sided test at 5%. Those who leave are taken to leave at random."
     )
     start, unit = _starting_point()
+    if start is None:
+        return
     with guarded():
         plan = _choose(start, unit)
+        if plan.truth.model.is_ordered:
+            say(simulation.plan_in_points(plan))
+            if computed(Plan.standard_error, plan, 4) is None:  # it fits a large cohort, which the rest then shares
+                return
         verdict(*simulation.plan_verdict(plan))
         curve, working = st.columns([1, 1], gap="medium", vertical_alignment="center")
         with curve:
             chart(power_plot(plan), "power", "Power against the number of subjects")
         working.latex(simulation.plan_equation(plan))
+        source = "found by simulation" if plan.truth.model.is_ordered else "whose scores have covariance V"
         working.caption(
-            "v is the variance of a rate of change estimated from one person, whose scores have covariance V. SE is "
-            "the difference's standard error, and λ is where the test statistic t is centred."
+            f"v is the variance of a rate of change estimated from one person, {source}. SE is the difference's "
+            "standard error, and λ is where the test statistic t is centred."
         )
         cohorts = st.number_input("Simulated studies", 20, 10_000, 200, 100, width=200, **kept("plan cohorts"))
         running.offer(plan.study(cohorts), "plan", "Check by simulation", partial(_draw, plan))
     try_this(PROMPTS)
 
 
-def _starting_point() -> tuple[Plan, str]:
+def _plan_or_refusal(fit: Fit) -> Plan | str:
+    try:
+        return plan_from(fit)
+    except InputError as refusal:
+        return str(refusal)
+
+
+def _starting_point() -> tuple[Plan | None, str]:
+    """The plan is None while it is being worked out."""
     space, why = workspace(), "Fit a model to your own cohort, and the plan will start from its variances."
     if space.fit is not None:
-        try:
-            plan = plan_from(space.fit)
-        except InputError as refusal:
-            why = str(refusal)
+        if isinstance(plan := computed(_plan_or_refusal, space.fit), str):
+            why = plan
         else:
             say(f"The variances start at those of {outcome_name(space.fit)} in your current fit, {space.fit_name}.")
             return plan, one_unit(space.fit.cohort)
@@ -86,12 +102,15 @@ def _choose(start: Plan, unit: str) -> Plan:
     visits = entry(2, "Visits", 2, 40, start.schedule.visits)
     gap = entry(3, "Time between visits", 0.0, None, start.schedule.gap)
     dropout = entry(4, "Leaving at each visit (%)", 0, 90, 0)
-    columns = st.columns(max(5, len(start.truth.parameters)), vertical_alignment="bottom")
+    columns = st.columns(max(5, len(start.truth.parameters) + 1), vertical_alignment="bottom")
     pairs = enumerate(start.truth.parameters.items())
     values = {name: entry(place, label(name), None, None, value) for place, (name, value) in pairs}
+    ordered = start.truth.model.is_ordered
+    rate = entry(len(values), f"First group's change per {unit}", None, None, start.rate) if ordered else 0.0
     if subjects % 2:
         raise InputError(f"{subjects} subjects do not make two equal groups; give an even number.")
-    return Plan(Truth(start.truth.model, values), Schedule(int(subjects), int(visits), gap, dropout / 100), difference)
+    schedule = Schedule(int(subjects), int(visits), gap, dropout / 100)
+    return Plan(replace(start.truth, parameters=values), schedule, difference, rate)
 
 
 def _draw(plan: Plan, results: Results) -> None:

@@ -6,11 +6,14 @@ import streamlit as st
 
 from llt_core.analysis.lessons import simulation
 from llt_core.analysis.lessons.assumptions import FAMILIES, dials_of, truth_of
+from llt_core.analysis.lessons.flaws import FLAWS, Flaw, group_means
 from llt_core.analysis.studies.results import Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
+from llt_core.analysis.studies.study import Study
+from llt_core.plots.lessons import truth_and_scores
 from llt_core.plots.studies import running_chart
 from llt_core.wording.basics import number
-from pages.components.display import aside, guarded, table, verdict
+from pages.components.display import aside, chart, guarded, table, verdict
 from pages.components.learn import running
 from pages.components.learn.controls import dials, try_this
 from pages.components.pickers import kept
@@ -31,6 +34,28 @@ PROMPTS = {
 
 
 def show() -> None:
+    choice = st.radio("What is wrong with the data", ["Nothing", *FLAWS], horizontal=True, **kept("study flaw"))
+    if choice in FLAWS:
+        _show_flaw(choice, FLAWS[choice])
+    else:
+        _show_models()
+
+
+def _show_flaw(name: str, flaw: Flaw) -> None:
+    st.markdown(flaw.story)
+    (start, least, most, step), columns = flaw.dial, st.columns(3, gap="medium")
+    size = columns[0].slider(flaw.dial_title, least, most, start, step, "%g", **kept(f"{name} dial"))
+    subjects = columns[1].slider("Subjects", 50, 1000, 200, 50, **kept(f"{name} subjects"))
+    cohorts = columns[2].number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept(f"{name} cohorts"))
+    with guarded():
+        scenario = flaw.scenario(subjects, size)
+        chart(truth_and_scores(group_means(scenario)), "flaw", "Each group's mean true level and mean score")
+        st.markdown(flaw.why)
+        _offer(Study(scenario, flaw.candidates, cohorts))
+    try_this(flaw.prompts)
+
+
+def _show_models() -> None:
     st.markdown(
         "With real data we never learn whether an interval held the truth. In a simulation we do. Two groups' rates "
         f"of change differ by {number(simulation.TRUE_DIFFERENCE, 1)} a year; each model estimates that difference "
@@ -46,21 +71,28 @@ def show() -> None:
     models = fitted.multiselect("Models to fit", fittable, simulation.FIRST_MODELS, **kept("study models"))
     cohorts = many.number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept("study cohorts"))
     with guarded():
-        study = simulation.lesson_study(truth, subjects, visits, schedule, models, cohorts)
-        styles = {name: index for index, name in enumerate(models)}
-        running.offer(study, "lesson", "Run the study", partial(_draw, styles))
+        _offer(simulation.lesson_study(truth, subjects, visits, schedule, models, cohorts))
     st.latex(simulation.coverage_equation(cohorts))
     try_this(PROMPTS)
 
 
-def _draw(styles: dict[str, int], results: Results) -> None:
-    so_far, targets = results.running(DIFFERENCE), {"bias": 0.0, "length": None, "coverage": simulation.NOMINAL}
-    for column, (measure, target) in zip(st.columns(3), targets.items(), strict=True):
-        column.vega_lite_chart(*running_chart(so_far, measure, styles, results.asked, target), width="stretch")
-    table(simulation.study_table(results))
+def _offer(study: Study) -> None:
+    running.offer(study, "lesson", "Run the study", partial(_draw, study))
+
+
+def _draw(study: Study, results: Results) -> None:
+    """Where the groups' rates do not differ, the question is how often each model says that they do."""
+    false_alarms = study.scenario.coefficients[DIFFERENCE] == 0
+    so_far, styles = results.running(DIFFERENCE), {name: index for index, name in enumerate(study.candidates)}
+    title, targets = "", {"bias": 0.0, "length": None, "coverage": simulation.NOMINAL}
+    if false_alarms:
+        title, targets = "False alarms", {"power": 1 - simulation.NOMINAL}
+    for column, (measure, target) in zip(st.columns(len(targets)), targets.items(), strict=True):
+        column.vega_lite_chart(*running_chart(so_far, measure, styles, results.asked, target, title), width="stretch")
+    table(simulation.study_table(results, false_alarms))
     aside(
         "± is one Monte Carlo error: how far another set of cohorts might move the figure. Bands are two errors wide "
         "each way, and grey lines mark the ideal. Failed fits are left out of the figures and are never redrawn."
     )
-    if (reading := simulation.coverage_verdict(results)) is not None:
+    if (reading := simulation.coverage_verdict(results, false_alarms)) is not None:
         verdict(*reading)

@@ -1,8 +1,11 @@
+import re
+
 import pytest
 
 import llt_core as llt
 from llt_core.analysis.lessons.assumptions import FAMILIES
 from llt_core.data.cohorts.roles import Roles
+from llt_core.data.examples.cohorts import simulated_clinic
 from llt_core.data.preparing import Preparation
 from pages.components.learn import running
 from pages.components.session.state import Source
@@ -73,6 +76,25 @@ def test_a_study_says_its_time_runs_and_is_not_shown_beside_other_settings(sessi
         assert "settings have changed" in session.set("selectbox", "The truth", name).text
         assert not session.app.dataframe
     assert "no model to fit" in session.set("multiselect", "Models to fit", []).errors[0]
+
+
+def test_a_ceiling_misleads_normal_scores_alone(session):
+    session.go("learn/simulation").set("radio", "What is wrong", "A ceiling").set("number_input", "Simulated", 20)
+    assert "PAQUID" in session.set("slider", "Head start", 2.4).text
+    assert list(session.click("Run the study").table_with("False alarms")["Failed"]) == [0, 0]
+    assert re.search(r"chance can explain: Normal scores \(\d+%\)\.", session.text)
+
+
+def test_lessons_follow_a_fit_with_ordered_scores(session):
+    session.workspace.load(
+        Source("simulated", "simulated"), Preparation(simulated_clinic(60)), Roles("id", "years", "mmse")
+    )
+    space = session.workspace
+    space.shelf.add(space.data, llt.LLT(space.formula, scores="ordered").fit(space.cohort))
+    assert "needs normal scores" in session.go("learn/filter").set("toggle", "Use a subject", True).text
+    assert "In points, both groups start" in view(session.go("learn/simulation"), "Plan a study").text
+    before = equations(session)
+    assert equations(session.set("number_input", "First group", 0.5)) not in (before, "")
 
 
 def test_a_study_too_large_has_no_button(session, monkeypatch):

@@ -23,9 +23,10 @@ from llt_core.inference.progress import Monitor, Progress
 from llt_core.registry import MODELS
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
+from llt_core.wording.basics import written
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import describe_fit
-from llt_core.wording.tables import coefficient_table, parameter_table
+from llt_core.wording.tables import coefficient_table, cut_table, parameter_table
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (
@@ -79,6 +80,8 @@ def _parser() -> _Parser:
     fit.add_argument("--model", type=str.lower, choices=MODELS, default=next(iter(MODELS)))
     methods = "; ".join(f"{key}: {', '.join(m.key for m in kind.about.methods)}" for key, kind in MODELS.items())
     fit.add_argument("--method", type=str.lower, help=f"by default the model's first ({methods})")
+    scores = "ordered suits a test with a ceiling, a floor or uneven steps, and is fitted by ml or gibbs"
+    fit.add_argument("--scores", type=str.lower, choices=("normal", "ordered"), help=scores)
     fit.add_argument("--seed", type=int, metavar="N", help="for methods that use random numbers")
     reading = fit.add_argument_group("reading the file", "Each is detected unless given.")
     reading.add_argument("--sheet", metavar="NAME", help="of a workbook")
@@ -114,7 +117,7 @@ def _start_dashboard(options: argparse.Namespace) -> int:
 
 
 def _fit(options: argparse.Namespace) -> int:
-    model = MODELS[options.model](options.formula)
+    model = MODELS[options.model](options.formula, **{"scores": options.scores} if options.scores else {})
     table = read_table(options.file, **{name: getattr(options, name) for name in _READING})
     with Monitor(_show_progress if sys.stderr.isatty() else None):
         fit = model.fit(Cohort(table, options.subject, options.time), options.method, seed=options.seed)
@@ -146,6 +149,9 @@ def _as_text(fit: Fit, notes: list[str]) -> str:
     tables = [coefficient_table(fit), parameter_table(fit).drop(columns="Meaning")]
     parts = [f"{fit.model.formula}\n{describe_fit(fit)}", "\n".join(_said(findings, fit))]
     parts.append("\n".join(f"Caution: {caution}" for caution in _said(cautions, fit)))
+    if fit.model.is_ordered:
+        parts.append("These tables are on the latent scale.")
+        tables.append(cut_table(fit))
     parts += [table.to_string(index=False) for table in tables if len(table)]
     return "\n\n".join(filter(None, [*parts, "\n".join(f"Note: {note}" for note in notes)]))
 
@@ -168,6 +174,9 @@ def _as_json(key: str, fit: Fit, notes: list[str]) -> dict[str, Any]:
         **{name: _finite(getattr(fit, name)) for name in ("loglik", "aic", "bic")},
         "coefficients": _by_row(fit.coefficients),
         "parameters": _by_row(fit.parameters),
+        **(
+            {"scores": "ordered", "thresholds": _by_row(fit.thresholds.rename(written))} if fit.model.is_ordered else {}
+        ),
         "notes": notes,
         "findings": _said(findings, fit),
         "cautions": _said(cautions, fit),

@@ -19,6 +19,7 @@ from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.effects import means as effects
 from llt_core.analysis.effects.averages import Averages, averages
 from llt_core.analysis.effects.overview import mean_trajectory, rates_to_show
+from llt_core.analysis.effects.steps import describe_worth, point_worth
 from llt_core.analysis.effects.tests import anova
 from llt_core.analysis.people.view import paths_to_show
 from llt_core.analysis.ranges import range_of
@@ -37,14 +38,31 @@ from llt_core.versions import version
 from llt_core.wording import tables
 from llt_core.wording.basics import as_given, counted, listed
 from llt_core.wording.findings import findings
-from llt_core.wording.labels import describe_fit, model_name, outcome_name, outcome_title, span_unit, time_title
+from llt_core.wording.labels import (
+    describe_fit,
+    model_name,
+    on_scale,
+    outcome_name,
+    outcome_title,
+    span_unit,
+    time_title,
+)
 from llt_core.wording.methods import methods_paragraph
-from llt_core.wording.notes import BENT_NOTE, SIMULATED_NOTE, anova_note, coefficient_notes
+from llt_core.wording.notes import (
+    BENT_NOTE,
+    CUTS_NOTE,
+    POINTS_NOTE,
+    anova_note,
+    coefficient_notes,
+    error_note,
+    simulated_note,
+)
 from llt_core.wording.phrases import rate_unit
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "arviz-stats", "plotly")
 _SUBJECTS_DRAWN = 12
 _MOST_TRACES = 12
+_MOST_CUTS = 40
 
 
 class Block(NamedTuple):
@@ -63,7 +81,7 @@ def report_html(
 ) -> str:
     views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
     checked = [attempt_at(averages, view).result or Averages() for view in views]
-    sections = [_data(fit, origin, anonymous), _methods(fit, checked), _estimates(fit, checked)]
+    sections = [_data(fit, origin, anonymous), _methods(fit, checked), _estimates(fit, checked), _cuts(fit)]
     for view, found in zip(views, checked, strict=True):
         sections += [
             _findings(view),
@@ -101,9 +119,9 @@ def _figure(figure: go.Figure, title: str, note: str = "") -> Block:
     return Block("figure", plotly.io.json.from_json_plotly(figure.to_json()), title, note)
 
 
-def _table(table: pd.DataFrame, title: str, note: str = "") -> Block:
+def _table(table: pd.DataFrame, title: str, note: str = "", credible: bool = False) -> Block:
     """In APA style: its symbols for headings, and intervals in square brackets."""
-    credible = "Posterior SD" in table or "R-hat" in table
+    credible = credible or "Posterior SD" in table or "R-hat" in table
     if "95% interval" in table:
         table = table.assign(**{"95% interval": "[" + table["95% interval"].str.replace(" to ", ", ") + "]"})
         note = f"{'CrI = credible' if credible else 'CI = confidence'} interval. {note}"
@@ -136,10 +154,25 @@ def _estimates(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
     notes = dict.fromkeys(note for found in checked for note in coefficient_notes(fit, found))
     yield Block("heading", "Estimates")
     if len(fit.coefficients):
-        yield _table(tables.coefficient_table(fit), "Coefficients", " ".join(notes))
+        yield _table(tables.coefficient_table(fit), f"Coefficients{on_scale(fit)}", " ".join(notes))
     if len(terms := fit.coefficients.drop("Intercept", errors="ignore")):
-        yield _figure(results.interval_plot(terms, "Estimate"), "Coefficients With 95% Intervals")
-    yield _table(tables.parameter_table(fit).drop(columns="Meaning"), "Other Parameters")
+        yield _figure(results.interval_plot(terms, f"Estimate{on_scale(fit)}"), "Coefficients With 95% Intervals")
+    yield _table(tables.parameter_table(fit).drop(columns="Meaning"), f"Other Parameters{on_scale(fit)}")
+
+
+def _cuts(fit: Fit) -> Iterator[Block]:
+    if not fit.model.is_ordered:
+        return
+    if len(worth := point_worth(fit)):
+        note = f"Bars are 95% intervals. {describe_worth(fit, worth)}"
+        yield _figure(results.worth_plot(worth, outcome_title(fit)), "What One Point Is Worth", note)
+    cuts = tables.cut_table(fit)
+    some = f" Of {len(cuts):,} cuts, {_MOST_CUTS} are shown; the exported estimates have all." * (
+        len(cuts) > _MOST_CUTS
+    )
+    yield _table(
+        cuts.iloc[spread_over(len(cuts), _MOST_CUTS)], f"Cuts{on_scale(fit)}", CUTS_NOTE + some, fit.method == "gibbs"
+    )
 
 
 def _findings(fit: Fit) -> Iterator[Block]:
@@ -155,19 +188,25 @@ def _cautions(fit: Fit) -> Iterator[Block]:
 def _means(fit: Fit, found: Averages, limits: ScoreRange) -> Iterator[Block]:
     by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
     curves, caption = mean_trajectory(fit, found, by, limits)
-    yield _figure(results.mean_paths(curves, *axes, by), "Mean Trajectory", caption)
+    yield _figure(results.mean_paths(curves, *axes, by), f"Mean Trajectory{on_scale(fit, 'score')}", caption)
 
 
 def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
     by, window = effects.main_grouping(fit), effects.typical_window(fit)
-    span = "" if effects.is_straight(fit) else " Averaged from {} to {}.".format(*map(as_given, window))
-    note = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.{span} {BENT_NOTE if found.bent else ''}"
-    yield _table(tables.slope_table(rates_to_show(fit, found, by, window), by), "Rates of Change", note)
+    per, span = (
+        f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}.",
+        " Averaged from {} to {}.".format(*map(as_given, window)),
+    )
+    notes = {"latent": f"{per}{'' if effects.is_straight(fit) else span} {BENT_NOTE if found.bent else ''}"}
+    notes |= {"score": f"{per}{span} {POINTS_NOTE}"} if fit.model.is_ordered else {}
+    for scale, note in notes.items():
+        rates = rates_to_show(fit, found, by, window, scale)
+        yield _table(tables.slope_table(rates, by), f"Rates of Change{on_scale(fit, scale)}", note)
 
 
 def _tests(fit: Fit, found: Averages) -> Iterator[Block]:
     if "df" in fit.coefficients and len(tests := anova(fit)):
-        yield _table(tables.anova_table(tests), "Tests of the Terms", anova_note(found))
+        yield _table(tables.anova_table(tests), f"Tests of the Terms{on_scale(fit)}", anova_note(found))
 
 
 def _paths(fit: Fit, anonymous: bool, limits: ScoreRange) -> Iterator[Block]:
@@ -175,7 +214,7 @@ def _paths(fit: Fit, anonymous: bool, limits: ScoreRange) -> Iterator[Block]:
     paths = paths.assign(subject=subject_numbers(fit.cohort, paths["subject"])) if anonymous else paths
     note = "Subjects evenly spaced through the list. Dots are scores; lines are smoothed levels with 95% bands."
     figure = subjects.subject_grid(paths, time_title(fit.cohort), outcome_title(fit))
-    yield _figure(figure, "Some Subjects' Paths", f"{note} {leaving}".strip())
+    yield _figure(figure, f"Some Subjects' Paths{on_scale(fit, 'score')}", f"{note} {leaving}".strip())
 
 
 def _comparison(comparison: Comparison | None) -> Iterator[Block]:
@@ -193,7 +232,7 @@ def _errors(fit: Fit) -> Iterator[Block]:
     yield Block("heading", f"Checks on {outcome_name(fit)}")
     found = check_errors(fit)
     yield Block("list", [verdict.sentence for verdict in found.verdicts])
-    yield _figure(checks.qq_plot(found.errors), "Q-Q Plot of One-Step Errors")
+    yield _figure(checks.qq_plot(found.errors), "Q-Q Plot of One-Step Errors", error_note(fit))
     yield _figure(checks.lag_plot(found.lags), "Correlation of One-Step Errors")
     yield _figure(checks.spread_plot(found.errors, "time", time_title(fit.cohort)), "One-Step Errors Over Time")
 
@@ -207,7 +246,7 @@ def _correlations(fit: Fit) -> Iterator[Block]:
 
 def _simulated(fit: Fit, limits: ScoreRange) -> Iterator[Block]:
     yield _table(
-        tables.predictive_table(predictive_checks(fit), limits), "Cohorts Simulated From the Fit", SIMULATED_NOTE
+        tables.predictive_table(predictive_checks(fit), limits), "Cohorts Simulated From the Fit", simulated_note(fit)
     )
 
 
@@ -215,7 +254,8 @@ def _sampler(fit: Fit) -> Iterator[Block]:
     if isinstance(fit, Posterior):
         yield Block("heading", "Sampler")
         yield Block("text", fit.estimate.verdict.sentence)
-        yield _figure(chains.trace_plot(dict(list(fit.draws.items())[-_MOST_TRACES:])), "Traces by Chain")
+        shown = [(name, draws) for name, draws in fit.draws.items() if name not in fit.likelihood.absorbed]
+        yield _figure(chains.trace_plot(dict(shown[-_MOST_TRACES:])), f"Traces by Chain{on_scale(fit)}")
         yield _table(tables.diagnostic_table(fit.estimate.table), "Diagnostics", "ESS = effective sample size.")
 
 

@@ -14,6 +14,7 @@ from llt_core.export.anonymous import subject_numbers
 from llt_core.kernels.smoother import KINDS
 from llt_core.results.fit import Fit
 from llt_core.versions import version
+from llt_core.wording.basics import written
 
 _STARTS_A_FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _MOST_EXCEL_ROWS = 1_048_575
@@ -22,7 +23,9 @@ _FORECAST_POINTS = 4
 
 def estimates(fit: Fit) -> pd.DataFrame:
     parts = {"coefficient": fit.coefficients, "parameter": fit.parameters}
-    return pd.concat(parts, names=["kind", "name"]).reset_index()
+    if fit.model.is_ordered:
+        parts["cut above"] = fit.thresholds.rename(columns={"cut": "estimate"}, index=written)
+    return _on_scale(fit, pd.concat(parts, names=["kind", "name"]).reset_index(), "latent")
 
 
 def trajectories(fit: Fit, anonymous: bool) -> pd.DataFrame:
@@ -96,5 +99,10 @@ def as_netcdf(draws: Mapping[str, Floats]) -> bytes:
     return file.getvalue()
 
 
+def _on_scale(fit: Fit, table: pd.DataFrame, scale: str) -> pd.DataFrame:
+    return table.assign(scale=scale) if fit.model.is_ordered else table
+
+
 def _named(fit: Fit, table: pd.DataFrame, anonymous: bool) -> pd.DataFrame:
+    table = _on_scale(fit, table, "score")
     return table.assign(subject=subject_numbers(fit.cohort, table["subject"])) if anonymous else table

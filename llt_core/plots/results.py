@@ -55,6 +55,14 @@ def mean_paths(curves: Mapping[str, pd.DataFrame], time_title: str, outcome_titl
     return plot.update_layout(showlegend=by is not None or len(curves) > 1)
 
 
+def worth_plot(worth: pd.DataFrame, outcome_title: str) -> go.Figure:
+    """From `point_worth`. A step that is hardly known must not flatten the rest, so its interval may leave the plot."""
+    plot, scores, middle = figure(outcome_title, "Worth of one point (latent units)"), worth.index, worth["estimate"]
+    reach = {"array": worth["upper"] - middle, "arrayminus": middle - worth["lower"], "width": 0, "thickness": 1}
+    plot.add_trace(line(scores, middle, "One point", colour(0), mode="lines+markers", error_y=reach))
+    return plot.update_yaxes(range=[0, 1.05 * min(worth["upper"].max(), 2 * middle.max())])
+
+
 def autocorrelation_curves(curves: Mapping[str, pd.DataFrame], unit: str) -> go.Figure:
     """From `autocorrelation`, by model. A single model is drawn with its band."""
     plot = figure(f"Gap between two visits ({unit})", "Correlation of the two scores")

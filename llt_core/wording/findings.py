@@ -5,6 +5,7 @@ They rest on adjusted means, so they hold for any formula, any coding of groups 
 
 from collections.abc import Iterator
 from enum import IntEnum, auto
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ class _Writer:
         self.trusted = Means(self.found.reference, self.own.window) if self.found.reference else self.own
         self.start, end = (time_words(fit.cohort, time) for time in self.own.window)
         self.span = "" if is_straight(fit) else f" from {self.start} to {end}"
-        self.points = Means(self.trusted.fit, self.own.window, "score") if fit.model.is_ordered else None
+        self.in_points = cache(lambda means: Means(means.fit, means.window, "score"))
         self.parted: list[str] = []  # the sentences that give two fits' rates
 
     def sentences(self) -> list[str]:
@@ -114,7 +115,7 @@ class _Writer:
             "any change that goes with it."
             for name in held_trends(self.fit)
         ]
-        latent = [LATENT_NOTE] if self.points and sentences else []
+        latent = [LATENT_NOTE] if self.fit.model.is_ordered and sentences else []
         return [*sentences[:after], *why_rates_differ(self.fit, self.found), *sentences[after:], *held, *latent]
 
     def rates_by(self, name: str) -> Iterator[tuple[_Rank, str]]:
@@ -166,7 +167,7 @@ class _Writer:
             shown = table[table["p_holm"] < 0.05] if many else table
             for at, row in shown.sort_values("p_holm", kind="stable").iterrows():
                 pair = contrasts[at]
-                text = self.rate_sentence(pair, row) if is_rate else self.level_sentence(pair, row, timed)
+                text = self.rate_sentence(pair, row) if is_rate else self.level_sentence(means, pair, row, timed)
                 yield is_clear(row) or (is_rate and interaction is not None), text
             if len(shown) < len(table):
                 pair = f"no {'other ' * bool(len(shown))}pair of the {len(values)} groups of {plain(name)}"
@@ -177,9 +178,8 @@ class _Writer:
         """The cohort's rate, or a difference in rate; from both fits, where this one's is not the average."""
         own, trusted = (m.rate(()) if contrast is None else contrast.of(m.rate) for m in (self.own, self.trusted))
         opening, average = self.opening(contrast.within if contrast else ()), "on average, " * (contrast is None)
-        in_points = self.rate_in_points(contrast)
         if self.trusted is self.own:
-            return capitalised(opening + average + self.rate_clause(self.own, contrast, row)) + in_points
+            return capitalised(opening + average + self.both_scales(self.own, contrast, row))
         own_row, row = (
             self.fit.estimate.intervals([own]).iloc[0],
             self.trusted.fit.estimate.intervals([trusted]).iloc[0],
@@ -191,20 +191,21 @@ class _Writer:
             else "blended with differences at entry, as in this fit"
         )
         if agrees:
-            return capitalised(opening + average + self.rate_clause(self.own, contrast, own_row)) + in_points
+            return capitalised(opening + average + self.both_scales(self.own, contrast, own_row))
         label = "within a person" if self.found.blended else "over the whole cohort"
         source = ", by the LLT" * (self.fit.step is not None)
-        first = f"{opening}on average {label}{source}, {self.rate_clause(self.trusted, contrast, row)}"
+        first = f"{opening}on average {label}{source}, {self.both_scales(self.trusted, contrast, row)}"
         second = f"{own_label}, {self.rate_clause(self.own, contrast, own_row)}"
-        self.parted.append(f"{capitalised(first)}{in_points} {capitalised(second)}")
+        self.parted.append(f"{capitalised(first)} {capitalised(second)}")
         return self.parted[-1]
 
-    def rate_in_points(self, contrast: Contrast | None) -> str:
-        """For ordered scores, a further sentence with the size of a rate on the test's own scale."""
-        if (means := self.points) is None:
-            return ""
+    def both_scales(self, latent: Means, contrast: Contrast | None, tested: Row | None) -> str:
+        """`rate_clause`, and for ordered scores a further sentence with the rate on the test's own scale."""
+        clause, means = self.rate_clause(latent, contrast, tested), self.in_points(latent)
+        if not self.fit.model.is_ordered:
+            return clause
         units, end = units_of(self.fit, "score"), time_words(self.fit.cohort, means.window[1])
-        opening = f" On the test itself, from {self.start} to {end},"
+        opening = f"{clause} On the test itself, from {self.start} to {end},"
         if contrast is None:
             row = means.fit.estimate.intervals([means.rate(())]).iloc[0]
             amount, evidence = units.rate(row)
@@ -219,14 +220,17 @@ class _Writer:
         sides = (
             f"{_verb(row)} {units.rate(row)[0]} {words}" for (_, row), words in zip(rows.iterrows(), where, strict=True)
         )
-        return f"{opening} the mean {' and '.join(sides)}."
+        gap = means.fit.estimate.intervals([contrast.of(means.rate)]).iloc[0]
+        seeming = tested is not None and is_clear(gap) and not is_clear(tested)
+        cause = "; such a gap can come from starting at different places on an uneven scale" * bool(seeming)
+        return f"{opening} the mean {' and '.join(sides)}{cause}."
 
-    def level_in_points(self, contrast: Contrast, factor: float) -> str:
+    def level_in_points(self, latent: Means, contrast: Contrast, factor: float) -> str:
         """For ordered scores, a further sentence with the size of a clear difference on the test's own scale."""
-        if (means := self.points) is None:
+        if not self.fit.model.is_ordered:
             return ""
-        row = _scaled(means.fit.estimate.intervals([contrast.of(means.level)]).iloc[0], factor)
-        return f" On the test itself, at {self.start}, that is {units_of(self.fit, 'score').amount(row)[0]}."
+        row = _scaled(latent.fit.estimate.intervals([contrast.of(self.in_points(latent).level)]).iloc[0], factor)
+        return f" On the test itself, at {self.start}, that averages {units_of(self.fit, 'score').amount(row)[0]}."
 
     def rate_clause(self, means: Means, contrast: Contrast | None, row: Row | None) -> str:
         units, outcome = self.units, self.units.outcome
@@ -266,13 +270,13 @@ class _Writer:
         pace = f"{_verb(first)} {amount} {_pace(row, first)}"
         return f"in {one} {outcome} {pace} than in {other}{self.span} ({evidence})."
 
-    def level_sentence(self, contrast: Contrast, row: Row, timed: bool) -> str:
+    def level_sentence(self, means: Means, contrast: Contrast, row: Row, timed: bool) -> str:
         opening, outcome = self.opening(contrast.within) + f"at {self.start}, " * timed, self.units.outcome
         if steps := self.steps(contrast):
             row = _scaled(row, steps[1])
         amount, evidence = self.units.amount(row, signed=not is_clear(row))
         way = f"{amount} {'higher' if row['estimate'] > 0 else 'lower'}"
-        in_points = self.level_in_points(contrast, steps[1] if steps else 1.0) if is_clear(row) else ""
+        in_points = self.level_in_points(means, contrast, steps[1] if steps else 1.0) if is_clear(row) else ""
         if steps:
             said = f"{way} ({evidence})" if is_clear(row) else f"not clearly different ({amount}, {evidence})"
             return capitalised(f"{opening}{steps[0]}, {outcome} was {said}.{in_points}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, counted, number, quoted
 
 EVERYONE = "Everyone"
+_CUTS_OFFSET = "Offset of the cuts"
 
 
 def column_title(cohort: Cohort, name: str) -> str:
@@ -33,6 +35,11 @@ def outcome_column(fit: Fit) -> str:
 
 def outcome_title(fit: Fit) -> str:
     return column_title(fit.cohort, outcome_name(fit))
+
+
+def on_scale(fit: Fit, scale: str = "latent") -> str:
+    """What follows a title, where ordered scores give a fit two scales."""
+    return (" (latent scale)" if scale == "latent" else " (test's own scale)") * fit.model.is_ordered
 
 
 def time_title(cohort: Cohort) -> str:
@@ -66,14 +73,20 @@ def entry_words(cohort: Cohort) -> str:
 def unit_of(fit: Fit, parameter: str) -> str:
     entry = entry_for(parameter)
     by_visit = parameter == "rho" and getattr(fit.model, "correlation", None) == "ar1_visit"
-    return (
-        entry.unit.format(
-            y="latent unit" if fit.model.is_ordered else outcome_name(fit),
-            t="visit" if by_visit else one_unit(fit.cohort),
-        )
-        if entry
-        else ""
-    )
+    outcome = "latent units" if fit.model.is_ordered else outcome_name(fit)
+    return entry.unit.format(y=outcome, t="visit" if by_visit else one_unit(fit.cohort)) if entry else ""
+
+
+def places_cuts(name: str) -> bool:
+    """Whether a sampler draws this quantity only to place the cuts of ordered scores."""
+    return name == _CUTS_OFFSET or name.startswith("spacing[")
+
+
+def cuts_last(by_name: Mapping[str, Any]) -> dict[str, Any]:
+    """A sampler's quantities, with those that place the cuts last. The intercept is then one, and is named so."""
+    names = {"Intercept": _CUTS_OFFSET} if any(map(places_cuts, by_name)) else {}
+    renamed = [(names.get(name, name), values) for name, values in by_name.items()]
+    return dict(sorted(renamed, key=lambda pair: places_cuts(pair[0])))
 
 
 def model_name(model: Model) -> str:

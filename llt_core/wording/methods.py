@@ -11,6 +11,7 @@ from llt_core.data.formulas.formula import parse_formula
 from llt_core.models.glossary import label
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
+from llt_core.models.measurement.cuts import MOST_FREE
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Posterior
 from llt_core.results.recipe import options_of, settings_of
@@ -57,9 +58,8 @@ def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
         f"{left_out}, and missed visits were assumed to be missing at random. The analysis used LLT Explorer "
         f"{version()}."
     )
-    return " ".join(
-        [_data(fit), _model(fit), estimation, *(text for found in checked for text in _more_fits(found)), closing]
-    )
+    more = (text for found in checked for text in _more_fits(found))
+    return " ".join([_data(fit), _model(fit), *_ordered(fit), estimation, *more, closing])
 
 
 def _more_fits(found: Averages) -> Iterator[str]:
@@ -91,7 +91,7 @@ def _data(fit: Fit) -> str:
 def _model(fit: Fit) -> str:
     about, labels = fit.model.about, {option.name: option.metadata for option in fields(fit.model)}
     parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit.likelihood.space.names), most=20)
-    changed = options_of(fit.model).keys() - {"formula"}
+    changed = options_of(fit.model).keys() - {"formula", "scores"}
     chosen = [
         _OPTIONS.get((name, value)) or _option(labels[name], value)
         for name, value in options_of(fit.model, defaults=True).items()
@@ -105,6 +105,21 @@ def _model(fit: Fit) -> str:
     ).strip()
 
 
+def _ordered(fit: Fit) -> Iterator[str]:
+    if not fit.model.is_ordered:
+        return
+    free = len(np.unique(fit.design.observed)) <= MOST_FREE
+    spline = f"whose log spacing was a cubic B-spline in the score with {len(fit.likelihood.linear_names)} coefficients"
+    yield (
+        "Scores were treated as ordered categories by an ordered probit (McKelvey & Zavoina, 1975): the model "
+        f"describes a latent score with a noise variance of 1, divided by {counted(len(fit.thresholds), 'threshold')}, "
+        f"{'each estimated freely' if free else spline}. The latent levels were integrated out by expectation "
+        "propagation (Minka, 2001; Heskes & Zoeter, 2002), which approximates the likelihood. Coefficients, variances "
+        "and tests are on the latent scale and allow for the estimated thresholds; means and paths are on the test's "
+        "own. Fit was checked by randomised quantile residuals (Dunn & Smyth, 1996)."
+    )
+
+
 def _option(words: Any, value: Any) -> str:
     title = words["label"][0].lower() + words["label"][1:]
     return title if value is True else f"{title} = {words['choices'][value] if words['choices'] else value}"
@@ -115,9 +130,10 @@ def _likelihood(fit: Fit) -> str:
     method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
+    means = "expectation propagation on the Kalman smoother" if fit.model.is_ordered else "the Kalman filter"
     return (
-        f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by the Kalman "
-        f"filter{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
+        f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by {means}"
+        f"{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
         f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
         f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}."
     )
@@ -125,7 +141,8 @@ def _likelihood(fit: Fit) -> str:
 
 def _integration(fit: Fit) -> str:
     likelihood = fit.likelihood
-    if isinstance(likelihood, GeneralLikelihood | ScalarLikelihood) and likelihood.general.varying.size:
+    varies = isinstance(likelihood, GeneralLikelihood | ScalarLikelihood) and likelihood.general.varying.size
+    if varies or (fit.model.is_ordered and fit.step):
         return " and integrated numerically over each participant's own parameters"
     return ""
 
@@ -135,11 +152,14 @@ def _sampling(fit: Posterior) -> str:
     sampler, fewest = _SAMPLERS.get(fit.sampler, fit.sampler), table[["ess", "ess_tail"]].min(axis=None)
     own = listed((f"{name} {_prior(prior)}" for name, prior in fit.priors.items()), most=20)
     priors = f"Priors were {own}, and otherwise" if own else "Priors were"
+    how, scale = f"Gibbs sampling ({sampler})", "outcome"
+    if fit.model.is_ordered:
+        how, scale = "elliptical slice sampling of all parameters (Nishihara et al., 2014)", "latent scores"
     return (
-        f"We drew from the posterior by Gibbs sampling ({sampler}), running "
+        f"We drew from the posterior by {how}, running "
         f"{counted(settings['chains'], 'chain')} of {settings['draws']:,} draws after {settings['warmup']:,} warm-up "
         f"steps (seed {fit.seed}). {priors} the software's weakly informative defaults, which are scaled to the "
-        "outcome. We report posterior means and central 95% credible intervals. The largest rank-normalised R-hat was "
+        f"{scale}. We report posterior means and central 95% credible intervals. The largest rank-normalised R-hat was "
         f"{table['rhat'].max():.3f} and the smallest effective sample size {fewest:,.0f}"
         f"{'' if fit.converged else ', so the sampler had not been shown to converge'}."
     )

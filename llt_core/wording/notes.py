@@ -11,16 +11,38 @@ _ANOVA_NOTE = (
     "is averaged over them; one that is crossed with time or another number is tested where that number is 0."
 )
 BENT_NOTE = "These are straight lines, which misstate the gap between groups; see the mean trajectory."
-SIMULATED_NOTE = (
-    "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses. The model "
-    "knows no floor or ceiling, so its spreads and falls include any scores that it puts outside the range."
+CUTS_NOTE = (
+    "A cut is the point on the latent scale at which one score gives way to the next. The cuts take the place of an "
+    "intercept: 0 is the mean level where every term is 0."
+)
+_LATENT_UNIT = "One latent unit is the standard deviation of the test's noise from day to day."
+POINTS_NOTE = (
+    "These give the size of the change, and are no test: groups with one latent rate change by different amounts here "
+    "if they start at different places on the scale."
+)
+LATENT_NOTE = (
+    f"Scores are modelled as steps on a latent scale that has no ceiling or floor, and every test is on that scale. "
+    f"{_LATENT_UNIT} Groups with the same latent rate can still change by different amounts on the test itself."
 )
 
-LATENT_NOTE = (
-    "Scores are modelled as ordered, so tests are on the latent scale behind them, whose unit is the standard "
-    "deviation of a score's noise. The same latent change is worth fewer points near a ceiling or floor, so groups can "
-    "differ in points and not in latent rate."
-)
+
+def simulated_note(fit: Fit) -> str:
+    note = "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses."
+    if fit.model.is_ordered:
+        return f"{note} All are on the test's own scale."
+    return (
+        f"{note} The model knows no floor or ceiling, so its spreads and falls include any scores that it puts outside "
+        "the range."
+    )
+
+
+def error_note(fit: Fit) -> str:
+    if fit.model.is_ordered:
+        return (
+            "The errors are randomised quantile residuals: each score's place in what earlier visits predicted, drawn "
+            "at random within its step. If the model is right they are standard normal, at a ceiling or floor too."
+        )
+    return "An error is how far a score lay from what earlier visits predicted, in standard deviations."
 
 
 def anova_note(found: Averages) -> str:
@@ -51,7 +73,8 @@ def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
     typical = found.typical and "These are the typical subject's effects, and not averages over the cohort."
     blended = found.blended and "The effect of time here blends change within people with who enters when."
     bent = BENT_NOTE if found.bent else None
-    notes = (typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
+    latent = fit.model.is_ordered and f"{_LATENT_UNIT} There is no intercept, as the cuts take its place."
+    notes = (latent, typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
     return [note for note in notes if note]
 
 
@@ -63,9 +86,9 @@ def origin_warning(fit: Fit) -> str | None:
     if not plain or -0.1 * (high - low) + low <= 0 <= high + 0.1 * (high - low):
         return None
     return (
-        f"The intercept, and the own row of any term crossed with time, refer to {quoted(time)} = 0, outside these "
-        f"data ({as_given(low, 3)} to {as_given(high, 3)}). Read differences in level from the sentences or the "
-        "adjusted means."
+        f"The {'cuts' if fit.model.is_ordered else 'intercept'}, and the own row of any term crossed with time, refer "
+        f"to {quoted(time)} = 0, outside these data ({as_given(low, 3)} to {as_given(high, 3)}). Read "
+        "differences in level from the sentences or the adjusted means."
     )
 
 

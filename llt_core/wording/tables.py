@@ -1,7 +1,8 @@
 """Results as people read them: words for symbols, and no more digits than mean something."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from llt_core.inference.diagnostics import summarise_draws
 from llt_core.models.glossary import entry_for, label
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, number
-from llt_core.wording.labels import unit_of
+from llt_core.wording.labels import cuts_last, unit_of
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC", "delta_aic": "AIC above best"}
 _MOST_RUNNING_DRAWS = 1000
@@ -67,8 +68,15 @@ def parameter_table(fit: Fit) -> pd.DataFrame:
     return table.rename(index=label).reset_index(names="Parameter")
 
 
-def diagnostic_table(summary: pd.DataFrame) -> pd.DataFrame:
-    return readable(summary, "rhat", "ess", "ess_tail", "mcse").rename(index=label).reset_index(names="Quantity")
+def cut_table(fit: Fit) -> pd.DataFrame:
+    cuts = fit.thresholds.rename(columns={"cut": "estimate"})
+    scores = [as_given(score, 6) for score in (*cuts.index, fit.design.observed.max())]
+    return readable(cuts).set_axis([*map(" and ".join, pairwise(scores))]).reset_index(names="Cut between")
+
+
+def diagnostic_table(summary: pd.DataFrame, words: Callable[[str], str] = label) -> pd.DataFrame:
+    summary = pd.DataFrame.from_dict(cuts_last(summary.to_dict("index")), orient="index")
+    return readable(summary, "rhat", "ess", "ess_tail", "mcse").rename(index=words).reset_index(names="Quantity")
 
 
 def running_table(draws: Mapping[str, Floats], warmup: int) -> pd.DataFrame | None:

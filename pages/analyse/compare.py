@@ -27,7 +27,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
     ):
         space.compared = None if asked else (space.data, space.formula)
         st.rerun()
-    aside(f"LLT, LMEM-AR(1), MESSM, random intercept and random slope, each with {space.formula}")
+    scores = "ordered scores and " * (space.scores == "ordered")
+    aside(f"LLT, LMEM-AR(1), MESSM, random intercept and random slope, each with {scores}{space.formula}")
 show_own_fits()
 
 entries = entries_to_compare()

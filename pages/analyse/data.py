@@ -59,7 +59,7 @@ def show_ways_on() -> None:
         if st.button("Explore the scores", icon=":material/query_stats:"):
             links.EXPLORE.open()
     if at_once:
-        live.fit_and_show(default(space.formula))
+        live.fit_and_show(default(space.formula, scores=space.scores))
     live.show_ending()
 
 

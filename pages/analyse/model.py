@@ -6,6 +6,7 @@ from pages.components import live, needs
 from pages.components.about import show_equations
 from pages.components.display import guarded
 from pages.components.model.cards import choose_model
+from pages.components.model.scores import choose_scores
 from pages.components.model.settings import choose_method, choose_settings, choose_way
 from pages.components.model.terms import choose_terms
 from pages.components.options import choose_options
@@ -20,18 +21,18 @@ choose_terms()
 if space.roles.outcome is None:
     st.info("Choose the outcome: the score whose change you want to model.")
     st.stop()
+scores = choose_scores(kind)
 choice, action = st.columns([3, 1], vertical_alignment="center")
 with choice:
     methods = choose_way(kind.about)
 pressed = action.button(f"Fit the {kind.about.name}", type="primary", icon=":material/play_arrow:", width="stretch")
 messages, advanced = st.container(), st.expander("Advanced settings")
-show_equations(kind)
+show_equations(kind, ordered := scores.get("scores") == "ordered")
 
 with messages, guarded():
     with advanced:
-        options = choose_options(kind, space.formula)
-        method = choose_method(kind.about, methods)
-        model = kind(**options)
+        model = kind(**choose_options(kind, space.formula, ordered) | scores)
+        method = choose_method(kind.about, [method for method in methods if method in model.methods])
         settings = choose_settings(model, method)
     if pressed:
         live.fit_and_show(model, method.key, settings)

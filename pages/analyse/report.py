@@ -69,7 +69,10 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
         if isinstance(fit, Posterior):
             offer("Draws (for ArviZ)", partial(tables.as_netcdf, fit.draws), "draws.nc", "application/x-netcdf")
     aside("Every digit is kept. Trajectories have a row for each visit, with each kind of path and its 95% band.")
-    aside("Nothing in these files is stopped at the test's range; beyond_range marks forecasts whose median leaves it.")
+    if fit.model.is_ordered:
+        aside("Estimates, with the cuts, are on the latent scale. Trajectories and forecasts are on the test's own.")
+    else:
+        aside("Nothing in these files is stopped at the test's range; beyond_range marks medians that leave it.")
 
 
 def show_script(fit: Fit, origin: Origin, comparison: Comparison | None, anonymous: bool) -> None:

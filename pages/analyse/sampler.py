@@ -30,3 +30,5 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     offer_more_draws(fit, partial(live.start, fit_title(fit)))
     links.RESULTS.show("See the results")
 show_chains(fit, summary)
+if fit.model.is_ordered:
+    aside("All of these are on the latent scale. The offset and the widths only place the cuts, which Results shows.")

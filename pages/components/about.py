@@ -10,9 +10,11 @@ from llt_core.results.fit import Fit
 from pages.components.display import bullets
 
 
-def show_equations(model: type[Model]) -> None:
+def show_equations(model: type[Model], ordered: bool = False) -> None:
     with st.expander("Equations"):
         st.latex(rf"\begin{{gathered}}{model.about.equations}\end{{gathered}}")
+        if ordered:
+            st.latex(r"\text{The score is } k \text{ when } c_{k-1} < y \le c_k, \quad \sigma^2_\varepsilon = 1")
 
 
 def notes_of(fit: Fit | Result) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from llt_core.models.glossary import label
 from llt_core.plots.chains import MOST_POINTS, chain_autocorrelation_plot, density_plot, trace_plot
 from llt_core.results.chains import Chains
 from llt_core.wording.basics import counted
+from llt_core.wording.labels import cuts_last
 from llt_core.wording.tables import diagnostic_table
 from pages.components.display import aside, chart, table
 from pages.components.live import Words, headline
@@ -35,7 +36,7 @@ def describe_run(fit: Chains) -> str:
 
 
 def summary_of(fit: Chains, words: Words = label) -> pd.DataFrame:
-    return diagnostic_table(fit.estimate.table.rename(index=words))
+    return diagnostic_table(fit.estimate.table, words)
 
 
 def offer_more_draws(fit: Chains, start: Callable[[Callable[[], Any]], object]) -> None:
@@ -46,13 +47,13 @@ def offer_more_draws(fit: Chains, start: Callable[[Callable[[], Any]], object]) 
 
 
 def show_chains(fit: Chains, summary: pd.DataFrame, words: Words = label) -> None:
-    names = list(fit.draws)
+    names = list(draws := cuts_last(fit.draws))
     view, quantities = st.columns(2)
     shown = view.segmented_control("Show", list(VIEWS), default="Traces", required=True, **kept("sampler view"))
     options = {"format_func": words, "max_selections": 12, **kept(f"quantities {names}")}
     if chosen := quantities.multiselect("Quantities", names, headline(names, words), **options):
         draw, caption = VIEWS[shown or "Traces"]
-        chart(draw({words(name): fit.draws[name] for name in chosen}), "chains", f"{shown} of the draws, by chain")
+        chart(draw({words(name): draws[name] for name in chosen}), "chains", f"{shown} of the draws, by chain")
         aside(caption)
     table(summary)
     aside(

@@ -14,7 +14,7 @@ from llt_core.models.specification import Model
 from llt_core.plots.chains import live_trace
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import counted
-from llt_core.wording.labels import model_name
+from llt_core.wording.labels import cuts_last, model_name, places_cuts
 from llt_core.wording.tables import running_table
 from pages.components import links
 from pages.components.display import aside, guarded, refuse, table
@@ -74,7 +74,7 @@ def watch(job: Job[Any], title: str, words: Words = label) -> None:
     with guarded():
         show_progress(job, "stop fit", title)
         if (progress := job.progress).traces is not None:
-            _show_traces(progress.traces(), progress.warmup, words)
+            _show_traces(cuts_last(progress.traces()), progress.warmup, words)
         else:
             aside("The first fit after installing takes up to a minute, while the fast routines are compiled.")
 
@@ -100,6 +100,7 @@ def show_ending() -> None:
 
 def headline(names: list[str], words: Words = label) -> list[str]:
     """The few quantities to draw first: the variances, which mix slowest, then the terms after the intercept."""
+    names = [name for name in names if not places_cuts(name)]
     parameters, terms = [name for name in names if words(name) != name], [n for n in names if words(n) == n]
     return [*parameters, *terms[1:], *terms[:1]][:_MOST_PANELS]
 

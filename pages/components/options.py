@@ -15,10 +15,12 @@ from pages.components.model.matrices import edit_matrices
 from pages.components.pickers import kept
 
 EDITORS: dict[str, Callable[[type[Model], str], dict[str, Any]]] = {"matrices": edit_matrices}
+_FIXED_IF_ORDERED = {"initial", "noise", "initial_mean", "matrices"}  # options and editors
 
 
-def choose_options(kind: type[Model], formula: str) -> dict[str, Any]:
-    settings = [setting for setting in fields(kind) if setting.metadata]
+def choose_options(kind: type[Model], formula: str, ordered: bool) -> dict[str, Any]:
+    hidden = {"scores", *(_FIXED_IF_ORDERED if ordered else ())}  # the kind of scores has a place of its own
+    settings = [one for one in fields(kind) if one.metadata and not hidden & {one.name, one.metadata.get("editor")}]
     plain = [setting for setting in settings if not setting.metadata.get("editor")]
     chosen = {"formula": formula}
     for index, setting in enumerate(plain):

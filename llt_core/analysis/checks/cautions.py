@@ -24,8 +24,11 @@ _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken
 def cautions(fit: Fit) -> tuple[str, ...]:
     design, outcome = fit.design, quoted(outcome_name(fit))
     shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
-    limits = None if fit.model.is_ordered else why_ordered(design.observed, outcome)
-    return tuple(filter(None, [limits, _dropout(design, outcome), shape]))
+    return tuple(filter(None, [limits_caution(fit), _dropout(design, outcome), shape]))
+
+
+def limits_caution(fit: Fit) -> str | None:
+    return None if fit.model.is_ordered else why_ordered(fit.design.observed, quoted(outcome_name(fit)))
 
 
 def _dropout(design: Design, outcome: str) -> str | None:

@@ -36,7 +36,8 @@ class Checks:
 
     @property
     def outliers(self) -> pd.DataFrame:
-        outlying = self.errors[self.errors["z"].abs() > OUTLYING]
+        """The random part of an ordered score's z must not make an outlier of a score that was expected."""
+        outlying = self.errors[self.errors["z"].abs() > OUTLYING].query("not lower <= observed <= upper")
         return outlying.sort_values("z", key=np.abs, ascending=False)
 
 
@@ -46,7 +47,9 @@ def check_errors(fit: Fit) -> Checks:
     errors = errors[np.isfinite(errors["z"])].drop_duplicates(["subject", "visit"])
     lags, z = _by_lag(errors), errors["z"].to_numpy()
     spreads = [_spread(errors, "time", "over time"), _spread(errors, "median", "as predicted scores rise")]
-    return Checks(errors, lags, (_shape(z), *spreads, _memory(lags), _outliers(z), _mean_error(errors, fit)))
+    return Checks(
+        errors, lags, (_shape(z, fit.model.is_ordered), *spreads, _memory(lags), _outliers(z), _mean_error(errors, fit))
+    )
 
 
 def spread_by(errors: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -66,7 +69,7 @@ def _in_bands(errors: pd.DataFrame, column: str) -> DataFrameGroupBy:
 def predictive_checks(fit: Fit, *, seed: int = 1) -> pd.DataFrame:
     """Features of the scores, in the data and in cohorts simulated from the fit; `p` is the share as large.
 
-    Simulated scores are not held to the outcome's range, since the model is not.
+    Simulated normal scores are not held to the outcome's range, since their model is not.
     """
     visits = enough_subjects(fit.design.visits)
     observed = _features(visits, visits.residual)
@@ -100,15 +103,16 @@ def _by_lag(errors: pd.DataFrame) -> pd.DataFrame:
     return lags.assign(limit=-special.ndtri(TAIL / max(len(lags), 1)) / np.sqrt(lags["pairs"].astype(float)))
 
 
-def _shape(z: Floats) -> Verdict:
+def _shape(z: Floats, ordered: bool) -> Verdict:
     skewness, excess = stats.skew(z), stats.kurtosis(z)
     if stats.jarque_bera(z).pvalue > _RARE or (abs(skewness) < 0.4 and excess < 1):
         return Verdict(True, "The errors show no clear departure from a normal curve that would matter.")
+    remedy = "another model" if ordered else "a transform of the outcome"
     tails = "heavy tails" if abs(skewness) < 0.4 else f"a long {'lower' if skewness < 0 else 'upper'} tail"
     return Verdict(
         False,
         f"The errors have {tails} (skewness {number(skewness, 2)}, excess kurtosis {number(excess, 2)}), so bands and "
-        "flags for single people are less exact than they look; a transform of the outcome may help.",
+        f"flags for single people are less exact than they look; {remedy} may help.",
     )
 
 

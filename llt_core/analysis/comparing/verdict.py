@@ -8,12 +8,13 @@ import pandas as pd
 from llt_core.analysis.effects.averages import APART, averages
 from llt_core.analysis.effects.contrasts import Contrast, Means
 from llt_core.analysis.effects.means import groupings
+from llt_core.analysis.exploring.distribution import crowded_limits
 from llt_core.errors import InputError
 from llt_core.models.glossary import label
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.wording.basics import listed, quoted
-from llt_core.wording.phrases import group_words, is_clear, units_of
+from llt_core.wording.phrases import Row, group_words, is_clear, units_of
 
 _CLOSE = 4.0  # in AIC; Burnham and Anderson (2002) give a model "considerably less support" only beyond this
 _MOST_CONTRASTS = 20
@@ -55,12 +56,22 @@ def _on_the_findings(fits: Mapping[str, Fit]) -> list[str]:
     found, own, groups = averages(fit), Means(fit), groupings(fit)
     means = {name: Means(other, own.window) for name, other in fits.items()}
     contrasts = islice((contrast for contrast in own.rate_contrasts() if contrast.name in groups), _MOST_CONTRASTS)
-    disputes = list(islice(filter(None, (_dispute(means, contrast) for contrast in [None, *contrasts])), 2))
+    disputes, artefacts = [], []
+    for contrast in [None, *contrasts]:
+        if best not in (rows := _rates(means, contrast)):
+            continue
+        if contrast and (artefact := _due_to_scale(fits, rows, contrast)):
+            artefacts.append(artefact)
+        elif dispute := _dispute(fits, rows, contrast):
+            disputes.append(dispute)
+    sentences += artefacts[:2]
     if disputes:
-        sentences.append(f"{quoted(best)} disagrees with others about the finding. {' '.join(disputes)}")
+        sentences.append(f"{quoted(best)} disagrees with others about the finding. {' '.join(disputes[:2])}")
     if found.typical or (disputes and fit.step is not None):
-        averaging = next((quoted(name) for name, other in fits.items() if other.step is None), None)
+        alike = (name for name, other in fits.items() if other.model.is_ordered == fit.model.is_ordered)
+        averaging = next((quoted(name) for name in alike if fits[name].step is None), None)
         choice = f"{averaging}, the best-fitting model whose rates are averages" if averaging else "the LLT"
+        choice += " with ordered scores" * (fit.model.is_ordered and not averaging)
         sentences.append(f"A MESSM's rates are the typical subject's; for the cohort's average, report {choice}.")
     elif disputes:
         sentences.append(f"For the cohort's average, report {quoted(best)}, and say that the models differ.")
@@ -76,35 +87,58 @@ def _on_the_findings(fits: Mapping[str, Fit]) -> list[str]:
     return sentences
 
 
-def _dispute(means: Mapping[str, Means], contrast: Contrast | None) -> str | None:
-    """A sentence, if most other models part from the first on this rate or difference, in size or in conclusion."""
+def _rates(means: Mapping[str, Means], contrast: Contrast | None) -> dict[str, Row]:
+    """The cohort's rate, or this difference in rate, by each model that has it."""
     rows = {}
     for name, own in means.items():
         if contrast is None or {contrast.value, contrast.reference} <= {*groupings(own.fit).get(contrast.name, ())}:
             quantity = own.rate(()) if contrast is None else contrast.of(own.rate)
             if own.is_free(quantity, own.rate):
                 rows[name] = own.fit.estimate.intervals([quantity]).iloc[0]
-    best, fit = next(iter(means)), next(iter(means.values())).fit
-    if (row := rows.pop(best, None)) is None:
+    return rows
+
+
+def _due_to_scale(fits: Mapping[str, Fit], rows: Mapping[str, Row], contrast: Contrast) -> str | None:
+    """A sentence, if ordered scores fit best, and only normal ones with the same terms find this difference."""
+    best, fit = next(iter(fits.items()))
+    if not fit.model.is_ordered or any(is_clear(row) for name, row in rows.items() if fits[name].model.is_ordered):
         return None
+    z = {name: row["estimate"] / row["se"] for name, row in rows.items() if fits[name].design.terms == fit.design.terms}
+    if (rival := next((name for name in z if is_clear(rows[name]) and abs(z[name] - z[best]) > 1), None)) is None:
+        return None  # p = .04 beside p = .06 needs no explaining
+    limits = listed(crowded_limits(fit.design.observed, ""), last="or") or "uneven scale"
+    return (
+        f"The test's {limits} explains a difference in rate that only normal scores find. {quoted(rival)} puts "
+        f"{_what(fit, contrast)} at {_amount(fits[rival], rows[rival])}, but {quoted(best)}, which allows for the "
+        f"{limits}, at {_amount(fit, rows[best])}. Report the ordered scores' result: no clear difference."
+    )
+
+
+def _dispute(fits: Mapping[str, Fit], rows: Mapping[str, Row], contrast: Contrast | None) -> str | None:
+    """A sentence, if most other models part from the first on this rate or difference, in size or in conclusion."""
+    (best, row), *others = rows.items()
+    fit = fits[best]
     dissenting = {
         name: other
-        for name, other in rows.items()
+        for name, other in others
         if is_clear(other) != is_clear(row)
         or (
-            means[name].fit.model.is_ordered == fit.model.is_ordered  # else their sizes are on different scales
+            fits[name].model.is_ordered == fit.model.is_ordered  # else their sizes are on different scales
             and abs(other["estimate"] - row["estimate"]) > APART * max(other["se"], row["se"])
         )
     }
-    if not dissenting or 2 * len(dissenting) < len(rows):
+    if not dissenting or 2 * len(dissenting) < len(others):
         return None
-    units, what = units_of(fit), f"the change in {units_of(fit).outcome}"
-    if contrast is not None:
-        one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
-        what = f"the rate of {one} less that of {other}"
     name, rival = next(iter(dissenting.items()))
-    (amount, evidence), (rival_amount, rival_evidence) = (
-        units.rate(row, signed=True),
-        units_of(means[name].fit).rate(rival, signed=True),
-    )
-    return f"It puts {what} at {amount} ({evidence}), and {quoted(name)} at {rival_amount} ({rival_evidence})."
+    return f"It puts {_what(fit, contrast)} at {_amount(fit, row)}, and {quoted(name)} at {_amount(fits[name], rival)}."
+
+
+def _what(fit: Fit, contrast: Contrast | None) -> str:
+    if contrast is None:
+        return f"the change in {units_of(fit).outcome}"
+    one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))
+    return f"the rate of {one} less that of {other}"
+
+
+def _amount(fit: Fit, row: Row) -> str:
+    return "{} ({})".format(*units_of(fit).rate(row, signed=True))

@@ -48,7 +48,7 @@ def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRang
         own = "the MESSM's typical subject" if found.typical else "this fit, which blends that with who enters when"
         caption = [f"A line with a 95% band is {average}. A thin dotted line is {own}."]
     if fit.model.is_ordered:
-        caption.append("A straight path on the latent scale bends in points, as the test's steps differ in size.")
+        caption.append("It is on the test's own scale, where a steady latent change bends as the steps differ in size.")
     if entry_covariate(found.reference or fit):
         start = time_words(fit.cohort, typical_window(fit)[0])
         caption.append(f"With {entry_words(fit.cohort)} allowed for, the path is followed from {start}, a usual entry.")
@@ -66,4 +66,5 @@ def rates_to_show(
     ]
     rates = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     rates[["estimate", "se", "lower", "upper"]] *= rate_unit(fit)[1]
-    return rates
+    # A difference in points is the very thing that a ceiling makes, so it is given no test.
+    return rates.drop(columns="p", errors="ignore") if scale == "score" else rates

@@ -9,6 +9,7 @@ from llt_core.analysis.effects.means import typical_window
 from llt_core.errors import InputError
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.likelihoods.general_messm import GeneralLikelihood
+from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from llt_core.results.fit import Fit
 from llt_core.wording.labels import span_words
@@ -23,7 +24,7 @@ def has_shares(fit: Fit) -> bool:
     return (
         likelihood.structure.is_scalar
         if isinstance(likelihood, GeneralLikelihood)
-        else isinstance(likelihood, GaussianLikelihood | ScalarLikelihood)
+        else isinstance(likelihood, GaussianLikelihood | ScalarLikelihood | OrderedLikelihood)
     )
 
 
@@ -34,6 +35,7 @@ def variance_shares(fit: Fit) -> pd.DataFrame:
     (start, end), gap = typical_window(fit), fit.design.visits.typical_gap
     parts = _messm_parts if fit.step is not None else _gaussian_parts
     value = {name: float(value) for name, value in fit.likelihood.space.values(fit.estimate.centre.x).items()}
+    value |= {"noise_var": 1.0} if fit.model.is_ordered else {}  # the unit of the latent scale
     rows = {
         f"Change over {span_words(fit.cohort, span, 2)}": parts(fit, value, start, span)[0]
         for span in sorted({gap, end - start})

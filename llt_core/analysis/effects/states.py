@@ -142,7 +142,7 @@ def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, 
         ['subject', 'time', 'observed', ..., 'smoothed', 'median', 'smoothed_median']
     """
     require_fit(fit, "one_step_forecasts")
-    step, joint = _general(fit).step, whole(fit)
+    step, joint = fit.step or _general(fit).step, whole(fit)
     design = joint.predictor.design
 
     def table(chosen: Ints) -> pd.DataFrame:
@@ -163,6 +163,8 @@ def one_step_forecasts(fit: Fit, subjects: Iterable[Hashable] | None = None, *, 
 
 def _general(fit: Fit) -> GeneralLikelihood:
     likelihood = whole(fit).likelihood
+    if fit.model.is_ordered and fit.step:
+        raise InputError("This is given for a MESSM of normal scores only; refit with those, or use fit.trajectories.")
     if not isinstance(likelihood, GeneralLikelihood | ScalarLikelihood):
         raise InputError(f"The {fit.model.about.name} has no grid of hidden states; fit a MESSM for this.")
     return likelihood.general

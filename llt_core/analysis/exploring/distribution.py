@@ -58,16 +58,21 @@ def piled_up(count: int, total: int) -> bool:
     return count >= max(_PILED_UP * total, _FEWEST_IN_A_PILE)
 
 
-def why_ordered(scores: Floats, name: str) -> str | None:
-    """Why these scores call for ordered ones, if they pile up at a limit, or are strongly skewed against one."""
-    skew, causes = stats.skew(scores), []
+def crowded_limits(scores: Floats, name: str) -> dict[str, str]:
+    """Under "ceiling" or "floor", the evidence that scores pile up at that limit, or are strongly skewed against it."""
+    skew, causes = stats.skew(scores), {}
     for word, limit, side in (("ceiling", scores.max(), -1), ("floor", scores.min(), 1)):
         count = int((scores == limit).sum())
         if piled_up(count, len(scores)):
-            causes.append(f"{count / len(scores):.0%} of {name} scores sit at a {word} of {as_given(limit)}")
+            causes[word] = f"{count / len(scores):.0%} of {name} scores sit at a {word} of {as_given(limit)}"
         elif side * skew > _STRONG_SKEW and count >= max(3, 0.005 * len(scores)):
-            causes.append(f"Scores on {name} crowd against a {word} of {as_given(limit)} (skewness {number(skew, 2)})")
-    if not causes:
+            causes[word] = f"Scores on {name} crowd against a {word} of {as_given(limit)} (skewness {number(skew, 2)})"
+    return causes
+
+
+def why_ordered(scores: Floats, name: str) -> str | None:
+    """Why these scores call for ordered ones, if they do."""
+    if not (causes := crowded_limits(scores, name).values()):
         return None
     return (
         f"{'. '.join(causes)}. Change is hidden there, so groups that only differ in level can seem to differ in their "
@@ -90,5 +95,5 @@ def _verdict(values: Floats, floor: float, ceiling: float, names: tuple[str, str
     return Verdict(
         False,
         f"{found}. A score at a limit cannot show change beyond it, so groups that differ only in level can seem to "
-        "change at different rates.",
+        "change at different rates; ordered scores, on the Model page, allow for this.",
     )

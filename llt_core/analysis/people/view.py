@@ -45,7 +45,9 @@ def round_amounts(fit: Fit, higher_is_worse: bool) -> tuple[float, float]:
 
 def cohort_line_name(fit: Fit) -> str:
     """What the fit's mean curve is. A MESSM's follows the typical θ, and can lie far from the cohort's mean."""
-    return "Typical subject" if isinstance(fit.model, MESSM) else "Cohort's mean"
+    if not isinstance(fit.model, MESSM):
+        return "Cohort's mean"
+    return "Model's mean" if fit.model.is_ordered else "Typical subject"  # a mean in points averages over θᵢ
 
 
 def paths_to_show(

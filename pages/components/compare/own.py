@@ -26,8 +26,10 @@ def entries_to_compare() -> dict[str, Fit | Model]:
             plain = name.replace(fit_title(fit), model_name(fit.model), 1)
             entries[unused_name(plain, entries)] = fit
     own = [fit.model for fit in entries.values() if isinstance(fit, Fit)]
-    for name, model in standard_models(space.formula).items() if space.compared == (space.data, space.formula) else ():
+    asked = space.compared == (space.data, space.formula)
+    for model in standard_models(space.formula, space.scores).values() if asked else ():
         if model not in own:
+            name = model_name(model)
             entries[f"{name} (standard)" if name in entries else name] = model
     return entries
 

@@ -30,13 +30,22 @@ def _effects(comparison: Comparison) -> None:
         return
     shown = st.multiselect("Terms", terms, terms[:8], placeholder="All", **kept(f"compared terms {terms}")) or terms
     first = next(iter(comparison.fits.values()))
-    chosen = {name: found[found.index.isin(shown)] for name, found in tables.items()}
-    chart(effects_under_models(chosen), "compared effects", "Each effect under each model")
+    for ordered in (kinds := dict.fromkeys(fit.model.is_ordered for fit in comparison.fits.values())):
+        alike = [name for name, fit in comparison.fits.items() if fit.model.is_ordered == ordered]
+        chosen = {name: tables[name][tables[name].index.isin(shown)] for name in alike}
+        if any(kinds):
+            st.subheader(
+                "Ordered scores (latent scale)" if ordered else "Normal scores (test's own scale)", anchor=False
+            )
+        if any(map(len, chosen.values())):
+            chart(
+                effects_under_models(chosen), "compared effects" + " ordered" * ordered, "Each effect under each model"
+            )
     aside(
         f"The change in {outcome_name(first)} for one unit of each term, with its 95% interval. A model that gets the "
         "correlation wrong can give intervals that are too narrow: shorter is not better."
-        + " A MESSM's effects are the typical subject's."
-        * any(fit.step for fit in comparison.fits.values())
+        + " A MESSM's effects are the typical subject's." * any(fit.step for fit in comparison.fits.values())
+        + " Between the two scales, compare directions and not sizes." * (len(kinds) > 1)
     )
 
 

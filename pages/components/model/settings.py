@@ -52,7 +52,7 @@ def choose_settings(model: Model, method: Estimator) -> dict[str, Any]:
         title, least, most, help = _NUMBERS[name]
         options = {"help": help, "placeholder": "Automatic", **kept(name)}
         chosen[name] = column.number_input(title, least, most, defaults[name], **options)
-    if "sampler" in method.settings and len(samplers := model.about.samplers) > 1:
+    if "sampler" in method.settings and len(samplers := model.samplers) > 1:
         options = {"format_func": samplers.__getitem__, **kept(f"sampler {model.about.name}")}
         chosen["sampler"] = st.selectbox("Sampler", list(samplers), **options)
     help = "The defaults are weak, and follow the outcome's scale."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from llt_core.analysis.effects.states import has_states
 from llt_core.results.fit import Fit
-from pages.components.results import checks, correlation, overview, rates, states
+from pages.components.results import checks, correlation, overview, rates, states, steps
 
 
 class Section(NamedTuple):
@@ -17,8 +17,9 @@ class Section(NamedTuple):
 SECTIONS = [
     Section("Overview", overview.show),
     Section("Rates of change", rates.show),
+    Section("The test's steps", steps.show, lambda fit: fit.model.is_ordered),
     Section("Autocorrelation", correlation.show),
     Section("Checks", checks.show),
     Section("Population state", states.show_population, has_states),
-    Section("One-step forecasts", states.show_forecasts, has_states),
+    Section("One-step forecasts", states.show_forecasts, lambda fit: fit.step is not None),
 ]

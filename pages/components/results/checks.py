@@ -12,7 +12,7 @@ from llt_core.plots.checks import MOST_ERRORS, lag_plot, qq_plot, spread_plot
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, number
 from llt_core.wording.labels import outcome_name, time_title
-from llt_core.wording.notes import SIMULATED_NOTE
+from llt_core.wording.notes import error_note, simulated_note
 from llt_core.wording.tables import fixed, predictive_table
 from pages.components.display import aside, chart, literal, table
 from pages.components.ranges import present_range
@@ -37,7 +37,7 @@ def show(fit: Fit) -> None:
     st.subheader("Posterior predictive checks" if fit.method == "gibbs" else "Simulated cohorts", anchor=False)
     if (features := computed(predictive_checks, fit)) is not None:
         table(predictive_table(features, present_range(fit)))
-        aside(SIMULATED_NOTE)
+        aside(simulated_note(fit))
 
 
 def _figures(fit: Fit, checks: Checks) -> None:
@@ -52,7 +52,7 @@ def _figures(fit: Fit, checks: Checks) -> None:
             st.markdown(f"**{title}**")
             chart(figure, title, title)
     sample = f" The lower plots draw {MOST_ERRORS:,} of them." if len(checks.errors) > MOST_ERRORS else ""
-    aside(f"An error is how far a score lay from what earlier visits predicted, in standard deviations.{sample}")
+    aside(error_note(fit) + sample)
 
 
 def _outliers(visits: pd.DataFrame) -> pd.DataFrame:

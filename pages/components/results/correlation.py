@@ -5,13 +5,13 @@ import streamlit as st
 from llt_core.analysis.checks.autocorrelation import agreement, autocorrelation
 from llt_core.plots.results import autocorrelation_curves
 from llt_core.results.fit import Fit
-from llt_core.wording.labels import model_name, span_unit
+from llt_core.wording.labels import model_name, on_scale, span_unit
 from pages.components.display import aside, chart, verdict
 from pages.components.session.waiting import computed
 
 
 def show(fit: Fit) -> None:
-    st.subheader("How alike are two scores of one person?", anchor=False)
+    st.subheader(f"How alike are two scores of one person?{on_scale(fit, 'score')}", anchor=False)
     if (curves := computed(autocorrelation, fit)) is None:
         return
     verdict(*agreement(curves))

@@ -14,8 +14,8 @@ from llt_core.plots.results import interval_plot
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import as_given, quoted
 from llt_core.wording.findings import why_rates_differ
-from llt_core.wording.labels import entry_words, outcome_name, time_title
-from llt_core.wording.notes import BENT_NOTE, anova_note
+from llt_core.wording.labels import entry_words, on_scale, outcome_name, time_title
+from llt_core.wording.notes import BENT_NOTE, POINTS_NOTE, anova_note
 from llt_core.wording.phrases import rate_unit
 from llt_core.wording.tables import anova_table, readable, slope_table
 from pages.components.display import aside, chart, guarded, literal, say, table
@@ -35,27 +35,20 @@ def show(fit: Fit) -> None:
         with guarded():
             part(fit, found, by, window)
     if "df" in fit.coefficients and (tests := computed(anova, fit)) is not None and len(tests):
-        st.subheader("Tests of the terms", anchor=False)
+        st.subheader(f"Tests of the terms{on_scale(fit)}", anchor=False)
         table(anova_table(tests))
         aside(anova_note(found))
     if has_shares(fit):
-        st.subheader("Real change or noise?", anchor=False)
+        st.subheader(f"Real change or noise?{on_scale(fit)}", anchor=False)
         say(describe_shares(shares := variance_shares(fit)))
         chart(share_bars(shares), "shares", "The parts of the variance")
 
 
 def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float]) -> None:
     per = f"Change in {outcome_name(fit)} {rate_unit(fit)[0]}"
-    st.subheader(literal(per), anchor=False)
-    if computed(is_straight, fit) is False:
-        labels = [f"{word} {time_title(fit.cohort)}" for word in ("From", "To")]
-        with st.container(horizontal=True):
-            start, end = (
-                st.number_input(literal(label), value=usual, format="%g", width=200, **kept(f"{label} {usual}"))
-                for label, usual in zip(labels, window, strict=True)
-            )
-        aside("The path is curved, so each rate is an average over this stretch.")
-        window = (start, end)
+    st.subheader(literal(per + on_scale(fit)), anchor=False)
+    if curved := computed(is_straight, fit) is False:
+        window = _choose_window(fit, window)
     if (rates := computed(rates_to_show, fit, found, by, window)) is None:
         return
     table(shown := slope_table(rates, by))
@@ -68,14 +61,31 @@ def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
     elif rates["minus"].isna().all():
         aside(f"This formula gives every group one rate; put {quoted(by)} under “Affects the rate of change”.")
     else:
-        figure = interval_plot(rates.set_axis(shown["Group"]), per)
+        figure = interval_plot(rates.set_axis(shown["Group"]), per + on_scale(fit))
         chart(figure, "rates", "Each group's rate of change, and their differences")
         if rates["minus"].count() > rates["of"].nunique():
             aside("The differences are not adjusted for how many there are.")
+    if fit.model.is_ordered:
+        st.subheader(literal(per + on_scale(fit, "score")), anchor=False)
+        window = window if curved else _choose_window(fit, window)
+        if (rates := computed(rates_to_show, fit, found, by, window, "score")) is not None:
+            table(slope_table(rates, by))
+            aside(POINTS_NOTE)
+
+
+def _choose_window(fit: Fit, window: tuple[float, float]) -> tuple[float, float]:
+    labels = [f"{word} {time_title(fit.cohort)}" for word in ("From", "To")]
+    with st.container(horizontal=True):
+        start, end = (
+            st.number_input(literal(label), value=usual, format="%g", width=200, **kept(f"{label} {usual}"))
+            for label, usual in zip(labels, window, strict=True)
+        )
+    aside("The path is curved, so each rate is an average over this stretch.")
+    return start, end
 
 
 def _means(fit: Fit, found: Averages, by: str | None, window: tuple[float, float]) -> None:
-    st.subheader("Adjusted means", anchor=False)
+    st.subheader(f"Adjusted means{on_scale(fit, 'score')}", anchor=False)
     usual = " ".join(f"{time:.6g}" for time in window)
     label = literal(f"Values of {quoted(fit.cohort.time)}, with spaces between")
     times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))

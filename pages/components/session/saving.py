@@ -48,7 +48,7 @@ def has_unsaved_work(space: Workspace) -> bool:
 def save_button(key: str, anonymous: bool = False) -> None:
     space = workspace()
     choices: dict[str, Any] = {"outcome": space.roles.outcome, "current": space.fit_name}
-    choices |= {"has_cohort": space.cohort is not None}
+    choices |= {"has_cohort": space.cohort is not None, "scores": space.scores}
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
     choices |= {"ranges": dict(space.ranges), "standard": space.compared == (space.data, space.formula)}
@@ -114,6 +114,8 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
     subject, time, outcome = (column if column in columns else None for column in wanted)
     formula = _readable(choices.get("formula") or (first and first.model.formula))
     space.load(source, preparation, Roles(subject, time, outcome, cohort.unit if cohort else None), formula)
+    ordered = choices["scores"] == "ordered" if "scores" in choices else first and first.model.is_ordered
+    space.scores = "ordered" if ordered else "normal"
     space.ranges, space.notes = dict(analysis.ranges), analysis.notes
     if cohort is not None:
         space.cohort, space.problem = cohort, None

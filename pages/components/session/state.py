@@ -18,6 +18,7 @@ from llt_core.data.preparing import Preparation
 from llt_core.errors import InputError
 from llt_core.export.origin import Origin
 from llt_core.further.base import Result
+from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
 from pages.components.session.jobs import Job
 from pages.components.session.runs import Fitting, Runs
@@ -52,6 +53,7 @@ class Workspace:
     problem: str | None = None  # why the roles make no cohort
     picked: Terms = field(default_factory=lambda: Terms("", ""))
     typed: str | None = None
+    scores_by_outcome: dict[str, str] = field(default_factory=dict)  # under the left side of the formula
     shelf: Shelf = field(default_factory=Shelf)
     runs: Runs = field(default_factory=Runs)
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
@@ -73,7 +75,7 @@ class Workspace:
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
         if self.source is None or self.source.scope != source.scope:
-            self.ranges = {}
+            self.ranges, self.scores_by_outcome = {}, {}
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.ranked, self.comparisons, self.notes = {}, {}, ()
         self.prepare(preparation, roles)
@@ -121,9 +123,9 @@ class Workspace:
 
     @property
     def to_compare(self) -> Hashable:
-        """Equal whenever the same fits are ticked, and the standard models are asked for with the same formula."""
+        """Equal whenever the same fits are ticked, and the standard models are asked for in the same form."""
         ticked = tuple((name, fit) for name, fit in self.fits.items() if fit not in self.left_out)
-        return self.data, ticked, self.compared == (self.data, self.formula) and self.formula
+        return self.data, ticked, self.compared == (self.data, self.formula) and (self.formula, self.scores)
 
     @property
     def comparison(self) -> Comparison | None:
@@ -160,6 +162,15 @@ class Workspace:
         return self.terms.formula if self.typed is None else self.typed
 
     @property
+    def scores(self) -> str:
+        """Whether the formula's outcome is taken as "normal" or "ordered"."""
+        return self.scores_by_outcome.get(self.formula.partition("~")[0].strip(), "normal")
+
+    @scores.setter
+    def scores(self, choice: str) -> None:
+        self.scores_by_outcome[self.formula.partition("~")[0].strip()] = choice
+
+    @property
     def fits(self) -> dict[str, Fit]:
         """Those of the present cohort, by name."""
         return self.shelf.of(self.data)
@@ -177,7 +188,12 @@ class Workspace:
         outcome = self.shelf.bring_forward(self.data, name)
         if outcome != self.roles.outcome:
             self.assign(replace(self.roles, outcome=outcome))
-            self.set_formula(self.fits[name].model.formula)
+            self.set_model(self.fits[name].model)
+
+    def set_model(self, model: Model) -> None:
+        """Takes over its formula and its kind of scores."""
+        self.set_formula(model.formula)
+        self.scores = "ordered" if model.is_ordered else "normal"
 
     def set_formula(self, formula: str | None) -> None:
         """As picked terms where it can be."""

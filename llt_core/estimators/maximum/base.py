@@ -94,7 +94,12 @@ def _health(likelihood: Likelihood, optimum: Optimum) -> list[str]:
     notes = [_edge_note(name, float(values[name])) for name in at_edge if name not in (*undefined, *covariances)]
     free = [i for i in range(len(optimum.x)) if i >= len(names) or names[i] not in (*at_edge, *undefined)]
     if flat := optimum.flat_among(free):
-        words = dict.fromkeys(label(names[i]) if i < len(names) else "the coefficients" for i in flat)
+        linear = (*likelihood.design.terms, *likelihood.linear_names)
+        cuts = {i for i, name in enumerate(linear, len(names)) if name in likelihood.absorbed}
+        words = dict.fromkeys(
+            label(names[i]) if i < len(names) else "the cuts between rare scores" if i in cuts else "the coefficients"
+            for i in flat
+        )
         notes.append(
             f"These data cannot pin down {listed(words)}: other values fit as well, so do not interpret them; "
             "a simpler model or more visits would help."

@@ -8,6 +8,7 @@ import numpy as np
 from llt_core.arrays import Floats
 from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
+from llt_core.inference.parameters import Variance
 from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.ordered import OrderedLikelihood
@@ -16,7 +17,7 @@ from llt_core.models.parameter_set import ParameterSet
 Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
 _MOST_HALVINGS = 2
-_FAR = 1e4  # a latent variance this many times the noise's means that there is next to no noise
+_FAR = 10.0  # a latent standard deviation this many times its first guess means that there is next to no noise
 
 
 def objective_of(likelihood: OrderedLikelihood, penalty: Penalty | None = None) -> Objective:
@@ -65,10 +66,10 @@ def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
             break
         objective, near = finer, descend(finer, optimum.x, inverse_root(optimum.hessian, 1.0), 1e-4)[0]
         optimum = minimise(objective, likelihood.space, [near])
-    if max(likelihood.space.values(optimum.x).values()) > _FAR or np.abs(optimum.x[size:]).max() > _FAR**0.5:
+    if any(isinstance(parameter, Variance) and optimum.x[i] > _FAR for i, parameter in enumerate(likelihood.space)):
         notes.append(
             "The terms and each person's own level give the scores almost exactly, so the latent scale has no natural "
-            "unit and its estimates mean little; use normal scores, or fewer terms."
+            "unit and its estimates mean little; use normal scores, or a simpler model."
         )
     params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
     return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))

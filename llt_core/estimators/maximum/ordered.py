@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from llt_core.arrays import Floats
+from llt_core.errors import InputError
 from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
 from llt_core.inference.parameters import Variance
@@ -13,6 +14,7 @@ from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.ordered import OrderedLikelihood
 from llt_core.models.parameter_set import ParameterSet
+from llt_core.wording.basics import quoted
 
 Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
@@ -66,6 +68,7 @@ def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
             break
         objective, near = finer, descend(finer, optimum.x, inverse_root(optimum.hessian, 1.0), 1e-4)[0]
         optimum = minimise(objective, likelihood.space, [near])
+    _require_finite_terms(likelihood, optimum)
     if any(isinstance(parameter, Variance) and optimum.x[i] > _FAR for i, parameter in enumerate(likelihood.space)):
         notes.append(
             "The terms and each person's own level give the scores almost exactly, so the latent scale has no natural "
@@ -73,3 +76,15 @@ def maximise_ordered(likelihood: OrderedLikelihood) -> Maximum:
         )
     params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
     return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))
+
+
+def _require_finite_terms(likelihood: OrderedLikelihood, optimum: Optimum) -> None:
+    """A term that can grow at no cost has no estimate, and the covariance would give it a tiny standard error."""
+    size, terms = len(likelihood.space), likelihood.design.terms
+    flat = [i - size for i in optimum.flat_among(range(size, len(optimum.x))) if size < i < size + len(terms)]
+    if flat:  # each column of the basis mixes a term with earlier ones, so only the last is sure to be involved
+        raise InputError(
+            f"With ordered scores the effect of {quoted(terms[flat[-1]])} has no finite estimate, as happens when a "
+            "group's scores all reach a limit, when groups' scores do not overlap, or when there is next to no noise; "
+            "use a simpler model, or normal scores."
+        )

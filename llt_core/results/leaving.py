@@ -103,6 +103,7 @@ class Leaving:
         of_hazard = likelihood.split(params)[1]
         log_rates = hazard.log_rates(of_hazard, nodes.regressors[chosen], levels[:, at]) + nodes.offset[chosen]
         if not hazard.is_recorded:  # leaving follows the candidate's own last score, and not the real one
+            assert visits.source is not None
             before = np.flatnonzero(np.isin(visits.source, nodes.after[chosen]))
             surprise = scores[:, before] - (visits.baseline + visits.residual)[before]
             log_rates += of_hazard[-2] * surprise / hazard.terms["last_score"]

@@ -6,20 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from llt_core.arrays import Floats
+from llt_core.errors import InputError
 from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
+from llt_core.inference.parameters import Variance
 from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.measurement.hazard import Hazard
 from llt_core.models.parameter_set import ParameterSet
+from llt_core.wording.basics import quoted
 
 Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
 _MOST_HALVINGS = 2
 _STILL = 0.2  # standard errors
 _SETTLED = 1e-3  # the gain in log-likelihood from the last of Newton's steps
-_FAR = 1e4  # a latent variance this many times the noise's means that there is next to no noise
+_FAR = 10.0  # a latent standard deviation this many times its first guess means that there is next to no noise
 
 
 def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None) -> Objective:
@@ -76,13 +79,13 @@ def maximise_with_sites(likelihood: SiteLikelihood) -> Maximum:
             break
         objective, near = finer, descend(finer, optimum.x, inverse_root(optimum.hessian, 1.0), 1e-4)[0]
         optimum = minimise(objective, likelihood.space, [near])
-    if likelihood.cuts and (
-        max(likelihood.space.values(optimum.x).values()) > _FAR or np.abs(optimum.x[size:]).max() > _FAR**0.5
-    ):
-        notes.append(
-            "The terms and each person's own level give the scores almost exactly, so the latent scale has no natural "
-            "unit and its estimates mean little; use normal scores, or fewer terms."
-        )
+    if likelihood.cuts:
+        _require_finite_terms(likelihood, optimum)
+        if any(isinstance(own, Variance) and optimum.x[i] > _FAR for i, own in enumerate(likelihood.space)):
+            notes.append(
+                "The terms and each person's own level give the scores almost exactly, so the latent scale has no "
+                "natural unit and its estimates mean little; use normal scores, or a simpler model."
+            )
     params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
     return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))
 
@@ -109,3 +112,15 @@ def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum
         optimum = Optimum(likelihood.space.folded(x), value - gain, optimum.hessian, bool(converged))
     errors = np.sqrt(np.maximum(optimum.covariance.diagonal(), 1e-300))
     return optimum, float(np.abs((optimum.x - before.x) / errors).max())
+
+
+def _require_finite_terms(likelihood: SiteLikelihood, optimum: Optimum) -> None:
+    """A term that can grow at no cost has no estimate, and the covariance would give it a tiny standard error."""
+    size, terms = len(likelihood.space), likelihood.design.terms
+    flat = [i - size for i in optimum.flat_among(range(size, len(optimum.x))) if size < i < size + len(terms)]
+    if flat:  # each column of the basis mixes a term with earlier ones, so only the last is sure to be involved
+        raise InputError(
+            f"With ordered scores the effect of {quoted(terms[flat[-1]])} has no finite estimate, as happens when a "
+            "group's scores all reach a limit, when groups' scores do not overlap, or when there is next to no noise; "
+            "use a simpler model, or normal scores."
+        )

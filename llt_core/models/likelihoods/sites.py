@@ -117,7 +117,8 @@ class SiteLikelihood(Likelihood):
         owner, count = self.rows.visits.owner, self.visits.n_subjects
 
         def by_subject(rows: Ints | slice, weight: Floats, columns: Floats) -> Floats:
-            return np.array([np.bincount(owner[rows], weight * own, count) for own in columns.T]).reshape(-1, count)
+            sums = [np.bincount(owner[rows], weight * own, count) for own in columns.T]
+            return np.array(sums, np.float64).reshape(-1, count)
 
         return self._with_slopes(params, self.copies.no_sites(), by_subject)[1].T
 

@@ -19,7 +19,7 @@ _FIXED_IF_ORDERED = {"initial", "noise", "initial_mean", "matrices"}  # options 
 
 
 def choose_options(kind: type[Model], formula: str, ordered: bool) -> dict[str, Any]:
-    hidden = {"scores", *(_FIXED_IF_ORDERED if ordered else ())}  # the kind of scores has a place of its own
+    hidden = {"scores", "dropout", *(_FIXED_IF_ORDERED if ordered else ())}  # the first two have their own places
     settings = [one for one in fields(kind) if one.metadata and not hidden & {one.name, one.metadata.get("editor")}]
     plain = [setting for setting in settings if not setting.metadata.get("editor")]
     chosen = {"formula": formula}

@@ -26,7 +26,6 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
-from llt_core.models.specification import Model
 from llt_core.registry import LLT, LMEM
 from llt_core.results.fit import Fit, require_fit
 from llt_core.results.posterior import Posterior
@@ -176,7 +175,12 @@ def _simulated_variance(large: Scenario) -> float:
             "Even a very large study of this design could not be fitted with ordered scores; plan more visits, or "
             "rates and variances that keep more scores away from the limits."
         )
-    return float(error**2 * large.schedule.subjects / 4)
+    # Even this cohort misjudges the latent unit a little, and the error with it. The true variances put that right.
+    times = large.schedule.gap * np.arange(large.schedule.visits, dtype=np.float64)
+    found = fit.likelihood.space.values(fit.estimate.centre.x)
+    fitted = replace(large.truth, parameters={name: float(found[name]) for name in large.truth.parameters})
+    rescale = np.trace(large.truth.covariance(times)) / np.trace(fitted.covariance(times))
+    return float(rescale * error**2 * large.schedule.subjects / 4)
 
 
 def plan_from(fit: Fit) -> Plan:
@@ -203,7 +207,7 @@ def plan_from(fit: Fit) -> Plan:
         else likelihood.space.values(fit.estimate.centre.x)
     )
     # Free starting levels have no variance, so the spread of the first scores stands in for it.
-    model: Model = replace(fit.model, initial="estimated") if likelihood.diffuse else fit.model
+    model = replace(fit.model, initial="estimated") if isinstance(fit.model, LLT) else fit.model
     first = max(likelihood.visits.residual[likelihood.visits.first].var() - values.get("noise_var", 0.0), 0.0)
     known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
     (start, end), gap = typical_window(fit), float(f"{likelihood.visits.typical_gap:.2g}")

@@ -143,8 +143,8 @@ def _cuts_by_score(thresholds: Any) -> dict[float, float]:
 def _bound(model: Model) -> Likelihood:
     """A model only has a simulator once it has data, so it is given some. They set nothing but its inner units."""
     if model.is_ordered:  # its latent scores are normal ones, and the cuts stand for their mean
-        start = {"initial_mean": 0} if hasattr(model, "initial_mean") else {}
-        model = replace(model, **{"scores": "normal", **start})
+        start: dict[str, Any] = {"initial_mean": 0} if hasattr(model, "initial_mean") else {}
+        model = replace(model, **start | {"scores": "normal"})
     rows = np.arange(120)
     table = pd.DataFrame({"id": rows // 10, "time": rows % 10, "y": np.random.default_rng(0).normal(size=len(rows))})
     return replace(model, formula="y ~ 0").bind(Cohort(table, "id", "time"))

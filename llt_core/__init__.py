@@ -1,6 +1,8 @@
 """State space models for longitudinal cognitive data. The names listed here are the public interface."""
 
 from llt_core.analysis.comparing import compare
+from llt_core.analysis.effects.battery import battery
+from llt_core.analysis.effects.differences import differences
 from llt_core.analysis.effects.means import adjusted_means, slopes
 from llt_core.analysis.effects.states import conditional_density, one_step_forecasts, population_state
 from llt_core.analysis.effects.tests import anova, joint_tests
@@ -41,8 +43,10 @@ __all__ = [
     "Stopped",
     "adjusted_means",
     "anova",
+    "battery",
     "compare",
     "conditional_density",
+    "differences",
     "example_table",
     "findings",
     "for_outcome",

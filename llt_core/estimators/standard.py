@@ -23,6 +23,7 @@ from llt_core.models.likelihoods.scalar_messm import ScalarLikelihood
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.results.estimate import PointEstimate
 from llt_core.results.posterior import Draws, Posterior
+from llt_core.results.robust import with_errors
 from llt_core.results.settings import Settings
 
 
@@ -74,13 +75,15 @@ REML = Estimator(
     "reml",
     "REML",
     "Restricted maximum likelihood, which corrects variances for the fitted terms.",
-    lambda likelihood, settings: maximise(likelihood, restricted=True),
+    lambda likelihood, settings: with_errors(maximise(likelihood, restricted=True), settings),
+    ("vcov",),
 )
 ML = Estimator(
     "ml",
     "maximum likelihood",
     "The fit whose likelihood can be compared across any terms.",
-    lambda likelihood, settings: maximise(likelihood),
+    lambda likelihood, settings: with_errors(maximise(likelihood), settings),
+    ("vcov",),
 )
 GIBBS = Estimator(
     "gibbs",

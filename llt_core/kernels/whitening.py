@@ -70,14 +70,17 @@ def cross_products(
     clock: Floats,
     decay: Floats,  # for a serial part that does not simply fade at `rate`
     drive: Floats,  # at a subject's first row, the serial part's whole variance
+    sums: Floats,  # (k, subjects) in the lanes' order, to which each subject's products with column 0 are added
 ) -> tuple[Floats, float]:
     """Returns the (k, k) products and log|V|, which is infinite where V is singular."""
     k, noise_var, walk_var, rate = columns.shape[0], parameters[0], parameters[1], parameters[5]
     products, block, filled, log_det = np.zeros((k, k)), np.empty((k, _BLOCK)), 0, 0.0
     work, states = np.zeros(_WORK), np.empty((k, 3 * _LANES))
     level_only = clock.size == 0 and decay.size == 0 and rate == 0
+    bundle = -_LANES
     for run in range(runs.shape[0]):
         begin, n = runs[run, 0], runs[run, 1]
+        bundle += _LANES * (runs[run, 2] == 0)
         if runs[run, 2] == 0 and _start_bundle(work, states, parameters, columns, begin, n):
             continue
         if walk_var:
@@ -93,12 +96,27 @@ def cross_products(
             return products, np.inf
         for c in range(k):
             _whiten(work, states[c], columns[c, begin : begin + n], block[c, filled:], level_only, clock.size > 0)
+        for c in range(sums.shape[0]):
+            _add_each_product(sums[c, bundle : bundle + n], block[0, filled:], block[c, filled:])
         filled += n
         if filled > _BLOCK - _LANES:
             _add_products(block, filled, products)
             filled = 0
     _add_products(block, filled, products)
     return products, log_det
+
+
+@summing_kernel
+def products_by_group(columns: Floats, groups: Ints, count: int) -> Floats:
+    """(count, k, k): the cross-products of `columns` (rows, k) over each group's rows."""
+    products = np.zeros((count, columns.shape[1], columns.shape[1]))
+    for row in range(columns.shape[0]):
+        group = groups[row]
+        for a in range(columns.shape[1]):
+            value = columns[row, a]
+            for b in range(columns.shape[1]):
+                products[group, a, b] += value * columns[row, b]
+    return products
 
 
 @summing_step
@@ -143,6 +161,12 @@ def _start_bundle(work: Floats, states: Floats, parameters: Floats, columns: Flo
 def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
     for lane in range(values.size):
         total[lane] += factor * values[lane]
+
+
+@summing_step
+def _add_each_product(total: Floats, first: Floats, second: Floats) -> None:
+    for lane in range(total.size):
+        total[lane] += first[lane] * second[lane]
 
 
 @summing_step

@@ -50,6 +50,13 @@ GLOSSARY |= {
         "How much people differ at the start, beyond what the terms explain.",
         "this fit puts any differences between people down to its other parts",
     ),
+    "cluster_var": Entry(
+        "Spread between sites or families",
+        "σ²c",
+        "{y}²",
+        "How much the sites or families differ in level, beyond what the terms and their members explain.",
+        "the sites or families do not measurably differ in level",
+    ),
     "walk_var": Entry(
         "Lasting change",
         "σ²η",

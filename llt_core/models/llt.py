@@ -63,6 +63,7 @@ class LLT(Model):
         },
         illustration={"intercept_var": 0.3, "walk_var": 0.25, "noise_var": 0.0},
         subject_levels=True,
+        clusters=True,
     )
 
     def __post_init__(self) -> None:

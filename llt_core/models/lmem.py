@@ -56,6 +56,7 @@ class LMEM(Model):
         samplers={"blocked": "Blocked"},
         illustration={"intercept_var": 3.0, "ar_var": 0.12, "rho": 0.4},
         subject_levels=True,
+        clusters=True,
     )
 
     def __post_init__(self) -> None:

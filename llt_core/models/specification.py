@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
-from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.checks import with_cluster
+from llt_core.data.cohorts.cohort import Cohort, require_cohort
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.outcomes import design_for
-from llt_core.data.formulas.formula import Formula, parse_formula
+from llt_core.data.formulas.formula import Formula, in_formula, parse_formula
 from llt_core.errors import InputError, require_choice
 from llt_core.estimators.base import Estimator
 from llt_core.inference.chains import check_settings
@@ -17,6 +18,8 @@ from llt_core.inference.parameters import check_priors
 from llt_core.inference.priors import Priors
 from llt_core.inference.progress import Progress, report
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.clustered import ClusteredLikelihood
+from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.measurement.dropout import Dropout
 from llt_core.results.fit import Fit
 from llt_core.results.settings import Settings
@@ -37,6 +40,7 @@ class About:
     several_outcomes: bool = False
     full_name: str = ""  # for a methods paragraph
     subject_levels: bool = False  # whether it always gives each subject a level, which a formula may write as (1 | id)
+    clusters: bool = False  # whether it can give each site or family a level, written (1 | site)
 
     def method(self, key: str | None) -> Estimator:
         for method in self.methods:
@@ -175,6 +179,7 @@ class Model(ABC):
         priors: Priors | None = None,
         sampler: str | None = None,
         partitions: int | None = None,
+        vcov: str = "model",
     ) -> Fit:
         """Fits the model to a cohort.
 
@@ -187,6 +192,8 @@ class Model(ABC):
             priors: For sampling: priors by parameter name, or under `"coefficients"`. The rest get weak defaults.
             sampler: For sampling: one that this model offers, such as `"paper"`; by default its first.
             partitions: For the `"partition"` method: the number of groups of subjects.
+            vcov: `"robust"` for standard errors and tests that hold even if the model's covariance is wrong (CR2,
+                clustered by subject, or by site where the formula has one). For normal scores, by REML or ML.
 
         Returns:
             A `Fit`, which is a `Posterior` if it was sampled. The further models have results of their own.
@@ -196,6 +203,7 @@ class Model(ABC):
             True
         """
         chosen = self.method(method)
+        require_choice("kind of standard errors", vcov, ("model", "robust"))
         for name, value in {"priors": priors or None, "sampler": sampler, "partitions": partitions}.items():
             if value is not None and name not in chosen.settings:
                 raise InputError(f"A fit by {chosen.name} uses no {name}; leave that out, or choose another method.")
@@ -209,22 +217,55 @@ class Model(ABC):
         check_priors(priors or {}, likelihood.prior_kinds())
         report(Progress("Finding the best fit"))
         seed = secrets.randbelow(2**31) if seed is None else int(seed)
-        settings = Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions)
+        settings = Settings(draws, warmup, chains, seed, dict(priors or {}), sampler, partitions, vcov)
+        _require_offered(likelihood, chosen, settings)
         likelihood = chosen.form(likelihood, settings)
         return chosen.result(self, chosen.key, likelihood, settings, chosen.estimate(likelihood, settings))
 
     def bind(self, cohort: Cohort) -> Likelihood:
         """The likelihood of this model for a cohort, which is checked on the way."""
         formula = parse_formula(self.formula)
+        if self.about.clusters:
+            require_cohort(cohort)
+            formula = with_cluster(cohort, formula)
+        if formula.cluster is not None and (why := self._why_no_clusters()):
+            raise InputError(
+                f"A random level for {quoted(formula.cluster)} is not offered with {why}; write "
+                f"C({in_formula(formula.cluster)}) in its place, which gives each its own level."
+            )
         # The cuts of ordered scores stand for an intercept, whether or not the formula has one.
         likelihood = self.likelihood_for(
             design_for(cohort, replace(formula, intercept=True) if self.is_ordered else formula)
         )
+        if formula.cluster is not None:
+            assert isinstance(likelihood, GaussianLikelihood)
+            likelihood = ClusteredLikelihood.around(likelihood)
         _check_names(likelihood)
         return likelihood
 
     @abstractmethod
     def likelihood_for(self, design: Design) -> Likelihood: ...
+
+    def _why_no_clusters(self) -> str | None:
+        free = getattr(self, "initial", None) == "diffuse"
+        reasons = {"ordered scores": self.is_ordered, "dropout": self.has_dropout, "free starting levels": free}
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _require_offered(likelihood: Likelihood, method: Estimator, settings: Settings) -> None:
+    if settings.vcov == "robust" and not isinstance(likelihood, GaussianLikelihood):
+        raise InputError(
+            "Robust standard errors cannot mend a MESSM, ordered scores or a model of dropout, whose estimates "
+            "themselves rest on the covariance; use the model's own, or the LLT or LMEM with neither correction."
+        )
+    if settings.vcov == "robust" and "vcov" not in method.settings:
+        raise InputError(f"A fit by {method.name} has no robust standard errors; use REML or maximum likelihood.")
+    papers_own = method.key not in ("reml", "ml", "gibbs") or settings.sampler != "blocked"
+    if isinstance(likelihood, ClusteredLikelihood) and papers_own:
+        raise InputError(
+            f"The paper's own methods take subjects to be independent, so they cannot allow for "
+            f"{quoted(likelihood.clusters.column)}; use REML, maximum likelihood or the blocked sampler."
+        )
 
 
 def _check_names(likelihood: Likelihood) -> None:

@@ -28,6 +28,9 @@ class Quantity:
     def __sub__(self, other: "Quantity") -> "Quantity":
         return Quantity(self.estimate - other.estimate, self.weights - other.weights)
 
+    def __mul__(self, factor: float) -> "Quantity":
+        return Quantity(self.estimate * factor, self.weights * factor)
+
     def __truediv__(self, divisor: float) -> "Quantity":
         return Quantity(self.estimate / divisor, self.weights / divisor)
 
@@ -123,18 +126,19 @@ class PointEstimate(Estimate):
 
     def intervals(self, quantities: Sequence[Quantity]) -> pd.DataFrame:
         estimate, weights = as_arrays(quantities, len(self.covariance))
-        variance, on_linear = (
-            np.einsum("ja,ja->j", weights @ self.covariance, weights),
-            weights[:, len(self.centre.x) :],
-        )
-        spread = np.sum(np.einsum("sja,ja->sj", on_linear @ self.sensitivities, on_linear) ** 2, axis=0)
-        se = np.sqrt(np.maximum(variance, 0))
+        variance = np.einsum("ja,ja->j", weights @ self.covariance, weights)
+        se, df = np.sqrt(np.maximum(variance, 0)), self.degrees_of_freedom(weights[:, len(self.centre.x) :], variance)
         with np.errstate(all="ignore"):
-            df = np.where(spread > 0, 2 * variance**2 / spread, math.inf)
             p = 2 * special.stdtr(df, -np.abs(estimate / se))
         reach = special.stdtrit(df, 1 - TAIL) * se
         interval = {"lower": estimate - reach, "upper": estimate + reach}
         return pd.DataFrame({"estimate": estimate, "se": se, **interval, "df": df, "p": p})
+
+    def degrees_of_freedom(self, on_linear: Floats, variance: Floats) -> Floats:
+        """For quantities with these weights on the linear parameters, and these variances."""
+        spread = np.sum(np.einsum("sja,ja->sj", on_linear @ self.sensitivities, on_linear) ** 2, axis=0)
+        with np.errstate(all="ignore"):
+            return np.where(spread > 0, 2 * variance**2 / spread, math.inf)
 
     @cached_property
     def _linear(self) -> pd.DataFrame:

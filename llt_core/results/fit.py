@@ -16,6 +16,7 @@ from llt_core.data.cohorts.newcomers import design_for_newcomers
 from llt_core.data.cohorts.score_range import Ranges, require_ranges, score_range
 from llt_core.errors import InputError, require_choice
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.likelihoods.clustered import ClusteredLikelihood
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.results.estimate import Estimate
 from llt_core.results.leaving import Leaving
@@ -65,6 +66,11 @@ class Fit:
         return self.settings.seed if "seed" in self.model.about.method(self.method).settings else None
 
     @property
+    def vcov(self) -> str:
+        """Whether standard errors and tests are the `"model"`'s own, or `"robust"`."""
+        return self.settings.vcov
+
+    @property
     def n_obs(self) -> int:
         """The number of scores used."""
         return self.design.visits.n_rows
@@ -105,6 +111,13 @@ class Fit:
         )
         table = self.estimate.intervals(found)[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "cut"})
         return table.set_axis(pd.Index(cuts.scale.scores[:-1], name="score"))
+
+    @property
+    def cluster_effects(self) -> pd.DataFrame:
+        """By site or family: its `subjects`, and its effect on the level: `estimate`, `sd`, `lower`, `upper`."""
+        if not isinstance(likelihood := self.likelihood, ClusteredLikelihood):
+            raise InputError("This fit has no sites or families; add a term such as (1 | site) to the formula.")
+        return likelihood.effects(self.estimate.param_sets)
 
     @property
     def hazard(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ def options_of(specification: Any, defaults: bool = False) -> dict[str, Any]:
 def settings_of(fit: Any) -> dict[str, Any]:
     """The keyword arguments of `Model.fit`. A run that was stopped or continued gives the draws that it has."""
     found = {name: getattr(fit, name, None) for name in ("seed", "priors", "sampler", "partitions")}
+    found["vcov"] = "robust" if getattr(fit, "vcov", None) == "robust" else None
     if (run := getattr(getattr(fit, "estimate", None), "run", None)) is not None:
         found |= {"draws": run.kept.shape[1], "warmup": run.warmup, "chains": len(run.kept)}
     return {

@@ -16,3 +16,4 @@ class Settings:
     priors: Priors
     sampler: str
     partitions: int | None
+    vcov: str = "model"

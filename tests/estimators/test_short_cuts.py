@@ -57,7 +57,9 @@ def test_several_bundles_of_lanes_on_two_threads_match_the_dense_likelihood(case
 def test_the_vectorised_exponential_is_exact_to_rounding(power):
     none, runs = np.empty(0), np.array([[0, 1, 0], [1, 1, 1]])
     parameters, gaps = np.array([0, 0, 0, 0, 0, 1.5, 2.0]), np.array([np.inf, 10.0**power])
-    squares, log_det = cross_products(np.array([[1.0, 0.0]]), runs, parameters, gaps, none, none, none)
+    squares, log_det = cross_products(
+        np.array([[1.0, 0.0]]), runs, parameters, gaps, none, none, none, np.empty((0, 0))
+    )
     drive = -2 * np.expm1(-3 * gaps[1])
     assert log_det == pytest.approx(np.log(2 * drive), abs=1e-13)
     assert squares.item() == pytest.approx(1 / 2 + np.exp(-3 * gaps[1]) / drive, rel=1e-13)

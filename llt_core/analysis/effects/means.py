@@ -159,7 +159,7 @@ def adjusted_means(
         >>> len(llt.adjusted_means(fit, [0, 2, 4], by="apoe4"))
         6
     """
-    _require_one_outcome(fit, "adjusted_means")
+    require_one_outcome(fit, "adjusted_means")
     if fit.likelihood.diffuse:
         raise InputError(
             "With free starting levels a fit estimates change and no means; use estimated starting levels."
@@ -171,10 +171,10 @@ def mean_curves(
     fit: Fit, times: float | Iterable[float] | None = None, *, by: str | None = None, scale: str = "score"
 ) -> pd.DataFrame:
     """The adjusted means; or, with free starting levels, each group's change drawn from one common start."""
-    times = _curve_times(fit, entry_covariate(fit) is not None) if times is None else _finite_numbers(times)
+    times = _curve_times(fit, entry_covariate(fit) is not None) if times is None else finite_numbers(times)
     if not times:
         raise InputError("Adjusted means need at least one time; give a finite number, or a list of them.")
-    cells = [(group, time, changes) for group, changes in _groups(fit, by).items() for time in times]
+    cells = [(group, time, changes) for group, changes in groups_of(fit, by).items() for time in times]
     require_choice("scale", scale, SCALES)
     table = fit.estimate.intervals([mean_at(fit, time, changes, scale) for _, time, changes in cells])
     if scale == "score" and fit.model.is_ordered:
@@ -202,12 +202,12 @@ def slopes(
         >>> llt.slopes(fit, by="apoe4", window=(0, 5))["group"].tolist()
         ['no', 'yes', 'yes']
     """
-    _require_one_outcome(fit, "slopes")
-    if len(ends := typical_window(fit) if window is None else _finite_numbers(window)) != 2:
+    require_one_outcome(fit, "slopes")
+    if len(ends := typical_window(fit) if window is None else finite_numbers(window)) != 2:
         raise InputError(f"The window cannot be {quoted(window)}; give a start and an end, as in window=(0, 5).")
     window = ends[0], ends[1]
     require_choice("scale", scale, SCALES)
-    rates = {group: rate_over(fit, window, changes, scale) for group, changes in _groups(fit, by).items()}
+    rates = {group: rate_over(fit, window, changes, scale) for group, changes in groups_of(fit, by).items()}
     if not any(rate.weights.any() for rate in rates.values()) and (held := held_trends(fit)):
         raise InputError(
             f"The formula has no rate of change, as {quoted(held[0])} changes with time in a way that cannot be "
@@ -237,13 +237,13 @@ def _within_range(means: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
     return means.assign(**low + (high - low) * special.expit(reach.add(special.logit(place), axis=0)))
 
 
-def _require_one_outcome(fit: Fit, what: str) -> None:
+def require_one_outcome(fit: Fit, what: str) -> None:
     require_fit(fit, what)
     if len(fit.outcomes) > 1:
         raise InputError(f"{what} takes one outcome at a time; choose it with llt.for_outcome.")
 
 
-def _finite_numbers(given: Any) -> list[float]:
+def finite_numbers(given: Any) -> list[float]:
     """From one or several; empty if anything else is among them."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     values = list(given) if isinstance(given, Iterable) else [given]
@@ -251,7 +251,7 @@ def _finite_numbers(given: Any) -> list[float]:
     return [float(value) for value in values] if usable else []
 
 
-def _groups(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
+def groups_of(fit: Fit, by: str | None) -> dict[str, dict[str, Any]]:
     if by is None:
         return {EVERYONE: {}}
     known = groupings(fit, of_time=True)

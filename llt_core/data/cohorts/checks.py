@@ -19,17 +19,35 @@ _UP_TO_ROUNDING = 1e-7  # eigenvalues of the covariates' correlation matrix
 _NEARLY = 2e-3
 
 
+def with_cluster(cohort: Cohort, formula: Formula) -> Formula:
+    """The formula with (1 | site) as its cluster. (1 | site/id) says the same, as every subject has an intercept."""
+    cluster, others = None, []
+    for term in formula.random:
+        factors = {factor.plain_column or "" for group in term.groups for factor in group} - {cohort.subject}
+        alone = [group[0].plain_column for group in term.groups if len(group) == 1]
+        if len(factors) != 1 or term.slopes or not term.intercept or (name := factors.pop()) not in alone[:1]:
+            others.append(term)
+        elif cluster not in (None, name):
+            raise InputError(
+                f"Subjects can be grouped in one way only, and not by both {quoted(cluster)} and {quoted(name)}; keep "
+                "the random term for one, and put the other among the ordinary terms."
+            )
+        else:
+            cluster = name
+    return replace(formula, random=tuple(others), cluster=cluster)
+
+
 def without_subject_terms(cohort: Cohort, formula: Formula) -> Formula:
     """The formula less (1 | subject) and (time | subject), which the model supplies. Other random terms are refused."""
     subject, time = in_formula(cohort.subject), in_formula(cohort.time)
     for term in formula.random:
         groups = [factor for group in term.groups for factor in group if factor.plain_column != cohort.subject]
         if groups:
-            name = str(cohort.column(groups[0].columns[0]).name)
+            name = in_formula(str(cohort.column(groups[0].columns[0]).name))
             raise InputError(
-                f"Only subjects ({quoted(cohort.subject)}) can have random terms, and not {quoted(groups[0].label)}; "
-                f"write C({in_formula(name)}) in its place to give each its own level, or make it the subject column "
-                "if it identifies people."
+                f"Here only subjects ({quoted(cohort.subject)}) can have random terms, and not "
+                f"{quoted(groups[0].label)}; write C({name}) in its place to give each its own level, or (1 | {name}) "
+                "in the LLT or LMEM, or make it the subject column if it identifies people."
             )
         for slope in term.slopes:
             if len(slope) > 1 or slope[0].expression != cohort.time or slope[0].encoding:

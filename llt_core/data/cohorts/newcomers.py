@@ -23,7 +23,7 @@ def design_for_newcomers(fitted: Design, cohort: Cohort) -> Design:
         raise InputError(f"The fit's time column is {quoted(fitted.cohort.time)}; use that name for the new people.")
     if len({cohort.unit, fitted.cohort.unit} - {None}) > 1:
         raise InputError(f"The fit's time is in {fitted.cohort.unit}; give the new cohort unit={fitted.cohort.unit!r}.")
-    frame, codes, notes = usable_rows(_with_same_types(fitted, cohort), fitted.formula)
+    frame, codes, notes = usable_rows(_with_same_types(fitted, cohort), replace(fitted.formula, cluster=None))
     present, counts = np.unique(codes, return_counts=True)
     matrix, observed = fitted.encoder.matrix(frame), values_of(fitted.formula.outcome, frame).to_numpy()
     baseline = matrix @ fitted.least_squares

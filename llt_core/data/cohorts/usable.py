@@ -30,6 +30,8 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     frame.attrs = {}
     missing = {cohort.subject: cohort.subject_codes < 0, cohort.time: ~np.isfinite(cohort.times)}
     missing |= {name: frame[name].isna().to_numpy() for name in names[1:] if name != cohort.subject}
+    if formula.cluster is not None:
+        missing[formula.cluster] = cluster_labels(cohort, formula.cluster).isna().to_numpy()
     kept, dropped = _account(cohort, missing)
     frame, codes = (frame[kept], cohort.subject_codes[kept]) if dropped else (frame, cohort.subject_codes)
     order = _order(frame, codes, cohort.time)
@@ -39,6 +41,15 @@ def usable_rows(cohort: Cohort, formula: Formula) -> tuple[pd.DataFrame, Ints, t
     warnings += [flag.warning for name in scores for flag in imputed_in(cohort.table, rows, codes, name)]
     notes = (*warnings, *cohort.notes, *on_columns, *dropped)
     return frame, codes, tuple(dict.fromkeys(notes))
+
+
+def cluster_labels(cohort: Cohort, name: str) -> pd.Series:
+    """Each row's site or family. A blank takes what the subject's other rows say."""
+    column = cohort.column(name)
+    labels = column if column.dtype.kind in "iuf" else _labels(column)
+    if labels.isna().any():
+        labels = labels.fillna(labels.groupby(cohort.subject_codes).transform("first"))
+    return labels
 
 
 def mixtures_among(cohort: Cohort, formula: Formula, frame: pd.DataFrame, codes: Ints, rows: Ints) -> list[Mixture]:

@@ -23,7 +23,7 @@ class Visits:
     baseline: Floats  # (rows,)
     columns: Floats  # (rows, terms + 1): the basis, then the residual
     slots: Ints | None = None  # (rows, 2), with several outcomes: the row's outcome, and 1 if it opens a visit
-    source: Ints | None = None  # (rows,), for a model of dropout: each row's place in the fitted design, or −1
+    source: Ints | None = None  # (rows,), with dropout or clusters: each row's place in the fitted design, or −1
 
     @property
     def n_rows(self) -> int:

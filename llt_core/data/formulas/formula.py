@@ -46,6 +46,7 @@ class Formula:
     others: tuple[Factor, ...] = ()  # further outcomes, for the models that take several
     random: tuple[RandomTerm, ...] = ()
     nests: tuple[Term, ...] = field(default=(), compare=False)  # what stood before each /
+    cluster: str | None = None  # the column of a random intercept for sites or families, once it is told from subjects
 
     @property
     def outcomes(self) -> tuple[Factor, ...]:

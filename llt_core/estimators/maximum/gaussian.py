@@ -15,6 +15,7 @@ from llt_core.arrays import Floats
 from llt_core.estimators.maximum.base import Maximum
 from llt_core.inference.optimise import Objective, Optimum, descend, inverse_root, minimise
 from llt_core.inference.parameters import Space
+from llt_core.models.likelihoods.clustered import ClusteredLikelihood
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.likelihoods.whitening import Filter
 
@@ -27,8 +28,9 @@ _SAME_CURVATURE = 1e-7  # a squared move, in standard errors for each row, that 
 
 def maximise_gaussian(likelihood: GaussianLikelihood, restricted: bool) -> Maximum:
     objective, optimum, starts = likelihood.objective(restricted), None, likelihood.starts()
-    if likelihood.filter and likelihood.visits.n_subjects > SUBJECTS_A_TERM * (likelihood.n_linear + 2):
-        optimum, starts = newton_optimum(likelihood, likelihood.filter, restricted)
+    plain = likelihood.plain if isinstance(likelihood, ClusteredLikelihood) else likelihood
+    if plain.filter and likelihood.visits.n_subjects > SUBJECTS_A_TERM * (likelihood.n_linear + 2):
+        optimum, starts = newton_optimum(likelihood, plain.filter, restricted)
     return maximum_at(likelihood, objective, optimum or minimise(objective, likelihood.space, starts))
 
 
@@ -45,10 +47,15 @@ def newton_optimum(
     likelihood: GaussianLikelihood, rows: Filter, restricted: bool
 ) -> tuple[Optimum | None, list[Floats]]:
     """The optimum if it is confirmed, and in any case starts for the general search."""
-    near, whole = _near_optimum(likelihood, rows), likelihood.objective(restricted)
+    whole, clustered = likelihood.objective(restricted), isinstance(likelihood, ClusteredLikelihood)
+    near = _near_optimum(likelihood.plain if isinstance(likelihood, ClusteredLikelihood) else likelihood, rows)
+    near = np.append(near, likelihood.starts()[0][-1]) if clustered else near
     if not math.isfinite(whole.value(near)):
         return None, likelihood.starts()
-    residual = _given(likelihood, rows, likelihood.params_given(near).linear)
+    if isinstance(likelihood, ClusteredLikelihood):
+        near, residual = _with_clusters(likelihood, whole, near)
+    else:
+        residual = _given(likelihood, rows, likelihood.params_given(near).linear)
     hessian = residual.hessian(near)
     if not _is_interior(likelihood.space, near, hessian):
         return None, [near, *likelihood.starts()]
@@ -89,6 +96,22 @@ def _given(likelihood: GaussianLikelihood, rows: Filter, linear: Floats) -> Obje
         return (log_det + squares[0, 0]) / 2
 
     return Objective(value, len(rows.gaps))
+
+
+def _with_clusters(likelihood: ClusteredLikelihood, whole: Objective, near: Floats) -> tuple[Floats, Objective]:
+    """A point near the optimum, and the residual's objective, from a point that suits the subjects alone.
+
+    Clusters are few, so what the residual leaves out matters to `cluster_var`. Putting that back takes no more passes.
+    """
+    alone = likelihood.given(likelihood.params_given(near).linear).objective(False)
+
+    def value(x: Floats) -> float:
+        only_clusters_moved = np.append(near[:-1], x[-1])
+        return alone.value(x) + whole.value(only_clusters_moved) - alone.value(only_clusters_moved)
+
+    residual = Objective(value, whole.size)
+    root = inverse_root(residual.hessian(near), len(likelihood.clusters.labels))
+    return likelihood.space.folded(descend(residual, near, root, 0.01)[0]), residual
 
 
 def _is_interior(space: Space, x: Floats, hessian: Floats) -> bool:

@@ -30,6 +30,7 @@ from llt_core.results.estimate import PointEstimate
 from llt_core.results.fit import Fit
 from llt_core.results.posterior import Draws
 from llt_core.results.recipe import options_of, settings_of
+from llt_core.results.robust import with_errors
 from llt_core.results.settings import Settings
 
 _PRIORS = {kind.__name__: kind for kind in (HalfNormal, InverseGamma, InverseWishart, Normal)}
@@ -68,7 +69,7 @@ def restored_fit(entry: dict[str, Any], cohort: Cohort | None, parts: Unpacker) 
     if isinstance(model, ConjugateDLM):
         estimate = float(entry["drift"]), float(entry["ratio"])
     elif estimator.sampler is None:
-        estimate = _restored_point(entry, likelihood, parts)
+        estimate = with_errors(_restored_point(entry, likelihood, parts), settings)
     else:
         draws = parts.named(entry["draws"])
         records = scales_of(likelihood, len(entry["fields"])).coordinates(draws | parts.named(entry["further"]))

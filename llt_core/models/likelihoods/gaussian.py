@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from llt_core.arrays import Floats, Ints
 from llt_core.data.cohorts.visits import Visits
@@ -20,6 +21,7 @@ from llt_core.inference.parameters import Space, Variance
 from llt_core.inference.priors import Priors
 from llt_core.kernels.smoother import System, simulate_signal, smooth, smooth_change
 from llt_core.kernels.statespace import Innovations, whiten
+from llt_core.kernels.whitening import products_by_group
 from llt_core.models.dynamics.base import Dynamics
 from llt_core.models.dynamics.mixed import MixedDynamics
 from llt_core.models.likelihoods.base import Likelihood
@@ -75,10 +77,11 @@ class GaussianLikelihood(Likelihood):
         values = self.space.system_values(x)
         return self.dynamics.system(values, visits)._replace(noise_var=values.get("noise_var", 0.0))
 
-    def innovations(self, x: Floats, columns: Floats) -> Innovations:
-        """The one-step errors of each of `columns` (rows, k), taken as scores."""
-        model = self.system(x, self.visits).state_space(self.visits.starts, self.dynamics.diffuse_states)
-        return whiten(model, self.visits.starts, columns[:, None, :])
+    def innovations(self, x: Floats, columns: Floats, visits: Visits | None = None) -> Innovations:
+        """The one-step errors of each of `columns` (rows, k), taken as scores at the cohort's visits or at these."""
+        visits = visits or self.visits
+        model = self.system(x, visits).state_space(visits.starts, self.dynamics.diffuse_states)
+        return whiten(model, visits.starts, columns[:, None, :])
 
     def regression(self, x: Floats, prior: Floats | float = 0.0) -> tuple[Regression | None, float]:
         """Generalised least squares and log|V|; None where V is singular."""
@@ -113,17 +116,38 @@ class GaussianLikelihood(Likelihood):
         # β's exact distribution given the variances has less Monte Carlo error than its one draw.
         return self.params_given(record[: len(self.space)], self.prior_products(priors))
 
+    def products_by_cluster(self, x: Floats) -> Floats:
+        """Each independent unit's share of [X y]'V⁻¹[X y]. Here the units are the subjects."""
+        return self.whitened_products(x, self.visits.columns, np.arange(self.visits.n_subjects))
+
+    def whitened_products(self, x: Floats, columns: Floats, groups: Ints) -> Floats:
+        """columns'V⁻¹columns for each group; `groups` gives each subject's."""
+        errors = np.ascontiguousarray(self.innovations(x, columns).standardised[:, 0])
+        return products_by_group(errors, groups[self.visits.owner], int(groups.max()) + 1)
+
     def levels(self, params: ParameterSet, visits: Visits, kind: str) -> Components:
+        return self.smoothed_levels(self.system(params.x, visits), visits, params, kind)
+
+    def changes(self, params: ParameterSet, visits: Visits, earlier: Ints, later: Ints) -> Components:
+        return self.smoothed_changes(self.system(params.x, visits), visits, params, earlier, later)
+
+    def smoothed_levels(self, system: System, visits: Visits, params: ParameterSet, kind: str) -> Components:
         columns = columns_to_smooth(visits.basis, visits.residual, params)
-        signal = smooth(self.system(params.x, visits), visits.starts, columns, self.dynamics.diffuse_states)
+        signal = smooth(system, visits.starts, columns, self._diffuse_states)
         mean, variance, _ = level_moments(signal, visits, visits.basis, params, kind)
         return Components(np.arange(visits.n_rows), np.ones(visits.n_rows), mean, variance)
 
-    def changes(self, params: ParameterSet, visits: Visits, earlier: Ints, later: Ints) -> Components:
-        system, columns = self.system(params.x, visits), columns_to_smooth(visits.basis, visits.residual, params)
-        signal = smooth_change(system, visits.starts, columns, earlier, self.dynamics.diffuse_states)
+    def smoothed_changes(
+        self, system: System, visits: Visits, params: ParameterSet, earlier: Ints, later: Ints
+    ) -> Components:
+        columns = columns_to_smooth(visits.basis, visits.residual, params)
+        signal = smooth_change(system, visits.starts, columns, earlier, self._diffuse_states)
         moments = change_moments(signal, visits, visits.basis, params, earlier, later)
         return Components(np.arange(visits.n_subjects), np.ones(visits.n_subjects), *moments)
+
+    @property
+    def _diffuse_states(self) -> ArrayLike | None:
+        return self.dynamics.diffuse_states if self.diffuse else None
 
     def simulate(self, params: ParameterSet, visits: Visits, rng: np.random.Generator) -> Floats:
         levels = visits.basis @ params.linear + simulate_signal(self.system(params.x, visits), visits.starts, rng)

@@ -54,17 +54,23 @@ class Filter:
 
     def products(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """`values` has ρ as `rate` where it fades with time, and as `rho` where it fades with each visit."""
-        decay = drive = _NONE
-        if "rho" in values:
-            decays = np.array([1, values["rho"], 0])
-            decay, drive = decays[self._steps], (values["ar_var"] * (1 - decays**2))[self._steps]
-        parameters = np.array([values.get(name, absent) for name, absent in PARAMETERS.items()])
-        arguments = parameters, self.gaps, self.clock, decay, drive
+        arguments = *self._arguments(values), np.empty((0, 0))
         if len(self.gaps) < _ROWS_WORTH_HALVING:
             return cross_products(self.columns, self.lanes.runs, *arguments)
         other = _pool(os.getpid()).submit(cross_products, self.columns, self._halves[1], *arguments)
         products, log_det = cross_products(self.columns, self._halves[0], *arguments)
         return products + other.result()[0], log_det + other.result()[1]
+
+    def products_and_sums(self, values: Mapping[str, float]) -> tuple[Floats, float, Floats]:
+        """As `products`, and (columns, subjects): each subject's share of their first row, ordered as `first_rows`."""
+        sums = np.zeros((len(self.columns), len(self.first_rows)))
+        return *cross_products(self.columns, self.lanes.runs, *self._arguments(values), sums), sums
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """Each subject's first row of the cohort, in the order of the lanes."""
+        _, counts, numbers = self.lanes.runs.T
+        return self.lanes.rows[np.repeat(numbers == 0, counts)]
 
     def remembered(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """As `products`. The last few are kept, since every contrast's degrees of freedom ask for the same ones."""
@@ -73,6 +79,14 @@ class Filter:
             for old in list(self._latest)[:-_REMEMBERED]:
                 self._latest.pop(old, None)  # another thread may have been first
         return found
+
+    def _arguments(self, values: Mapping[str, float]) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        decay = drive = _NONE
+        if "rho" in values:
+            decays = np.array([1, values["rho"], 0])
+            decay, drive = decays[self._steps], (values["ar_var"] * (1 - decays**2))[self._steps]
+        parameters = np.array([values.get(name, absent) for name, absent in PARAMETERS.items()])
+        return parameters, self.gaps, self.clock, decay, drive
 
     @cached_property
     def _halves(self) -> list[Ints]:

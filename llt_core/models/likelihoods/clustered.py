@@ -96,6 +96,7 @@ class ClusteredLikelihood(GaussianLikelihood):
         """See `Fit.cluster_effects`. The intervals allow for the coefficients' uncertainty."""
         estimates, variances = [], []
         for x, linear, covariance in param_sets:
+            assert covariance is not None
             means, variance = self._effect_given(self._pass(tuple(x[:-1]))[2], x)
             estimates.append(means @ np.append(-linear, 1))
             variances.append(variance + np.einsum("ja,ja->j", means[:, :-1] @ covariance, means[:, :-1]))

@@ -64,7 +64,8 @@ class Filter:
     def products_and_sums(self, values: Mapping[str, float]) -> tuple[Floats, float, Floats]:
         """As `products`, and (columns, subjects): each subject's share of their first row, ordered as `first_rows`."""
         sums = np.zeros((len(self.columns), len(self.first_rows)))
-        return *cross_products(self.columns, self.lanes.runs, *self._arguments(values), sums), sums
+        products, log_det = cross_products(self.columns, self.lanes.runs, *self._arguments(values), sums)
+        return products, log_det, sums
 
     @cached_property
     def first_rows(self) -> Ints:

@@ -1,6 +1,7 @@
 """The command line: `llt app` starts the dashboard, and `llt fit` fits a file without it."""
 
 import argparse
+import contextlib
 import json
 import math
 import os
@@ -20,10 +21,13 @@ from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
 from llt_core.inference.parallel import attempt_at
 from llt_core.inference.progress import Monitor, Progress
+from llt_core.models.measurement.dropout import Dropout
 from llt_core.registry import MODELS
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
+from llt_core.results.recipe import options_of
 from llt_core.wording.basics import written
+from llt_core.wording.dropout import hazard_sentences, hazard_table
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import describe_fit
 from llt_core.wording.tables import coefficient_table, cut_table, parameter_table
@@ -83,6 +87,11 @@ def _parser() -> _Parser:
     scores = "ordered suits a test with a ceiling, a floor or uneven steps, and is fitted by ml or gibbs"
     fit.add_argument("--scores", type=str.lower, choices=("normal", "ordered"), help=scores)
     fit.add_argument("--seed", type=int, metavar="N", help="for methods that use random numbers")
+    leaving = fit.add_argument_group("allowing for dropout", "Give --event and --event-time, or else --until.")
+    leaving.add_argument("--event", metavar="COLUMN", help='1 for death, diagnosis or withdrawal; or as "status == 2"')
+    leaving.add_argument("--event-time", metavar="COLUMN", help="when it came, or else when follow-up ended")
+    leaving.add_argument("--until", metavar="END", help="with no record, when follow-up ended: a time, date or column")
+    leaving.add_argument("--dropout-terms", metavar="TERMS", help='what else leaving depends on, such as "age + sex"')
     reading = fit.add_argument_group("reading the file", "Each is detected unless given.")
     reading.add_argument("--sheet", metavar="NAME", help="of a workbook")
     reading.add_argument("--header-row", type=int, metavar="N", help="counted from 1; 0 if the columns have no names")
@@ -116,8 +125,20 @@ def _start_dashboard(options: argparse.Namespace) -> int:
     return subprocess.call(command)
 
 
+def _dropout(options: argparse.Namespace) -> Dropout | None:
+    event, time, until, terms = options.event, options.event_time, options.until, options.dropout_terms
+    if not (event or time or until or terms):
+        return None
+    if bool(event) != bool(time) or bool(event) == bool(until):
+        raise InputError("Say how people left: --event with --event-time where that was recorded, or else --until.")
+    with contextlib.suppress(TypeError, ValueError):  # it may also be a date or a column
+        until = float(until)
+    return Dropout(event=event, time=time, until=until, terms=terms)
+
+
 def _fit(options: argparse.Namespace) -> int:
-    model = MODELS[options.model](options.formula, **{"scores": options.scores} if options.scores else {})
+    corrections: dict[str, Any] = {"scores": options.scores, "dropout": _dropout(options)}
+    model = MODELS[options.model](options.formula, **{name: own for name, own in corrections.items() if own})
     table = read_table(options.file, **{name: getattr(options, name) for name in _READING})
     with Monitor(_show_progress if sys.stderr.isatty() else None):
         fit = model.fit(Cohort(table, options.subject, options.time), options.method, seed=options.seed)
@@ -149,6 +170,9 @@ def _as_text(fit: Fit, notes: list[str]) -> str:
     tables = [coefficient_table(fit), parameter_table(fit).drop(columns="Meaning")]
     parts = [f"{fit.model.formula}\n{describe_fit(fit)}", "\n".join(_said(findings, fit))]
     parts.append("\n".join(f"Caution: {caution}" for caution in _said(cautions, fit)))
+    if fit.model.has_dropout:
+        parts.append("\n".join(hazard_sentences(fit)))
+        tables.append(hazard_table(fit))
     if fit.model.is_ordered:
         parts.append("These tables are on the latent scale.")
         tables.append(cut_table(fit))
@@ -177,6 +201,7 @@ def _as_json(key: str, fit: Fit, notes: list[str]) -> dict[str, Any]:
         **(
             {"scores": "ordered", "thresholds": _by_row(fit.thresholds.rename(written))} if fit.model.is_ordered else {}
         ),
+        **({"dropout": options_of(fit.model.dropout), "hazard": _by_row(fit.hazard)} if fit.model.has_dropout else {}),
         "notes": notes,
         "findings": _said(findings, fit),
         "cautions": _said(cautions, fit),

@@ -18,6 +18,7 @@ from llt_core.analysis.checks.errors import check_errors, predictive_checks
 from llt_core.analysis.comparing import Comparison
 from llt_core.analysis.effects import means as effects
 from llt_core.analysis.effects.averages import Averages, averages
+from llt_core.analysis.effects.dropout import courses
 from llt_core.analysis.effects.overview import mean_trajectory, rates_to_show
 from llt_core.analysis.effects.steps import describe_worth, point_worth
 from llt_core.analysis.effects.tests import anova
@@ -35,7 +36,7 @@ from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.results.posterior import Posterior
 from llt_core.versions import version
-from llt_core.wording import tables
+from llt_core.wording import dropout, tables
 from llt_core.wording.basics import as_given, counted, listed
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import (
@@ -87,6 +88,7 @@ def report_html(
             _findings(view),
             _cautions(view),
             _means(view, found, range_of(view, ranges)),
+            _dropout(view, range_of(view, ranges)),
             _rates(view, found),
             _tests(view, found),
             _paths(view, anonymous, range_of(view, ranges)),
@@ -189,6 +191,17 @@ def _means(fit: Fit, found: Averages, limits: ScoreRange) -> Iterator[Block]:
     by, axes = effects.main_grouping(fit), (time_title(fit.cohort), outcome_title(fit))
     curves, caption = mean_trajectory(fit, found, by, limits)
     yield _figure(results.mean_paths(curves, *axes, by), f"Mean Trajectory{on_scale(fit, 'score')}", caption)
+
+
+def _dropout(fit: Fit, limits: ScoreRange) -> Iterator[Block]:
+    if not fit.model.has_dropout:
+        return
+    yield Block("list", dropout.hazard_sentences(fit))
+    yield _table(dropout.hazard_table(fit), "Hazard Ratios of Leaving", dropout.HAZARD_NOTE)
+    found = courses(fit, effects.main_grouping(fit), limits)
+    title = f"Means With and Without Allowing for Dropout{on_scale(fit, 'score')}"
+    yield _figure(results.corrected_means(found, outcome_title(fit)), title, dropout.means_caption(found))
+    yield _figure(results.remaining_plot(found), "Who Remains", dropout.remaining_caption(fit))
 
 
 def _rates(fit: Fit, found: Averages) -> Iterator[Block]:

@@ -42,6 +42,7 @@ def script_for(fit: Fit, origin: Origin, compared: Mapping[str, Any] | None = No
         "print(fit.coefficients.to_string(), fit.parameters.to_string(), *fit.notes, sep='\\n\\n')",
     ]
     lines += ["print(fit.thresholds.to_string())  # on the latent scale, like the tables above"] * fit.model.is_ordered
+    lines += ["print(fit.hazard.to_string())  # log hazard ratios of leaving"] * fit.model.has_dropout
     if compared:
         lines += ["", "models = {", *(f"    {name!r}: {_source(model)}," for name, model in compared.items()), "}"]
         lines += ["comparison = llt.compare(models, cohort)", "print(comparison.table.to_string())"]

@@ -25,6 +25,8 @@ def estimates(fit: Fit) -> pd.DataFrame:
     parts = {"coefficient": fit.coefficients, "parameter": fit.parameters}
     if fit.model.is_ordered:
         parts["cut above"] = fit.thresholds.rename(columns={"cut": "estimate"}, index=written)
+    if fit.model.has_dropout:
+        parts["log hazard ratio"] = fit.hazard
     return _on_scale(fit, pd.concat(parts, names=["kind", "name"]).reset_index(), "latent")
 
 
@@ -44,6 +46,11 @@ def forecasts(fit: Fit, horizon: float, anonymous: bool, ranges: Ranges | None =
     return _named(
         fit, pd.concat([level.drop(columns=["observed", "sd", "lower", "upper"]), *columns], axis=1), anonymous
     )
+
+
+def staying(fit: Fit, horizon: float, anonymous: bool) -> pd.DataFrame:
+    table = fit.survival(horizon)
+    return table.assign(subject=subject_numbers(fit.cohort, table["subject"])) if anonymous else table
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

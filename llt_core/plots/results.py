@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from llt_core.analysis.effects.dropout import Courses
 from llt_core.arrays import Floats
-from llt_core.plots.theme import GREY, band, colour, dash, figure, line, panels, points, safe
+from llt_core.plots.theme import BLUE, GREEN, GREY, VERMILION, band, colour, dash, figure, line, panels, points, safe, with_band
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 
@@ -53,6 +54,44 @@ def mean_paths(curves: Mapping[str, pd.DataFrame], time_title: str, outcome_titl
                 line(path["time"], path["estimate"], name, hue, dash(index) if len(curves) == 1 else "solid")
             )
     return plot.update_layout(showlegend=by is not None or len(curves) > 1)
+
+
+def corrected_means(found: Courses, outcome_title: str) -> go.Figure:
+    """A panel for each group: the mean by the joint fit and by the plain one, the survivors' mean, and the data."""
+    plot, places = _group_panels(found, outcome_title)
+    for (fitted, observed, _), place in zip(found.groups.values(), places, strict=True):
+        time, counts = fitted["time"], observed["count"]
+        hover = {"customdata": counts, "hovertemplate": "%{x:.3~g}, %{y:.4~g} (%{customdata:,} scores)"}
+        traces = [
+            *with_band(fitted, "estimate", "Corrected for dropout", BLUE),
+            line(time, fitted["plain"], "Plain fit", VERMILION, "dash"),
+            line(time, fitted["survivors"], "Survivors' mean", GREEN, "dot"),
+            points(observed["time"], observed["mean"], "Observed", size=5 + 6 * np.sqrt(counts / counts.max()), **hover),
+        ]
+        _add_to_panel(plot, traces, place)
+    return plot
+
+
+def remaining_plot(found: Courses) -> go.Figure:
+    """A panel for each group: the share who remain, by Kaplan-Meier and by the fit."""
+    plot, places = _group_panels(found, "Share who remain")
+    for (fitted, _, share), place in zip(found.groups.values(), places, strict=True):
+        # Each value holds until the next time, for the band as for the line.
+        steps = share.iloc[np.arange(len(share)).repeat(2)[:-1]].assign(time=share["time"].to_numpy().repeat(2)[1:])
+        observed = with_band(steps, "estimate", "Observed (Kaplan-Meier)", GREY, width=2)
+        _add_to_panel(plot, [*observed, line(fitted["time"], fitted["remaining"], "Fitted", BLUE, "dash")], place)
+    return plot.update_yaxes(range=[0, 1.03], tickformat=".0%")
+
+
+def _group_panels(found: Courses, y_title: str) -> tuple[go.Figure, list[dict[str, int]]]:
+    columns = 2 if len(found.groups) == 4 else 3
+    return panels(list(found.groups), columns, found.time_title, y_title, row_height=300, shared=True)
+
+
+def _add_to_panel(plot: go.Figure, traces: list[go.Scatter], place: dict[str, int]) -> None:
+    """Only the first panel's traces are named in the legend."""
+    for trace in traces:
+        plot.add_trace(trace if place == {"row": 1, "col": 1} else trace.update(showlegend=False), **place)
 
 
 def worth_plot(worth: pd.DataFrame, outcome_title: str) -> go.Figure:

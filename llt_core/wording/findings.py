@@ -29,6 +29,7 @@ from llt_core.data.metadata.names import names_age
 from llt_core.results.fit import Fit, require_fit
 from llt_core.results.outcome import for_outcome
 from llt_core.wording.basics import as_given, listed, quoted
+from llt_core.wording.dropout import assumption_sentences, correction_sentences
 from llt_core.wording.labels import entry_words, one_unit, time_words
 from llt_core.wording.notes import LATENT_NOTE
 from llt_core.wording.phrases import Row, capitalised, group_words, is_clear, plain, units_of, wald_words
@@ -116,7 +117,10 @@ class _Writer:
             for name in held_trends(self.fit)
         ]
         latent = [LATENT_NOTE] if self.fit.model.is_ordered and sentences else []
-        return [*sentences[:after], *why_rates_differ(self.fit, self.found), *sentences[after:], *held, *latent]
+        reasons = why_rates_differ(self.fit, self.found)
+        if self.fit.model.has_dropout:  # next to the main finding, as a reader who stops there must know of it
+            reasons += [*correction_sentences(self.trusted.fit), *assumption_sentences(self.fit)]
+        return [*sentences[:after], *reasons, *sentences[after:], *held, *latent]
 
     def rates_by(self, name: str) -> Iterator[tuple[_Rank, str]]:
         """The differences in rate between this covariate's values."""

@@ -108,7 +108,8 @@ def describe_fit(fit: Fit) -> str:
     criteria = f"{fit.loglik:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}".replace("-", "−")
     if fit.method == "reml":  # a comparison refits by maximum likelihood, and so shows other figures
         return f"{opening} Restricted log-likelihood {criteria}; these cannot rank models with other terms or methods."
-    return f"{opening} Log-likelihood {criteria}."
+    apart = "; only a comparison of models can set these against normal scores" * fit.model.is_ordered
+    return f"{opening} Log-likelihood {criteria}{apart}."
 
 
 def span_unit(cohort: Cohort) -> str:

@@ -130,12 +130,13 @@ def _likelihood(fit: Fit) -> str:
     method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
-    means = "expectation propagation on the Kalman smoother" if fit.model.is_ordered else "the Kalman filter"
+    means = "the Kalman smoother" if fit.model.is_ordered else "the Kalman filter"
     return (
         f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by {means}"
         f"{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
         f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
-        f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}."
+        f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}"
+        f"{', and those for thresholds and means from the delta method' * fit.model.is_ordered}."
     )
 
 

@@ -15,14 +15,14 @@ CUTS_NOTE = (
     "A cut is the point on the latent scale at which one score gives way to the next. The cuts take the place of an "
     "intercept: 0 is the mean level where every term is 0."
 )
-_LATENT_UNIT = "One latent unit is the standard deviation of the test's noise from day to day."
+_LATENT_UNIT = "One latent unit is the standard deviation of the day-to-day noise in a score."
 POINTS_NOTE = (
-    "These give the size of the change, and are no test: groups with one latent rate change by different amounts here "
-    "if they start at different places on the scale."
+    "Use these for the size of the change, and the latent scale to judge a difference: groups with the same latent "
+    "rate change by different amounts here if they start at different places on the scale."
 )
 LATENT_NOTE = (
-    f"Scores are modelled as steps on a latent scale that has no ceiling or floor, and every test is on that scale. "
-    f"{_LATENT_UNIT} Groups with the same latent rate can still change by different amounts on the test itself."
+    "Scores are modelled as steps on a latent scale that has no ceiling or floor, and groups are compared on that "
+    f"scale. {_LATENT_UNIT}"
 )
 
 

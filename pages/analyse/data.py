@@ -1,6 +1,7 @@
 """Load a cohort, say which column is which, and prepare the table."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -59,7 +60,7 @@ def show_ways_on() -> None:
         if st.button("Explore the scores", icon=":material/query_stats:"):
             links.EXPLORE.open()
     if at_once:
-        live.fit_and_show(default(space.formula, scores=space.scores))
+        live.fit_and_show(default(space.formula, **dict[str, Any](scores=space.scores)))
     live.show_ending()
 
 

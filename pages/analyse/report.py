@@ -55,6 +55,8 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
         "Trajectories": computed(tables.trajectories, fit, anonymous),
         "Forecasts": computed(tables.forecasts, fit, horizon, anonymous, given_ranges(fit)),
     }
+    if fit.model.has_dropout:
+        sheets["Staying"] = computed(tables.staying, fit, horizon, anonymous)
     ready = {name: table for name, table in sheets.items() if table is not None}
     with st.container(horizontal=True):
         for name, table in ready.items():
@@ -69,6 +71,8 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
         if isinstance(fit, Posterior):
             offer("Draws (for ArviZ)", partial(tables.as_netcdf, fit.draws), "draws.nc", "application/x-netcdf")
     aside("Every digit is kept. Trajectories have a row for each visit, with each kind of path and its 95% band.")
+    if fit.model.has_dropout:
+        aside("Staying has each subject still at risk, with their chance of not leaving within the forecast's length.")
     if fit.model.is_ordered:
         aside("Estimates, with the cuts, are on the latent scale. Trajectories and forecasts are on the test's own.")
     else:

@@ -1,5 +1,6 @@
 """The summary that is always in view: the cohort, the outcome and the current fit."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -29,19 +30,23 @@ def _summary(space: Workspace, source: Source) -> None:
     st.markdown("  \n".join(lines))
     if space.fits:
         # A new fit gets a new widget: a poll still on its way carries the old choice, and would bring that fit back.
-        options = {
-            "key": f"current fit of {sorted(map(id, space.fits.values()))}",
-            "placeholder": "None for this outcome",
-        }
-        bound(st.selectbox, "Current fit", list(space.fits), value=space.fit_name, store=_choose, **options)
+        options = {"key": (key := _chooser_key()), "placeholder": "None for this outcome"}
+        bound(
+            st.selectbox, "Current fit", list(space.fits), value=space.fit_name, store=partial(_choose, key), **options
+        )
     elif not space.everything:
         st.caption("No fit of these data yet.")
     if space.fit is not None:
         aside(space.fit.model.formula)
 
 
-def _choose(name: str | None) -> None:
-    if name in workspace().fits:
+def _chooser_key() -> str:
+    return f"current fit of {sorted(map(id, workspace().fits.values()))}"
+
+
+def _choose(key: str, name: str | None) -> None:
+    """Streamlit calls back for the replaced widget too, at the next change of page; that is no choice of the user's."""
+    if key == _chooser_key() and name in workspace().fits:
         workspace().choose_fit(name)
 
 

@@ -9,7 +9,6 @@ from llt_core.analysis.effects.means import crossings, is_straight, main_groupin
 from llt_core.analysis.effects.tests import added_terms_test
 from llt_core.analysis.exploring.distribution import why_ordered
 from llt_core.data.cohorts.derived import RETEST
-from llt_core.data.cohorts.design import Design
 from llt_core.data.formulas.formula import in_formula
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import number, quoted
@@ -22,18 +21,28 @@ _INSEPARABLE = 0.9  # the correlation, within subjects, of time and having taken
 
 
 def cautions(fit: Fit) -> tuple[str, ...]:
-    design, outcome = fit.design, quoted(outcome_name(fit))
+    outcome = quoted(outcome_name(fit))
     shape = _curve(fit, outcome) or _retest(fit, outcome)  # either looks like the other
-    return tuple(filter(None, [limits_caution(fit), _dropout(design, outcome), shape]))
+    return tuple(filter(None, [limits_caution(fit), dropout_caution(fit), shape]))
 
 
 def limits_caution(fit: Fit) -> str | None:
     return None if fit.model.is_ordered else why_ordered(fit.design.observed, quoted(outcome_name(fit)))
 
 
-def _dropout(design: Design, outcome: str) -> str | None:
-    """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?"""
-    visits = design.visits
+def dropout_caution(fit: Fit) -> str | None:
+    """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?
+
+    A fit that allows for dropout is instead warned of a limit, if it has no record of leaving to go by.
+    """
+    visits, outcome = fit.design.visits, quoted(outcome_name(fit))
+    if fit.model.has_dropout:
+        if fit.model.dropout.is_recorded or not limits_caution(fit):
+            return None
+        return (
+            f"With no record of leaving, the correction for dropout relies on {outcome} being normal, which it is not. "
+            "It can then be far out in either direction; refit with ordered scores before you use it."
+        )
     residual = visits.residual - visits.basis @ (visits.residual @ visits.basis) / visits.n_rows
     table = pd.DataFrame({"last": 0.0, "score": residual})
     table.loc[visits.last, "last"] = 1.0
@@ -48,7 +57,8 @@ def _dropout(design: Design, outcome: str) -> str | None:
         f"Dropout is selective: people who did not come back scored {number(abs(difference), 2)} "
         f"{'lower' if difference < 0 else 'higher'} on {outcome} at their last visit than others at that stage, "
         "after allowing for the terms. The fit copes with this only if leaving depends on scores already seen, and not "
-        "on unseen change after them."
+        f"on unseen change after them. To see whether that matters, allow for dropout{' in the LLT' * bool(fit.step)} "
+        "and set the two results side by side."
     )
 
 

@@ -11,6 +11,7 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.derived import is_derived
 from llt_core.data.cohorts.design import Design
 from llt_core.models.likelihoods.base import Likelihood
+from llt_core.models.measurement.hazard import Hazard
 from llt_core.wording.basics import quoted
 
 _LEAST_OVERLAP = 0.1  # below this share of its scores, a fit is of other data and not of the same with gaps
@@ -30,6 +31,9 @@ def common_rows(likelihoods: Mapping[str, Likelihood]) -> Common:
     if not designs:
         return Common({}, set_apart, 0, 0)
     outcome = Counter(_outcome(design) for design in designs.values()).most_common(1)[0][0]
+    hazards = {name: getattr(likelihoods[name], "hazard", None) for name in designs}
+    alike = [hazards[name] for name, design in designs.items() if _outcome(design) == outcome]
+    leaving = max(alike, key=lambda hazard: sum(not _other_follow_up(hazard, other) for other in alike))
     keys, shared = {}, None
     for name, design in designs.items():
         if _outcome(design) != outcome:
@@ -38,6 +42,9 @@ def common_rows(likelihoods: Mapping[str, Likelihood]) -> Common:
                 "differently transformed outcomes cannot be ranked."
             )
             continue
+        if why := _other_follow_up(hazards[name], leaving):
+            set_apart[name] = why
+            continue
         own = _keys(design)
         both = own if shared is None else shared[np.isin(shared, own)]
         if shared is not None and len(both) < _LEAST_OVERLAP * min(len(own), len(shared)):
@@ -45,8 +52,30 @@ def common_rows(likelihoods: Mapping[str, Likelihood]) -> Common:
             continue
         keys[name], shared = own, both
     assert shared is not None
-    cohorts = {name: _cut(designs[name], np.isin(own, shared)) for name, own in keys.items()}
+    cohorts = {name: _cut(designs[name], np.isin(own, shared), leaving is not None) for name, own in keys.items()}
     return Common(cohorts, set_apart, len(shared), max(map(len, keys.values())))
+
+
+def _other_follow_up(own: Hazard | None, others: Hazard | None) -> str | None:
+    """Why two likelihoods are not of the same data on leaving, if they are not."""
+    if own is None and others is None:
+        return None
+    if own is None or others is None:
+        return (
+            f"It {'ignores' if own is None else 'allows for'} dropout, unlike the ranked models. A likelihood with "
+            "dropout also covers who left, so it cannot be set against one without; the Dropout section of Results "
+            "puts the two answers side by side."
+        )
+    first, second = (
+        pd.DataFrame(np.column_stack(hazard.follow_up[:3]), hazard.design.subjects.astype("str"))
+        for hazard in (own, others)
+    )
+    if own.is_recorded == others.is_recorded and np.allclose(*first.align(second, "inner", axis=0)):
+        return None
+    return (
+        "Its dropout has another event or end of follow-up than that of the ranked models, so its likelihood is of "
+        "other data; refit it with theirs."
+    )
 
 
 def _outcome(design: Design) -> str:
@@ -60,11 +89,15 @@ def _keys(design: Design) -> np.ndarray:
     return pd.util.hash_pandas_object(rows, index=False).to_numpy()
 
 
-def _cut(design: Design, kept: np.ndarray) -> Cohort:
+def _cut(design: Design, kept: np.ndarray, has_dropout: bool) -> Cohort:
     if kept.all():
         return design.cohort
     cohort = design.cohort
     # A first visit that is cut here still gave practice, and still marks the time of entry.
     if derived := {name: own.groupby(level=0).max() for name, own in design.frame.items() if is_derived(cohort, name)}:
         cohort = Cohort(cohort.table.assign(**derived), cohort.subject, cohort.time, cohort.unit)
+    if has_dropout:  # only the score goes, as the row may mark the entry or hold the event
+        scores = cohort.table[list(design.formula.outcome.columns)]
+        scores = scores[~np.isin(cohort.row_numbers, design.row_numbers[~kept])].reindex(scores.index)
+        return Cohort(cohort.table.assign(**scores), cohort.subject, cohort.time, cohort.unit)
     return cohort.without_rows(design.row_numbers[~kept])

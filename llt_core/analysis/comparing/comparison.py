@@ -157,7 +157,7 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
     notes = [f"Every ranked model was fitted by maximum likelihood to the same {counted(common.rows, 'score')}."]
     if lost := common.most_rows - common.rows:
         notes.append(f"Up to {counted(lost, 'score')} that only some of the models could use were left out of all.")
-    if others := [name for name in fits if getattr(entries[name], "method", "ml") != "ml"]:
+    if others := [name for name in fits if isinstance(entry := entries[name], Fit) and entry.method != "ml"]:
         notes.append(
             f"Refitted for that: {listed(map(quoted, others))}. Estimates here can differ from your own fit's."
         )

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from llt_core.analysis.effects.dropout import hazard_of
 from llt_core.models.dynamics import grid
 from llt_core.models.dynamics.mixed import MixedDynamics
 from llt_core.models.dynamics.persistence import Persistence
@@ -57,13 +58,26 @@ def _has_terms_of(big: Fit, small: Fit) -> bool:
     return bool(np.allclose(wide @ (wide.T @ narrow) / len(wide), narrow, atol=1e-6))
 
 
+def _has_hazard_of(big: Fit, small: Fit) -> bool:
+    """Whether its hazard has the other's knots, and spans the other's terms. The two share their follow-up."""
+    wide, narrow = hazard_of(big), hazard_of(small)
+    if wide.knots is not None and narrow.knots is not None and not np.isin(narrow.knots, wide.knots).all():
+        return False
+    everyone, at_entry = np.arange(big.n_subjects), np.zeros(big.n_subjects)
+    more, fewer = (hazard.regressors(everyone, at_entry) for hazard in (wide, narrow))
+    return bool(np.allclose(more @ np.linalg.lstsq(more, fewer)[0], fewer, atol=1e-6))
+
+
 def _nesting(small: Fit, big: Fit) -> _Nesting | None:
     fewer, more = (getattr(fit.likelihood, "dynamics", None) for fit in (small, big))
     names = set(small.likelihood.space.names)
     if small.model.is_ordered != big.model.is_ordered:
         return None
+    if big.model.has_dropout and not _has_hazard_of(big, small):
+        return None
     if isinstance(fewer, MixedDynamics) and isinstance(more, MixedDynamics):
-        return _among_mixed(fewer, more, names, set(big.likelihood.space.names), big.model.is_ordered)
+        apart = big.model.is_ordered or big.model.has_dropout
+        return _among_mixed(fewer, more, names, set(big.likelihood.space.names), apart)
     if not isinstance(more, Persistence):
         return None
     if isinstance(fewer, Persistence):
@@ -75,10 +89,14 @@ def _nesting(small: Fit, big: Fit) -> _Nesting | None:
 
 
 def _among_mixed(
-    small: MixedDynamics, big: MixedDynamics, fewer: set[str], more: set[str], ordered: bool
+    small: MixedDynamics, big: MixedDynamics, fewer: set[str], more: set[str], apart: bool
 ) -> _Nesting | None:
-    """`fewer` and `more` are the names of the two models' parameters. Ordered scores have noise, but no such name."""
-    noise = ordered or "noise_var" in more
+    """`fewer` and `more` are the names of the two models' parameters.
+
+    `apart` says that a serial part cannot stand for the noise: ordered scores always have noise of their own, and a
+    hazard depends on the serial part but not on the noise.
+    """
+    noise = apart or "noise_var" in more
     if small.serial is None and big.serial is not None and not noise:
         more = more | {"noise_var"}  # at ρ = 0 the serial part is the noise
     if not fewer <= more or small.serial not in (None, big.serial):

@@ -123,7 +123,7 @@ def _dispute(fits: Mapping[str, Fit], rows: Mapping[str, Row], contrast: Contras
         for name, other in others
         if is_clear(other) != is_clear(row)
         or (
-            fits[name].model.is_ordered == fit.model.is_ordered  # else their sizes are on different scales
+            not (fits[name].model.is_ordered or fit.model.is_ordered)  # each latent scale has a unit of its own
             and abs(other["estimate"] - row["estimate"]) > APART * max(other["se"], row["se"])
         )
     }

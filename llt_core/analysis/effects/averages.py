@@ -85,9 +85,10 @@ def apart(own: Sequence[Quantity], trusted: Fit, others: Sequence[Quantity], lim
 
 
 def _any_apart(fit: Fit, trusted: Fit, limit: float) -> bool:
-    own = Means(fit)
-    contrasts = list(own.rate_contrasts())
-    return bool(apart(rates_of(own, contrasts), trusted, rates_of(Means(trusted, own.window), contrasts), limit).any())
+    scale = "latent" if fit.step is None else "score"  # a MESSM's latent unit is not the LLT's
+    own, contrasts = Means(fit, scale=scale), list(Means(fit).rate_contrasts())
+    others = rates_of(Means(trusted, own.window, scale), contrasts)
+    return bool(apart(rates_of(own, contrasts), trusted, others, limit).any())
 
 
 def llt_for(fit: Fit) -> Fit | None:

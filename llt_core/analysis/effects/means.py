@@ -104,7 +104,7 @@ def typical_window(fit: Fit) -> tuple[float, float]:
 def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None, scale: str = "latent") -> Quantity:
     """Practice is held at its first-visit value unless `changes` says otherwise, so that it does not hide change."""
     stop_if_asked()
-    likelihood, design, centre = fit.likelihood, fit.design, fit.estimate.centre
+    design = fit.design
     rows, share = _kinds_of_subject(design)
     if _time_is_groups(fit):  # a typed time has fewer digits than the visit that it means
         nearest = design.visits.times[np.abs(design.visits.times - time).argmin()]
@@ -115,10 +115,18 @@ def mean_at(fit: Fit, time: float, changes: Mapping[str, Any] | None = None, sca
         rows = design.visits.first[spread_over(design.visits.n_subjects, _MOST_KINDS)]
         share = np.full(len(rows), 1 / len(rows))
     try:
-        matrix = design.matrix_at(rows, np.full(len(rows), float(time)), changes)
+        return mean_of_subjects(fit, rows, share, float(time), changes, scale)
     except InputError as refusal:
         raise InputError(_undefined(design, time, str(refusal))) from None
-    if in_points:
+
+
+def mean_of_subjects(
+    fit: Fit, rows: Ints, share: Floats, time: Any, changes: Mapping[str, Any], scale: str
+) -> Quantity:
+    """The mean over these first visits, in these shares, when moved to one time or each to a time of its own."""
+    likelihood, design, centre = fit.likelihood, fit.design, fit.estimate.centre
+    matrix = design.matrix_at(rows, np.full(len(rows), time), changes)
+    if scale == "score" and fit.model.is_ordered:
         assert isinstance(likelihood, SiteLikelihood)
         return Quantity(
             *likelihood.mean_score(centre, matrix @ design.to_terms, design.visits.times[rows], time, share)

@@ -48,7 +48,7 @@ def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRang
         own = "the MESSM's typical subject" if found.typical else "this fit, which blends that with who enters when"
         caption = [f"A line with a 95% band is {average}. A thin dotted line is {own}."]
     if fit.model.is_ordered:
-        caption.append("It is on the test's own scale, where a steady latent change bends as the steps differ in size.")
+        caption.append("A steady latent change bends on the test's own scale, whose steps differ in size.")
     if entry_covariate(found.reference or fit):
         start = time_words(fit.cohort, typical_window(fit)[0])
         caption.append(f"With {entry_words(fit.cohort)} allowed for, the path is followed from {start}, a usual entry.")

@@ -23,12 +23,11 @@ def point_worth(fit: Fit) -> pd.DataFrame:
 def describe_worth(fit: Fit, worth: pd.DataFrame) -> str:
     """Rare scores are passed over, as their steps are hardly known."""
     low, high = np.quantile(fit.design.observed, [0.025, 0.975], method="nearest")
-    ends = "The lowest and highest scores stand for every level beyond them, so they have no width."
+    ends = "The lowest and highest scores stand for every level beyond them, so they are not drawn."
     if len(usual := worth["estimate"].loc[low:high]) < 2:
         return ends
     return (
-        f"Among the usual scores ({as_given(low)} to {as_given(high)}), one point is worth from "
-        f"{number(usual.min(), 2)} latent units at a score of {as_given(usual.idxmin())} to {number(usual.max(), 2)} "
-        f"at {as_given(usual.idxmax())}. Where a point is worth more, it takes more real change to move the score. "
-        f"{ends}"
+        f"Among the usual scores ({as_given(low)} to {as_given(high)}), one point is worth least at "
+        f"{as_given(usual.idxmin())} ({number(usual.min(), 2)} latent units) and most at {as_given(usual.idxmax())} "
+        f"({number(usual.max(), 2)}). Where a point is worth more, it takes more real change to move the score. {ends}"
     )

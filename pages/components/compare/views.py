@@ -45,7 +45,7 @@ def _effects(comparison: Comparison) -> None:
         f"The change in {outcome_name(first)} for one unit of each term, with its 95% interval. A model that gets the "
         "correlation wrong can give intervals that are too narrow: shorter is not better."
         + " A MESSM's effects are the typical subject's." * any(fit.step for fit in comparison.fits.values())
-        + " Between the two scales, compare directions and not sizes." * (len(kinds) > 1)
+        + " Each ordered model's latent unit is its own noise, so compare conclusions more than sizes." * any(kinds)
     )
 
 

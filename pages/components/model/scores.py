@@ -27,11 +27,11 @@ def choose_scores(kind: type[Model]) -> dict[str, str]:
     if formula.others or (name := formula.outcome.plain_column) is None:
         aside("Scores are taken as normal. Ordered scores need one test's own column before the ~, with no transform.")
         return {}
-    options = {"format_func": words["choices"].__getitem__, "help": words["help"], "horizontal": True, "key": "scores"}
-    store = partial(setattr, space, "scores")
-    bound(st.radio, words["label"], list(words["choices"]), value=space.scores, store=store, **options)
+    options = {"format_func": words["choices"].__getitem__, "help": words["help"], "key": "scores"}
+    store, (choice, advice) = partial(setattr, space, "scores"), st.columns([2, 3], vertical_alignment="center")
+    bound(choice.radio, words["label"], list(words["choices"]), value=space.scores, store=store, **options)
     column = space.cohort.table.get(name)
     usable = column is not None and column.dtype.kind in "fiu" and column.nunique() > 1
     if space.scores == "normal" and usable and (why := why_ordered(column.dropna().to_numpy(float), quoted(name))):
-        st.info(f"**Choose ordered scores.** {literal(why)}", icon=":material/lightbulb:")
+        advice.info(f"**Choose ordered scores.** {literal(why)}", icon=":material/lightbulb:")
     return {"scores": space.scores}

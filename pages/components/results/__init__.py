@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from llt_core.analysis.effects.states import has_states
 from llt_core.results.fit import Fit
-from pages.components.results import checks, correlation, overview, rates, states, steps
+from pages.components.results import checks, correlation, dropout, overview, rates, states, steps
 
 
 class Section(NamedTuple):
@@ -17,6 +17,7 @@ class Section(NamedTuple):
 SECTIONS = [
     Section("Overview", overview.show),
     Section("Rates of change", rates.show),
+    Section("Dropout", dropout.show, lambda fit: fit.model.has_dropout),
     Section("The test's steps", steps.show, lambda fit: fit.model.is_ordered),
     Section("Autocorrelation", correlation.show),
     Section("Checks", checks.show),

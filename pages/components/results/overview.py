@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from llt_core.analysis.checks.cautions import cautions, limits_caution
+from llt_core.analysis.checks.cautions import cautions, dropout_caution, limits_caution
 from llt_core.analysis.effects.averages import Averages, averages
 from llt_core.analysis.effects.means import groupings, main_grouping
 from llt_core.analysis.effects.overview import mean_trajectory
@@ -16,7 +16,7 @@ from llt_core.wording.findings import findings
 from llt_core.wording.labels import entry_words, on_scale, outcome_name, outcome_title, time_title
 from llt_core.wording.notes import coefficient_notes
 from llt_core.wording.tables import coefficient_table, parameter_table
-from pages.components import live
+from pages.components import links, live
 from pages.components.display import aside, bullets, chart, guarded, literal, table, warn
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
@@ -49,6 +49,8 @@ def show(fit: Fit) -> None:
     for caution in computed(cautions, fit) or ():
         if caution != limits:
             warn(caution)
+        if not fit.model.has_dropout and caution == computed(dropout_caution, fit):
+            links.MODEL.show("Allow for dropout on the Model page")
     if len(fit.coefficients):
         _coefficients(fit, found or Averages())
     st.subheader(f"How people differ and change{on_scale(fit)}", anchor=False)

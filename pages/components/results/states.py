@@ -18,7 +18,7 @@ from llt_core.plots.states import conditional_density_plot, one_step_plot, popul
 from llt_core.results.fit import Fit
 from llt_core.results.outcome import whole
 from llt_core.results.posterior import Posterior
-from llt_core.wording.labels import outcome_title, span_unit, time_title
+from llt_core.wording.labels import on_scale, outcome_title, span_unit, time_title
 from pages.components.display import aside, chart, guarded
 from pages.components.live import headline
 from pages.components.pickers import kept
@@ -39,7 +39,7 @@ def show_population(fit: Fit) -> None:
 
 
 def show_forecasts(fit: Fit) -> None:
-    st.subheader("How well does the model see the next score coming?", anchor=False)
+    st.subheader(f"How well does the model see the next score coming?{on_scale(fit, 'score')}", anchor=False)
     offered = most_visited(fit, _MOST_OFFERED)
     help = "Those with the most visits come first."
     options = {
@@ -56,8 +56,9 @@ def show_forecasts(fit: Fit) -> None:
         figure = one_step_plot(shown, time_title(fit.cohort), outcome_title(fit))
         chart(figure, "one step forecasts", "Forecasts from earlier scores, beside the scores")
         aside(
-            "At each step the dashed line uses only that person's earlier scores, so it jumps after each visit. About "
-            "95% of scores should fall in its band. Scores that stay on one side of it mean the model misses something."
+            "At each step the dashed line uses only that person's earlier scores, so it jumps after each visit. "
+            f"{'At least' if fit.model.is_ordered else 'About'} 95% of scores should fall in its band. Scores that "
+            "stay on one side of it mean the model misses something."
         )
         aside(where_it_leaves(forecasts, limits, "a forecast"))
 

@@ -49,6 +49,8 @@ def test_one_click_corrects_a_ceiling_and_compare_says_why(session, fit):
     assert session.go("model").widget("radio", "Scores").value == "ordered" and "Choose ordered" not in session.text
     assert "ceiling explains a difference in rate" in session.go("compare").text
     assert len(session.charts) == 2  # one for each scale
+    assert "Refitted for that: “LLT”." in session.click("Compare the five").text
+    assert session.table_with("AIC")["Model"].str.endswith("(ordered)").tolist() == [True] * 5 + [False]
     assert session.go("subjects").charts and not session.errors
 
 

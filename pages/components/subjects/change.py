@@ -69,7 +69,7 @@ def _surprises(history: pd.DataFrame, limits: ScoreRange) -> None:
     aside(
         "Each score against what the model predicted from this person's earlier scores, if there were any. A z beyond "
         "±1.645 reads as lower or higher than expected, which can happen inside the 95% range: if the model is right, "
-        f"5% of scores read each way by chance. {where_it_leaves(history, limits, 'the prediction')}"
+        f"about 5% of scores read each way by chance. {where_it_leaves(history, limits, 'the prediction')}"
     )
     if (history["z"].abs() > _UNEXPLAINED).any():
         warn(

@@ -34,6 +34,7 @@ from llt_core.wording.labels import entry_words, one_unit, time_words
 from llt_core.wording.notes import LATENT_NOTE
 from llt_core.wording.phrases import Row, capitalised, group_words, is_clear, plain, units_of, wald_words
 
+_RATES_FIRST = 3  # sentences, before those on dropout
 _MOST_GROUPS = 20  # beyond these, pairs are too many to list
 
 
@@ -117,10 +118,10 @@ class _Writer:
             for name in held_trends(self.fit)
         ]
         latent = [LATENT_NOTE] if self.fit.model.is_ordered and sentences else []
-        reasons = why_rates_differ(self.fit, self.found)
-        if self.fit.model.has_dropout:  # next to the main finding, as a reader who stops there must know of it
-            reasons += [*correction_sentences(self.trusted.fit), *assumption_sentences(self.fit)]
-        return [*sentences[:after], *reasons, *sentences[after:], *held, *latent]
+        if self.fit.model.has_dropout:  # next to the main rates, as a reader who stops there must know of it
+            at = max(after, min(sum(rank <= _Rank.GROUPS_ALIKE_IN_RATE for rank, _ in ranked), _RATES_FIRST))
+            sentences[at:at] = [*correction_sentences(self.fit, self.found), *assumption_sentences(self.fit)]
+        return [*sentences[:after], *why_rates_differ(self.fit, self.found), *sentences[after:], *held, *latent]
 
     def rates_by(self, name: str) -> Iterator[tuple[_Rank, str]]:
         """The differences in rate between this covariate's values."""

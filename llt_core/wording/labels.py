@@ -94,6 +94,8 @@ def model_name(model: Model) -> str:
     name = model.about.name
     if getattr(model, "correlation", "") is None:
         name = "Random slope" if getattr(model, "random_slope", False) else "Random intercept"
+    if dropout := getattr(model, "dropout", None):
+        return f"{name} ({'ordered, ' * model.is_ordered}dropout: {dropout.event or 'no record'})"
     return name + " (ordered)" * model.is_ordered
 
 
@@ -109,6 +111,8 @@ def describe_fit(fit: Fit) -> str:
     if fit.method == "reml":  # a comparison refits by maximum likelihood, and so shows other figures
         return f"{opening} Restricted log-likelihood {criteria}; these cannot rank models with other terms or methods."
     apart = "; only a comparison of models can set these against normal scores" * fit.model.is_ordered
+    if fit.model.has_dropout:
+        apart = "; these also cover who left, so they cannot be set against a fit without dropout"
     return f"{opening} Log-likelihood {criteria}{apart}."
 
 

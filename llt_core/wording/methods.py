@@ -17,6 +17,7 @@ from llt_core.results.posterior import Posterior
 from llt_core.results.recipe import options_of, settings_of
 from llt_core.versions import version
 from llt_core.wording.basics import as_given, counted, listed, quoted
+from llt_core.wording.dropout import dropout_methods
 from llt_core.wording.labels import entry_words, fit_title, span_words
 
 # A manuscript cannot use the menus' labels, which speak of "the paper" and give advice. Other keys keep their label.
@@ -55,11 +56,12 @@ def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
         else "A score was left out if it or any predictor was missing, while the visit's other scores were kept"
     )
     closing = (
-        f"{left_out}, and missed visits were assumed to be missing at random. The analysis used LLT Explorer "
-        f"{version()}."
+        f"{left_out}, and {'other ' * fit.model.has_dropout}missed visits were assumed to be missing at random. The "
+        f"analysis used LLT Explorer {version()}."
     )
+    leaving = [dropout_methods(fit)] if fit.model.has_dropout else []
     more = (text for found in checked for text in _more_fits(found))
-    return " ".join([_data(fit), _model(fit), *_ordered(fit), estimation, *more, closing])
+    return " ".join([_data(fit), _model(fit), *_ordered(fit), *leaving, estimation, *more, closing])
 
 
 def _more_fits(found: Averages) -> Iterator[str]:
@@ -91,7 +93,7 @@ def _data(fit: Fit) -> str:
 def _model(fit: Fit) -> str:
     about, labels = fit.model.about, {option.name: option.metadata for option in fields(fit.model)}
     parts = listed((label(name)[0].lower() + label(name)[1:] for name in fit.likelihood.space.names), most=20)
-    changed = options_of(fit.model).keys() - {"formula", "scores"}
+    changed = options_of(fit.model).keys() - {"formula", "scores", "dropout"}
     chosen = [
         _OPTIONS.get((name, value)) or _option(labels[name], value)
         for name, value in options_of(fit.model, defaults=True).items()
@@ -130,7 +132,7 @@ def _likelihood(fit: Fit) -> str:
     method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
-    means = "the Kalman smoother" if fit.model.is_ordered else "the Kalman filter"
+    means = "the Kalman smoother" if fit.model.is_ordered or fit.model.has_dropout else "the Kalman filter"
     return (
         f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by {means}"
         f"{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "

@@ -28,6 +28,8 @@ LATENT_NOTE = (
 
 def simulated_note(fit: Fit) -> str:
     note = "The data beside cohorts simulated from the fit at the same visits. Unusual features are ones it misses."
+    if fit.model.has_dropout:
+        note += " Simulated people stay or leave as the real ones did."
     if fit.model.is_ordered:
         return f"{note} All are on the test's own scale."
     return (

@@ -20,6 +20,8 @@ from llt_core.errors import InputError
 from llt_core.inference.parallel import attempts
 from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.latent import discrete_loglik, why_no_discrete_loglik
+from llt_core.models.llt import LLT
+from llt_core.models.measurement.dropout import Dropout
 from llt_core.models.specification import Model
 from llt_core.registry import EVERY_MODEL, LMEM, MODELS, require_level_model
 from llt_core.results.fit import Fit
@@ -112,10 +114,11 @@ class Comparison:
         return "" if self.fits[name].converged else "Its fit did not converge, so its true rank may be higher."
 
 
-def standard_models(formula: str, scores: str = "normal") -> dict[str, Model]:
-    """Each kind of model with its defaults, and the two usual baselines."""
-    plain, options = without_random_slopes(formula), dict[str, Any](scores=scores)
-    return {kind.about.name: kind(plain, **options) for kind in MODELS.values()} | {
+def standard_models(formula: str, scores: str = "normal", dropout: Dropout | None = None) -> dict[str, Model]:
+    """Each kind of model with its defaults, and the two usual baselines. The MESSM cannot allow for dropout."""
+    plain, options = without_random_slopes(formula), dict[str, Any](scores=scores, dropout=dropout)
+    kinds = (LLT, LMEM) if dropout else MODELS.values()
+    return {kind.about.name: kind(plain, **options) for kind in kinds} | {
         "Random intercept": LMEM(plain, correlation=None, **options),
         "Random slope": LMEM(formula, correlation=None, random_slope=True, **options),
     }
@@ -152,7 +155,7 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
     fits = {name: attempt.result for name, attempt in made.items() if attempt.result is not None}
     set_apart |= common.set_apart | {name: attempt.failure for name, attempt in made.items() if attempt.failure}
     if _is_mixed(fits.values()):
-        set_apart |= {name: why for name, fit in fits.items() if (why := why_no_discrete_loglik(fit.likelihood))}
+        set_apart |= {name: why for name, fit in fits.items() if (why := _why_not_beside_ordered(fit))}
         fits = {name: fit for name, fit in fits.items() if name not in set_apart}
     notes = [f"Every ranked model was fitted by maximum likelihood to the same {counted(common.rows, 'score')}."]
     if lost := common.most_rows - common.rows:
@@ -172,6 +175,15 @@ def compare(models: Mapping[str, Fit | Model] | str, cohort: Cohort | None = Non
 def _is_mixed(fits: Iterable[Fit]) -> bool:
     """Whether ordered scores stand beside normal ones, whose density must then become a probability."""
     return len({fit.model.is_ordered for fit in fits}) > 1
+
+
+def _why_not_beside_ordered(fit: Fit) -> str | None:
+    if fit.model.has_dropout and not fit.model.is_ordered:
+        return (
+            "With dropout, normal scores cannot be ranked beside ordered ones; choose the kind of scores by comparing "
+            "fits without dropout."
+        )
+    return why_no_discrete_loglik(fit.likelihood)
 
 
 def _is_model_or_fit(entry: object) -> bool:

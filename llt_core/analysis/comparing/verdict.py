@@ -23,7 +23,7 @@ _MOST_CONTRASTS = 20
 def verdict_on(ranked: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
     """`ranked` has `delta_aic` and `bic` for each of `fits`, best first."""
     if len(ranked) < 2:
-        return "There is nothing to rank yet; add a second model of the same outcome."
+        return "There is nothing to rank yet; add a second model of the same outcome, with the same choice of dropout."
     best, others = ranked.index[0], ranked.iloc[1:]
     if len(close := others.index[others["delta_aic"] < _CLOSE]):
         sentences = [
@@ -109,7 +109,7 @@ def _due_to_scale(fits: Mapping[str, Fit], rows: Mapping[str, Row], contrast: Co
     limits = listed(crowded_limits(fit.design.observed, ""), last="or") or "uneven scale"
     return (
         f"The test's {limits} explains a difference in rate that only normal scores find. {quoted(rival)} puts "
-        f"{_what(fit, contrast)} at {_amount(fits[rival], rows[rival])}, but {quoted(best)}, which allows for the "
+        f"{rate_words(fit, contrast)} at {_amount(fits[rival], rows[rival])}, but {quoted(best)}, which allows for the "
         f"{limits}, at {_amount(fit, rows[best])}. Report the ordered scores' result: no clear difference."
     )
 
@@ -130,10 +130,12 @@ def _dispute(fits: Mapping[str, Fit], rows: Mapping[str, Row], contrast: Contras
     if not dissenting or 2 * len(dissenting) < len(others):
         return None
     name, rival = next(iter(dissenting.items()))
-    return f"It puts {_what(fit, contrast)} at {_amount(fit, row)}, and {quoted(name)} at {_amount(fits[name], rival)}."
+    what = rate_words(fit, contrast)
+    return f"It puts {what} at {_amount(fit, row)}, and {quoted(name)} at {_amount(fits[name], rival)}."
 
 
-def _what(fit: Fit, contrast: Contrast | None) -> str:
+def rate_words(fit: Fit, contrast: Contrast | None) -> str:
+    """Names the cohort's rate, or this difference in rate."""
     if contrast is None:
         return f"the change in {units_of(fit).outcome}"
     one, other = (group_words(contrast.name, value) for value in (contrast.value, contrast.reference))

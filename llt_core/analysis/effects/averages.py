@@ -100,7 +100,8 @@ def llt_for(fit: Fit) -> Fit | None:
         curve = f"ns({time}, 3)" if len(np.unique(design.visits.times)) > 3 else f"C({time})"
         formula += f" + 1{'' if timed else f' + {curve}'}"
     try:
-        return LLT(formula, scores=getattr(fit.model, "scores", "normal")).fit(fit.cohort)
+        model = LLT(formula, scores=fit.model.scores, dropout=fit.model.dropout)
+        return fit if model == fit.model and model.has_dropout else model.fit(fit.cohort)
     except InputError:
         return None
 

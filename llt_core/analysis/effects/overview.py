@@ -49,6 +49,8 @@ def mean_trajectory(fit: Fit, found: Averages, by: str | None, limits: ScoreRang
         caption = [f"A line with a 95% band is {average}. A thin dotted line is {own}."]
     if fit.model.is_ordered:
         caption.append("A steady latent change bends on the test's own scale, whose steps differ in size.")
+    if fit.model.has_dropout:
+        caption.append("It allows for dropout, so it is the mean as if nobody had left or died.")
     if entry_covariate(found.reference or fit):
         start = time_words(fit.cohort, typical_window(fit)[0])
         caption.append(f"With {entry_words(fit.cohort)} allowed for, the path is followed from {start}, a usual entry.")

@@ -20,7 +20,7 @@ def describable_columns(cohort: Cohort) -> list[str]:
     """Numbers and groups, but not identifiers, dates or free text."""
     return [
         name
-        for name, column in cohort.table.drop(columns=[cohort.subject, cohort.time]).items()
+        for name, column in cohort.table[cohort.other_columns].items()
         if column.count() and column.dtype.kind not in "mM" and not names_subject(name)
         if has_few_values(column) or _numbers(column) is not None
     ]

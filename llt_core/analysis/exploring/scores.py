@@ -54,7 +54,7 @@ def scores_of(cohort: Cohort, outcome: str, group: str | None = None) -> Scores:
 
 def grouping_columns(cohort: Cohort) -> list[str]:
     """The columns with few enough values to split the cohort by, those that stay the same within subjects first."""
-    others = cohort.table.drop(columns=[cohort.subject, cohort.time])
+    others = cohort.table[cohort.other_columns]
     names = [name for name, column in others.items() if has_few_values(column) and column.nunique() > 1]
     some = cohort.subject_codes < 500
     changing = others.loc[some, names].groupby(cohort.subject_codes[some]).nunique().max() > 1

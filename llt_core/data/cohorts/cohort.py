@@ -94,6 +94,11 @@ class Cohort:
         """Where dates became elapsed time, this column of `table` keeps the date of each subject's first visit."""
         return f"{self.time} (first visit)"
 
+    @property
+    def other_columns(self) -> list[str]:
+        """The names of the user's own columns, less the subject and the time."""
+        return [name for name in self.table if name not in (self.subject, self.time, self.first_dates_column)]
+
     def without_rows(self, rows: Iterable[int]) -> "Cohort":
         """The cohort less the rows with these numbers."""
         kept = Cohort(self.table[~np.isin(self.row_numbers, list(rows))], self.subject, self.time, self.unit)

@@ -12,7 +12,7 @@ import pandas as pd
 from llt_core.arrays import Floats
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError, require_choice
-from llt_core.export.anonymous import naming_by_number
+from llt_core.export.anonymous import shareable_model
 from llt_core.export.saved.archive import Packer, Unpacker
 from llt_core.export.saved.scales import scales_of
 from llt_core.further.conjugate.dlm import ConjugateDLM, DLMFit
@@ -37,7 +37,7 @@ _INTERVAL = ["estimate", "lower", "upper"]
 
 
 def fit_entry(fit: Any, packer: Packer, anonymous: bool) -> dict[str, Any]:
-    model = naming_by_number(fit.model, fit.cohort) if anonymous and not isinstance(fit, ConjugateFit) else fit.model
+    model = shareable_model(fit) if anonymous and not isinstance(fit, ConjugateFit) else fit.model
     entry: dict[str, Any] = {"model": _specification(model)}
     if isinstance(fit, ConjugateFit):  # it may have been streamed, so it has sums in place of a cohort
         summary = fit.summary

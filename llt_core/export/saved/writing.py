@@ -73,8 +73,7 @@ def saved_bytes(
     every += [fit for one in fits.values() if isinstance(one, Comparison) for fit in one.fits.values()]
     owners = [cohort, *(getattr(fit, "cohort", None) for fit in every)]
     cohorts, packer = [one for one in dict.fromkeys(owners) if one is not None], Packer()
-    formulas = [fit.model.formula for fit in every]
-    tables = {one: _cohort_entry(shareable(one, formulas) if anonymous else one, packer) for one in cohorts}
+    tables = {one: _cohort_entry(shareable(one, every) if anonymous else one, packer) for one in cohorts}
     distinct = [table for at, table in enumerate(tables.values()) if table not in list(tables.values())[:at]]
 
     def reason(why: str) -> str:

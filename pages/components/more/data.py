@@ -43,7 +43,7 @@ class Data:
         return [name for name in self.cohort.table.select_dtypes("number").columns if name not in taken]
 
     def others(self, *taken: str) -> list[str]:
-        return [name for name in self.cohort.table if name not in (self.cohort.subject, self.cohort.time, *taken)]
+        return [name for name in self.cohort.other_columns if name not in taken]
 
     def pick(self, label: str, columns: list[str], start: list[str], help: str, **options: Any) -> list[str]:
         words = {name: column_title(self.cohort, name) for name in columns}

@@ -12,6 +12,7 @@ from llt_core.errors import InputError
 from llt_core.models.specification import Model
 from llt_core.plots.results import interval_plot, mean_paths
 from llt_core.results.fit import Fit
+from llt_core.wording.dropout import assumption_sentences
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import entry_words, on_scale, outcome_name, outcome_title, time_title
 from llt_core.wording.notes import coefficient_notes
@@ -35,8 +36,11 @@ def show(fit: Fit) -> None:
         st.subheader("In words", anchor=False)
         if (sentences := computed(findings, fit)) is not None:
             constant = "This formula gives everyone one constant mean; add time to see how it changes."
-            bullets(sentences[:_SENTENCES_IN_VIEW] or [constant])
-            if rest := sentences[_SENTENCES_IN_VIEW:]:
+            in_view = _SENTENCES_IN_VIEW
+            if fit.model.has_dropout:  # what the correction assumes is never folded away
+                in_view = max(in_view, sentences.index(assumption_sentences(fit)[-1]) + 1)
+            bullets(sentences[:in_view] or [constant])
+            if rest := sentences[in_view:]:
                 with st.expander(f"{len(rest)} more"):
                     bullets(rest)
     with picture, guarded():

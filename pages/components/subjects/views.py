@@ -23,6 +23,7 @@ from pages.components.session.waiting import computed
 from pages.components.subjects.change import higher_is_worse, show_change
 from pages.components.subjects.finder import choose_subject
 from pages.components.subjects.path import show_path
+from pages.components.subjects.staying import show_staying
 
 _IN_A_GRID = 12
 _MOST_LISTED = 2000
@@ -41,6 +42,8 @@ _COLUMNS = {
 def _one_subject(fit: Fit) -> None:
     subject = choose_subject(fit.subjects)
     show_path(fit, subject)
+    if fit.model.has_dropout:
+        show_staying(fit, subject)
     show_change(fit, subject, higher_is_worse(fit))
 
 

@@ -1,0 +1,141 @@
+"""What a model of dropout changes, and whether it describes who left: beside the plain fit, and beside the data."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from llt_core.analysis.effects.means import groupings, mean_of_subjects
+from llt_core.analysis.ranges import stopped_at
+from llt_core.arrays import Floats, Ints
+from llt_core.data.cohorts.derived import RETEST
+from llt_core.data.cohorts.score_range import ScoreRange
+from llt_core.data.cohorts.visits import spread_over
+from llt_core.inference.mixture import Z
+from llt_core.kernels.sites import LEFT
+from llt_core.models.measurement.hazard import Hazard
+from llt_core.results.fit import Fit
+from llt_core.results.leaving import Leaving
+from llt_core.wording.basics import written
+from llt_core.wording.labels import EVERYONE, span_unit, time_title
+
+_MOST_PANELS = 8
+_MOST_SUBJECTS = 1000  # of a group, over whom its means are taken
+_MOST_STEPS = 300
+_MOST_SCHEDULED, _BANDS_OF_TIME, _FEWEST_SCORES = 15, 10, 5
+_PLAIN_FITS: WeakKeyDictionary[Fit, Fit] = WeakKeyDictionary()
+
+
+class Course(NamedTuple):
+    """One group's follow-up. Each table has `time`."""
+
+    fitted: pd.DataFrame  # the corrected mean as estimate, lower and upper; then plain, survivors and remaining
+    observed: pd.DataFrame  # the mean of the scores that were seen, and their count
+    kaplan_meier: pd.DataFrame  # the share remaining, as estimate, lower and upper
+
+
+class Courses(NamedTuple):
+    groups: dict[str, Course]
+    time_title: str
+    stopped: bool  # whether any line was stopped at the outcome's range
+
+
+def hazard_of(fit: Fit) -> Hazard:
+    return Leaving.of(fit.likelihood, fit.estimate).hazard
+
+
+def without_dropout(fit: Fit) -> Fit:
+    """The same model by maximum likelihood, with scores missing at random. It is fitted once for each joint fit."""
+    if fit not in _PLAIN_FITS:
+        _PLAIN_FITS[fit] = replace(fit.model, dropout=None).fit(fit.cohort, "ml")
+    return _PLAIN_FITS[fit]
+
+
+def courses(fit: Fit, by: str | None, limits: ScoreRange) -> Courses:
+    """Follows each group's own members from their first visit, so that every line can be set against their scores.
+
+    Adjusted means would not do: they give all groups one mix of the other terms, which the observed means lack.
+    """
+    leaving, plain, design = Leaving.of(fit.likelihood, fit.estimate), without_dropout(fit), fit.design
+    entry, visits, groups, stopped = leaving.hazard.follow_up.entry, design.visits, {}, False
+    origin = 0.0 if np.ptp(entry) else entry[0]
+    for name, members in _members(fit, by).items():
+        rows, some = visits.rows_of(members), members[spread_over(len(members), _MOST_SUBJECTS)]
+        seen = visits.times[rows] - entry[visits.owner[rows]]
+        simulated, reach = leaving.remaining(members), float(np.quantile(seen, 0.995)) or visits.typical_gap
+        elapsed = np.r_[simulated["elapsed"][simulated["elapsed"] < reach * (1 - 1e-9)], reach]
+        at_elapsed = partial(np.interp, elapsed * (1 - 1e-9), simulated["elapsed"], right=np.nan)
+        corrected, uncorrected = (_mean_path(one, some, entry[some], elapsed) for one in (fit, plain))
+        fitted = corrected[["estimate", "lower", "upper"]].assign(
+            time=origin + elapsed,
+            plain=uncorrected["estimate"],
+            # Only the gap between the two simulated means is used, as their Monte Carlo errors then cancel.
+            survivors=corrected["estimate"] + at_elapsed(simulated["survivors_mean"] - simulated["mean"]),
+            remaining=at_elapsed(simulated["remaining"]),
+        )
+        shown = stopped_at(stopped_at(stopped_at(fitted, limits, "estimate"), limits, "plain"), limits, "survivors")
+        stopped |= not shown.equals(fitted)
+        observed, share = _observed_means(seen, design.observed[rows]), kaplan_meier(leaving.hazard, members)
+        groups[name] = Course(shown, *(table.assign(time=origin + table["time"]) for table in (observed, share)))
+    title = f"Time since the first visit ({span_unit(fit.cohort)})" if np.ptp(entry) else time_title(fit.cohort)
+    return Courses(groups, title, stopped)
+
+
+def follow_up_times(hazard: Hazard) -> pd.DataFrame:
+    """For each subject, whether they `left`, and the `time` from entry until then or until they were last known of.
+
+    With no record, someone leaves halfway between their last visit and the one that fell due.
+    """
+    entry, end, left, *_ = hazard.follow_up
+    if not hazard.is_recorded:
+        visits, nodes = hazard.design.visits, hazard.nodes
+        left = np.isin(np.arange(visits.n_subjects), nodes.visits.owner[nodes.kind == LEFT])
+        end = visits.times[visits.last] + left * hazard.gap / 2
+    return pd.DataFrame({"time": end - entry, "left": left}, hazard.design.subjects)
+
+
+def kaplan_meier(hazard: Hazard, subjects: Ints) -> pd.DataFrame:
+    """The share of these subjects who remain, by `time` since entry, with Greenwood's 95% interval."""
+    from statsmodels.duration.survfunc import SurvfuncRight  # slow to import, and seldom needed
+
+    own = follow_up_times(hazard).iloc[subjects]
+    curve = SurvfuncRight(own["time"], own["left"])
+    steps = pd.DataFrame({"time": curve.surv_times, "estimate": curve.surv_prob, "se": curve.surv_prob_se})
+    start = pd.DataFrame({"time": [0.0], "estimate": 1.0, "se": 0.0})
+    steps = pd.concat([start, steps.iloc[spread_over(len(steps), _MOST_STEPS)]], ignore_index=True).fillna(0)
+    steps = pd.concat([steps, steps.tail(1).assign(time=own["time"].max())], ignore_index=True)
+    reach = Z * steps.pop("se")
+    return steps.assign(lower=(steps["estimate"] - reach).clip(0), upper=(steps["estimate"] + reach).clip(None, 1))
+
+
+def _members(fit: Fit, by: str | None) -> dict[str, Ints]:
+    """Subjects by their group at the first visit. Too many groups for a panel each are taken together."""
+    design = fit.design
+    if by is None or len(values := groupings(fit)[by]) > _MOST_PANELS:
+        return {EVERYONE: np.arange(design.visits.n_subjects)}
+    firsts = design.frame[by].iloc[design.visits.first]
+    return {f"{by}: {written(value)}": np.flatnonzero(firsts == value) for value in values if (firsts == value).any()}
+
+
+def _mean_path(fit: Fit, subjects: Ints, entry: Floats, elapsed: Floats) -> pd.DataFrame:
+    """With any retest gain, which the observed means have too."""
+    rows, share = fit.design.visits.first[subjects], np.full(len(subjects), 1 / len(subjects))
+    changes = [{RETEST: float(time > 0)} if RETEST in fit.design.frame else {} for time in elapsed]
+    means = [
+        mean_of_subjects(fit, rows, share, entry + time, own, "score")
+        for time, own in zip(elapsed, changes, strict=True)
+    ]
+    return fit.estimate.intervals(means)
+
+
+def _observed_means(times: Floats, scores: Floats) -> pd.DataFrame:
+    """At each time where visits keep to a schedule; otherwise at entry, and in bands of equal length after it."""
+    bands = times.round(6)
+    if len(np.unique(bands)) > _MOST_SCHEDULED:
+        bands = np.ceil(_BANDS_OF_TIME * times / times.max())
+    visits = pd.DataFrame({"time": times, "score": scores}).groupby(bands)
+    means = visits.agg(time=("time", "mean"), mean=("score", "mean"), count=("score", "size"))
+    return means[means["count"] >= _FEWEST_SCORES]

@@ -1,5 +1,6 @@
 """What a joint model says of leaving: hazard ratios, each subject's chance of staying, and who would remain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,9 +16,10 @@ from llt_core.models.likelihoods.base import Likelihood
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.measurement.hazard import FINEST, Hazard
 from llt_core.models.parameter_set import ParameterSet
-from llt_core.results.estimate import Estimate
+from llt_core.results.estimate import Estimate, Quantity
 
 _PAIRS = 100  # of antithetic draws of each subject's levels
+_STEP = 1e-3  # of a parameter, for a derivative
 _STEPS_AHEAD = 12
 _MOST_VISITS_AHEAD = 100
 _SUBJECTS_AT_ONCE = 200
@@ -49,17 +51,20 @@ class Leaving:
         """See `Fit.survival`. Intervals are by the delta method on the log of the cumulative hazard."""
         hazard, visits = self.hazard, self.likelihood.visits
         tables: list[pd.DataFrame] = []
-        gone = hazard.nodes.visits.owner[np.isin(hazard.nodes.kind, (EVENT, LEFT))]
-        at_risk = np.setdiff1d(np.arange(visits.n_subjects), gone)
+        at_risk = np.flatnonzero(~hazard.left)
         if not hazard.is_recorded and not 1 <= horizon / hazard.gap + 0.5 < _MOST_VISITS_AHEAD:
             raise InputError(
                 f"Visits fall due every {hazard.gap:.3g}; give a horizon that holds from 1 to 100 of them."
             )
+        steps = _STEPS_AHEAD if hazard.is_recorded else int(horizon / hazard.gap + 0.5)
+        width = horizon / steps if hazard.is_recorded else hazard.gap
+        ahead = width * (np.arange(steps) + (0.5 if hazard.is_recorded else 1))
         now = hazard.follow_up.end if hazard.is_recorded else visits.times[visits.last]
         for subjects in np.array_split(at_risk, 1 + len(at_risk) // _SUBJECTS_AT_ONCE):
             report(Progress("Following each subject", len(tables) * _SUBJECTS_AT_ONCE / max(len(at_risk), 1)))
-            staying = partial(self._log_cumulative_hazard, subjects, now[subjects], horizon, seed)
-            found = self.estimate.intervals(self.estimate.quantities(staying) if len(subjects) else [])
+            future = hazard.rows_at(subjects.repeat(steps), (now[subjects, None] + ahead).ravel())[0].take(subjects)
+            staying = partial(self._log_cumulative_hazard, subjects, future, width, seed)
+            found = self.estimate.intervals(self._quantities(staying) if len(subjects) else [])
             chances = np.exp(-np.exp(found[["estimate", "upper", "lower"]].to_numpy()))
             who = {"subject": self.likelihood.design.subjects[subjects], "time": now[subjects] + horizon}
             tables.append(pd.DataFrame(who | dict(zip(("probability", "lower", "upper"), chances.T, strict=True))))
@@ -113,15 +118,22 @@ class Leaving:
         picks = np.array([(by_subject + rng.gumbel(size=by_subject.shape)).argmax(axis=0) for _ in range(count)])
         return scores[picks[:, visits.owner], np.arange(visits.n_rows)]
 
+    def _quantities(self, function: Callable[[ParameterSet], Floats]) -> list[Quantity]:
+        """As `Estimate.quantities`, by one-sided differences, since each value is a simulation."""
+        likelihood, values = self.likelihood, function(self.estimate.centre)
+        moved = self.estimate.centre.point / likelihood.units + _STEP * np.eye(likelihood.n_parameters)
+        changes = np.column_stack([function(likelihood.params_at(point)) - values for point in moved])
+        return list(map(Quantity, values, changes / (_STEP * likelihood.units)))
+
     def _log_cumulative_hazard(
-        self, subjects: Ints, now: Floats, horizon: float, seed: int, params: ParameterSet
+        self, subjects: Ints, future: Visits, width: float, seed: int, params: ParameterSet
     ) -> Floats:
-        """log(−log P(stay)) for each subject. One seed serves all parameters, so that this is smooth in them."""
+        """log(−log P(stay)) for each subject, each row of whose `future` stands for a stretch of time of this `width`.
+
+        One seed serves all parameters, so that this is smooth in them.
+        """
         hazard, design, rng = self.hazard, self.likelihood.design, np.random.default_rng(seed)
-        steps = _STEPS_AHEAD if hazard.is_recorded else int(horizon / hazard.gap + 0.5)
-        width = horizon / steps if hazard.is_recorded else hazard.gap
-        times = now[:, None] + width * (np.arange(steps) + (0.5 if hazard.is_recorded else 1))
-        future = hazard.rows_at(subjects.repeat(steps), times.ravel())[0].take(subjects)
+        times = future.times.reshape(len(subjects), -1)
         visits = design.visits.take(subjects).followed_by(future)
         levels = self.likelihood.draw_levels(params, visits, _PAIRS, rng)[:, np.isnan(visits.residual)]
         levels, scores = levels.reshape(-1, *times.shape), None

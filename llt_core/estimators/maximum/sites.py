@@ -14,36 +14,36 @@ from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.measurement.hazard import Hazard
-from llt_core.models.parameter_set import ParameterSet
 from llt_core.wording.basics import quoted
 
 Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
 _MOST_HALVINGS = 2
 _STILL = 0.2  # standard errors
+_MOST_STEPS = 5
 _SETTLED = 1e-3  # the gain in log-likelihood from the last of Newton's steps
 _FAR = 10.0  # a latent standard deviation this many times its first guess means that there is next to no noise
 
 
 def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None) -> Objective:
-    """Of the point (x, linear). Each evaluation starts from the sites of the one before."""
-    size, sites = len(likelihood.space), likelihood.copies.no_sites()
+    """Of the point (x, linear), in `likelihood.units`. Each evaluation starts from the sites of the one before."""
+    sites = likelihood.copies.no_sites()
 
     def value(point: Floats) -> float:
-        loglik = likelihood.by_subject(ParameterSet(point[:size], point[size:]), sites, 1e-5).sum()
+        loglik = likelihood.by_subject(likelihood.params_at(point), sites, 1e-5).sum()
         return float(-loglik + (penalty(point)[0] if penalty else 0.0))
 
     def with_gradient(point: Floats) -> tuple[float, Floats]:
-        loglik, gradient = likelihood.with_gradient(ParameterSet(point[:size], point[size:]), sites)
+        loglik, gradient = likelihood.with_gradient(likelihood.params_at(point), sites)
         extra, slope = penalty(point) if penalty else (0.0, 0.0)
-        return extra - loglik, slope - gradient
+        return extra - loglik, slope - gradient * likelihood.units
 
     return Objective(value, likelihood.visits.n_rows, with_gradient)
 
 
 def climb(likelihood: SiteLikelihood, objective: Objective, start: Floats, slope: float) -> tuple[Floats, float]:
     """BFGS, with the outer product of the subjects' gradients as its first guess at the curvature."""
-    scores = likelihood.gradient_by_subject(ParameterSet(*np.split(start, [len(likelihood.space)])))
+    scores = likelihood.gradient_by_subject(likelihood.params_at(start)) * likelihood.units
     scores -= scores.mean(axis=0)
     return descend(objective, start, inverse_root(scores.T @ scores, 3.0), slope)
 
@@ -86,8 +86,11 @@ def maximise_with_sites(likelihood: SiteLikelihood) -> Maximum:
                 "The terms and each person's own level give the scores almost exactly, so the latent scale has no "
                 "natural unit and its estimates mean little; use normal scores, or a simpler model."
             )
-    params = ParameterSet(optimum.x[:size], optimum.x[size:], optimum.covariance[size:, size:])
-    return Maximum(objective, optimum, params, optimum.covariance, notes=tuple(notes))
+    if likelihood.hazard:
+        _require_finite_hazard(likelihood, likelihood.hazard, optimum)
+    covariance = optimum.covariance * np.outer(likelihood.units, likelihood.units)
+    params = likelihood.params_at(optimum.x)._replace(covariance=covariance[size:, size:])
+    return Maximum(objective, optimum, params, covariance, notes=tuple(notes))
 
 
 def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum, float]:
@@ -102,16 +105,30 @@ def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum
     for finer in (middle, likelihood):
         report(Progress("Refining the hazard's grid of times"))
         objective, before, x = objective_of(finer), optimum, optimum.x
-        for _ in range(10):
+        for _ in range(_MOST_STEPS):
             value, gradient = objective.with_gradient(x)
             step = free * (optimum.covariance @ (free * gradient))
             x, gain = x - step, float(gradient @ step) / 2
             if gain < _SETTLED:
                 break
-        converged = optimum.converged and gain < _SETTLED and np.isfinite(value)
-        optimum = Optimum(likelihood.space.folded(x), value - gain, optimum.hessian, bool(converged))
+        if before.converged and gain < _SETTLED and np.isfinite(value):
+            optimum = Optimum(likelihood.space.folded(x), value - gain, before.hessian, True)
+        else:  # the coarser grid was too far out for its curvature to serve
+            optimum = find_optimum(finer, objective_of(finer))
     errors = np.sqrt(np.maximum(optimum.covariance.diagonal(), 1e-300))
     return optimum, float(np.abs((optimum.x - before.x) / errors).max())
+
+
+def _require_finite_hazard(likelihood: SiteLikelihood, hazard: Hazard, optimum: Optimum) -> None:
+    """As for the terms below."""
+    first = len(likelihood.space) + len(likelihood.design.terms) + hazard.n_intervals
+    flat = optimum.flat_among(range(first - hazard.n_intervals, first + len(hazard.terms)))
+    for index, name in enumerate(hazard.follow_up.covariates, first):
+        if optimum.converged and index in flat:
+            raise InputError(
+                f"The effect of {quoted(name)} on leaving has no finite estimate, as happens when nobody in a group "
+                "leaves, or everybody; take it out of the terms of dropout, or merge that group with another."
+            )
 
 
 def _require_finite_terms(likelihood: SiteLikelihood, optimum: Optimum) -> None:

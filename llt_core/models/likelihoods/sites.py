@@ -98,6 +98,17 @@ class SiteLikelihood(Likelihood):
     def copies(self) -> Copies:
         return Copies.of(self.rows.visits, self.dynamics, self.spacing)
 
+    @cached_property
+    def units(self) -> Floats:
+        """Of (x, linear), such that all are of size 1. Only the terms of normal scores are not so already."""
+        units, first = np.ones(self.n_parameters), len(self.space)
+        units[first : first + len(self.design.terms)] = 1.0 if self.cuts else self.visits.residual.std()
+        return units
+
+    def params_at(self, point: Floats) -> ParameterSet:
+        """Given a point in `units`."""
+        return ParameterSet(*np.split(point * self.units, [len(self.space)]))
+
     def split(self, params: ParameterSet) -> list[Floats]:
         """γ, the hazard's parameters, and the cuts' spacing."""
         count = len(self.design.terms)
@@ -120,11 +131,11 @@ class SiteLikelihood(Likelihood):
             sums = [np.bincount(owner[rows], weight * own, count) for own in columns.T]
             return np.array(sums, np.float64).reshape(-1, count)
 
-        return self._with_slopes(params, self.copies.no_sites(), by_subject)[1].T
+        return self._with_slopes(params, self.copies.no_sites(), by_subject, TOLERANCE)[1].T
 
-    def with_gradient(self, params: ParameterSet, sites: Floats) -> tuple[float, Floats]:
+    def with_gradient(self, params: ParameterSet, sites: Floats, tolerance: float = TOLERANCE) -> tuple[float, Floats]:
         """The log-likelihood and its slopes in (x, linear). `sites` are as in `by_subject`."""
-        each, slopes = self._with_slopes(params, sites, lambda rows, weight, columns: weight @ columns)
+        each, slopes = self._with_slopes(params, sites, lambda rows, weight, columns: weight @ columns, tolerance)
         return float(each.sum()), slopes
 
     def levels(self, params: ParameterSet, visits: Visits, kind: str) -> Components:
@@ -246,7 +257,11 @@ class SiteLikelihood(Likelihood):
         return factors
 
     def _with_slopes(
-        self, params: ParameterSet, sites: Floats, add_up: Callable[[Ints | slice, Floats, Floats], Floats]
+        self,
+        params: ParameterSet,
+        sites: Floats,
+        add_up: Callable[[Ints | slice, Floats, Floats], Floats],
+        tolerance: float,
     ) -> tuple[Floats, Floats]:
         """`by_subject`, and the slopes by the chain rule. `add_up` sums weight × columns over the rows given."""
         copies, (visits, own, at, _), (terms, of_hazard, spacing) = self.copies, self.rows, self.split(params)
@@ -255,7 +270,7 @@ class SiteLikelihood(Likelihood):
             return copies.system(self.dynamics, self.space.system_values(x))
 
         centre, factors = system(params.x), self._factors(params, self.rows)
-        each, weight, (by_factor, by_transition, by_root) = copies.propagate(centre, factors, 1.0, sites)
+        each, weight, (by_factor, by_transition, by_root) = copies.propagate(centre, factors, 1.0, sites, tolerance)
         weight, by_x = weight[copies.visits.owner], np.zeros((len(params.x), visits.n_rows))
         by_a, by_b = (weight[:, None] * by_factor).reshape(-1, visits.n_rows, 2).sum(axis=0).T
         for index, move in enumerate(1e-6 * np.eye(len(params.x))[: len(self.dynamics.parameters)]):
@@ -304,7 +319,7 @@ class SiteLikelihood(Likelihood):
         system, sites = copies.system(self.dynamics, self.space.system_values(params.x)), copies.no_sites()
         _, weight, _ = copies.propagate(system, self._factors(params, rows), 1.0, sites, 1e-5)
         tau, nu = sites.T
-        seen, basis, terms = tau > 1e-12, copies.visits.basis, self._of_terms(params)
+        seen, basis, terms = tau * self.dynamics.within_var > 1e-12, copies.visits.basis, self._of_terms(params)
         variance = 1 / np.where(seen, tau, 1)
         columns = columns_to_smooth(basis, np.where(seen, nu * variance + basis @ terms.linear, np.nan), terms)
         return copies.visits, system._replace(noise_var=variance), columns, weight

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from llt_core.data.formulas.formula import Formula, parse_formula
 from llt_core.errors import InputError
@@ -47,10 +48,12 @@ class Dropout:
                 'Say how people left: Dropout(event="died", time="exit") where that was recorded, or '
                 "Dropout(until=8) with the end of follow-up where it was not."
             )
-        if isinstance(self.until, datetime.date | np.datetime64):
+        if isinstance(self.until, datetime.date | np.datetime64) and not pd.isna(self.until):
             object.__setattr__(self, "until", str(self.until)[:10])
         elif not (self.until is None or isinstance(self.until, str) or _is_finite(self.until)):
             raise InputError(f"until cannot be {self.until!r}; give a time, a date or the name of a column.")
+        elif isinstance(self.until, np.generic):  # which could not be saved
+            object.__setattr__(self, "until", self.until.item())
         if self.knots is not None:
             knots = list(self.knots) if isinstance(self.knots, Sequence | np.ndarray) else [None]
             if not recorded:
@@ -72,4 +75,4 @@ class Dropout:
 
 
 def _is_finite(value: object) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

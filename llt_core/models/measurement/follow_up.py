@@ -1,5 +1,7 @@
 """When each subject's follow-up began and ended, and how: read from the cohort, and checked."""
 
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +13,15 @@ from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.usable import usable_rows
 from llt_core.data.formulas.encoding import encode, values_of
 from llt_core.data.formulas.formula import Formula, in_formula, parse_formula
-from llt_core.data.values import DAYS_IN, as_numbers, parse_dates
+from llt_core.data.values import DAYS_IN, AmbiguousError, as_numbers, parse_dates
 from llt_core.errors import InputError, RowsError
 from llt_core.models.measurement.dropout import Dropout
 from llt_core.wording.basics import as_given, listed, named_rows, quoted, written
 
 _YES = {"1", "true", "yes", "y", "dead", "died", "deceased", "event"}
 _NO = {"0", "false", "no", "n", "alive", "living", "censored"}
+_OPPOSITES = r"(?i)(?<!un)cens|cnsr|alive|living"  # names of columns in which 1 usually means no event
+_LONG, _TOO_LONG = 2, 5  # follow-up, as a multiple of the longest time over which anyone has scores
 _ROUNDING = 1e-3  # of a typical gap: by this much a visit may follow the end, as the two are often rounded apart
 
 
@@ -39,6 +43,8 @@ def read_follow_up(design: Design, dropout: Dropout) -> FollowUp:
         end = _one_each(design, dropout.time, _times(cohort, cohort.column(dropout.time)))
         _require_no_later_visit(design, dropout.time, end, event)
         end = np.maximum(end, visits.times[visits.last])
+        _require_end_near_visits(design, dropout.time, end)
+        notes += _doubts_on_events(design, dropout.event, dropout.time, end, event)
     else:
         event, until = np.zeros(visits.n_subjects, bool), dropout.until
         for_all = pd.Series(until, cohort.table.index, name="until")
@@ -47,6 +53,7 @@ def read_follow_up(design: Design, dropout: Dropout) -> FollowUp:
         if not isinstance(until, str) and end.max() < entry.min():
             end = entry + end
             notes.append(f"Follow-up is taken to end {as_given(end[0] - entry[0])} after each subject's first visit.")
+        notes += _doubts_on_end(design, end)
     return FollowUp(entry, end, event, _covariates(design, dropout), tuple(notes))
 
 
@@ -60,7 +67,7 @@ def columns_of(dropout: Dropout, cohort: Cohort) -> list[str]:
 
 def _names_column(cohort: Cohort, until: object) -> bool:
     """Text that is no date must be a column, and is refused as one if it is not."""
-    return isinstance(until, str) and (until in cohort.table or parse_dates(pd.Series([until])) is None)
+    return isinstance(until, str) and (until in cohort.table or _dates(pd.Series([until], name="until")) is None)
 
 
 def _codes(design: Design) -> np.ndarray:
@@ -68,7 +75,12 @@ def _codes(design: Design) -> np.ndarray:
 
 
 def _condition(text: str) -> Formula:
-    return parse_formula(f"I({text}) ~ 1")
+    try:
+        return parse_formula(f"I({text}) ~ 1")
+    except InputError:
+        raise InputError(
+            f"The event cannot be {quoted(text)}; name a column, or give a condition such as status == 2."
+        ) from None
 
 
 def _statuses(cohort: Cohort, event: str) -> pd.Series:
@@ -78,10 +90,11 @@ def _statuses(cohort: Cohort, event: str) -> pd.Series:
         columns = {name: cohort.column(name) for name in condition.columns}
         typed = {name: (as_numbers(own) or [own.astype("category")])[0] for name, own in columns.items()}
         return values_of(condition, pd.DataFrame(typed).dropna()).reindex(cohort.table.index)
-    column = cohort.column(event).dropna()
-    labels = column.astype(object).map(written).str.strip().str.lower()
+    column = cohort.column(event).dropna().astype(object)
+    column = column[column.astype("str").str.strip() != ""]
+    labels = column.map({value: written(value).strip().lower() for value in column.unique()})
     if len(odd := column[~labels.isin(_YES | _NO)]):
-        seen = listed(map(quoted, sorted(set(column.astype(object).map(written)))))
+        seen = listed(map(quoted, sorted(set(column.map(written)))))
         example = odd.iloc[0]
         example = f'"{example}"' if isinstance(example, str) else written(example)
         raise InputError(
@@ -95,18 +108,31 @@ def _statuses(cohort: Cohort, event: str) -> pd.Series:
 def _times(cohort: Cohort, column: pd.Series) -> pd.Series:
     """Numbers as they are; dates as time since each subject's first visit."""
     name, first_dates = quoted(column.name), cohort.first_dates_column
-    if column.dtype.kind != "M" and (numbers := as_numbers(column)) is not None:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if column.dtype.kind == "m" and cohort.unit is not None:
+        return column / pd.Timedelta(days=DAYS_IN[cohort.unit])
+    if (numbers := as_numbers(column)) is not None:
         return numbers[0].where(np.isfinite(numbers[0]))
-    parsed = None if column.dtype.kind == "M" else parse_dates(column)
-    if parsed is None and column.dtype.kind != "M":
+    if (dates := _dates(column)) is None:
         raise InputError(f"{name} holds neither times nor dates; choose a column that says when follow-up ended.")
     if first_dates not in cohort.table or cohort.unit is None:
         raise InputError(
             f"{name} is a date, but {quoted(cohort.time)} holds no dates to set it against; give it in the units of "
             f"{quoted(cohort.time)}, or use the visits' dates as the time column."
         )
-    dates = column.dt.tz_localize(None) if parsed is None else parsed.values
-    return (dates - cohort.table[first_dates]) / pd.Timedelta(days=DAYS_IN[cohort.unit])
+    since = pd.to_datetime(dates, utc=True) - pd.to_datetime(cohort.table[first_dates], utc=True)
+    return since / pd.Timedelta(days=DAYS_IN[cohort.unit])
+
+
+def _dates(column: pd.Series) -> pd.Series | None:
+    if column.dtype.kind == "M":
+        return column
+    try:
+        parsed = parse_dates(column)
+    except AmbiguousError as error:  # its remedy is an option of the file reader
+        raise InputError(f"{str(error).rpartition(';')[0]}; write dates with the year first, as 2024-03-31.") from None
+    return None if parsed is None else parsed.values
 
 
 def _one_each(design: Design, name: str, values: pd.Series) -> Floats:
@@ -124,8 +150,11 @@ def _one_each(design: Design, name: str, values: pd.Series) -> Floats:
 
 
 def _require_no_later_visit(design: Design, name: str, end: Floats, event: Flags) -> None:
-    visits = design.visits
-    if (late := visits.times > end[visits.owner] + _ROUNDING * visits.typical_gap).any():
+    cohort, visits = design.cohort, design.visits
+    slack = _ROUNDING * visits.typical_gap
+    if cohort.first_dates_column in cohort.table and cohort.unit and DAYS_IN[cohort.unit] * visits.typical_gap >= 2:
+        slack = max(slack, 0.999 / DAYS_IN[cohort.unit])  # a visit may have a time of day, and the event only a date
+    if (late := visits.times > end[visits.owner] + slack).any():
         what = "the event" if event[visits.owner[late]].all() else "the end of follow-up"
         rows = design.row_numbers[late].tolist()
         raise RowsError(
@@ -133,6 +162,54 @@ def _require_no_later_visit(design: Design, name: str, end: Floats, event: Flags
             f"{quoted(design.cohort.time)}, or leave out those visits.",
             tuple(rows),
             f"a visit after {what}",
+        )
+
+
+def _require_end_near_visits(design: Design, name: str, end: Floats) -> None:
+    """Days beside years, an age beside time in the study, or a code such as 999 would quietly undo the correction."""
+    visits = design.visits
+    longest, unseen = visits.elapsed.max(), end - visits.times[visits.last]
+    far = (end - visits.times[visits.first] > _TOO_LONG * longest) | (unseen.min() > longest)
+    if far.any():
+        raise InputError(
+            f"{quoted(name)} lies far beyond the visits, which span at most {as_given(longest, 3)} "
+            f"({named_rows(design.row_numbers[far[visits.owner]])}); check that it is on the scale of "
+            f"{quoted(design.cohort.time)} and holds no code for missing, or end follow-up sooner."
+        )
+
+
+def _doubts_on_events(design: Design, status: str, time: str, end: Floats, event: Flags) -> Iterator[str]:
+    visits, last = design.visits, design.visits.times[design.visits.last]
+    if re.search(_OPPOSITES, status) and status in design.cohort.table and design.cohort.table[status].isin([1]).any():
+        yield (
+            f"Those with 1 in {quoted(status)} are taken to have had the event; if it marks those who did not, give "
+            f"the event as {in_formula(status)} == 0."
+        )
+    if (end - visits.times[visits.first]).max() > _LONG * visits.elapsed.max():
+        yield (
+            f"Follow-up in {quoted(time)} runs more than twice as long as anyone's scores, so the hazard rests on "
+            f"levels far beyond them; check that it is on the scale of {quoted(design.cohort.time)}."
+        )
+    if (at_visit := event & (end - last <= _ROUNDING * visits.typical_gap)).sum() > event.sum() / 2:
+        yield (
+            f"For {at_visit.sum():,} of the {event.sum():,} events, {quoted(time)} is the time of the last score, and "
+            "the correction can then be far out; if it only says when people were last seen, give the end of "
+            "follow-up in place of an event."
+        )
+
+
+def _doubts_on_end(design: Design, end: Floats) -> Iterator[str]:
+    visits = design.visits
+    unseen = (end - visits.times[visits.last]) / visits.typical_gap
+    if unseen.min() >= 1:
+        yield (
+            "Nobody was seen within a usual gap of the end of follow-up, so everyone counts as having dropped out; if "
+            "some completed the study, give the time of its last visit as the end."
+        )
+    if (late := visits.times > end[visits.owner] + visits.typical_gap / 2).any():
+        yield (
+            f"Some visits come well after the end of follow-up ({named_rows(design.row_numbers[late])}); their scores "
+            "are used, but nobody counts as dropping out after that end."
         )
 
 

@@ -10,22 +10,25 @@ shares that node, as a factor of its own would make the likelihood unbounded.
 The parameters are the baseline's, the terms', and last α. Each is per standard deviation of what it multiplies.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from llt_core.arrays import Floats, Ints
+from llt_core.arrays import Flags, Floats, Ints
 from llt_core.data.cohorts.design import Design
 from llt_core.data.cohorts.visits import Visits, starts_of
 from llt_core.errors import InputError
 from llt_core.kernels.sites import EVENT, LEFT, STAYED
 from llt_core.models.measurement.dropout import Dropout
 from llt_core.models.measurement.follow_up import FollowUp, read_follow_up
-from llt_core.wording.basics import as_given, counted, quoted
+from llt_core.wording.basics import as_given, counted, named_rows, quoted
 
 FINEST = 96  # cells over the longest follow-up
+_LEAST_AT_RISK = 0.05  # of a typical gap
+_ROUNDING = 1e-7  # of a typical gap
 _FEWEST_EVENTS = 10
 _EVENTS_AN_INTERVAL, _MOST_INTERVALS = 20, 6
 
@@ -52,14 +55,16 @@ class Hazard:
     @classmethod
     def of(cls, design: Design, dropout: Dropout, centre: float, spread: float) -> "Hazard":
         follow_up = read_follow_up(design, dropout)
-        times = (follow_up.end - follow_up.entry)[follow_up.event]
         hazard = cls(design, follow_up, np.empty(0) if dropout.is_recorded else None, centre, spread)
+        times, rows = hazard.lengths[follow_up.event], design.row_numbers[design.visits.last]
+        hazard.rows_at(np.zeros(1, int), design.visits.times[:1] + hazard.gap / math.pi)  # refuses time as a factor
         if hazard.n_events < (needed := max(_FEWEST_EVENTS, 3 * len(hazard.terms))):
             found = f"had the event in {quoted(dropout.event)}" if dropout.is_recorded else "failed to return when due"
             remedy = "check its coding" if dropout.is_recorded else "check the end of follow-up"
+            where = f" ({named_rows(rows[hazard.left])})" if hazard.n_events else ""
             raise InputError(
-                f"{counted(hazard.n_events, 'subject')} {found}, and a model of dropout needs {needed}; {remedy}, or "
-                "fit without dropout."
+                f"{counted(hazard.n_events, 'subject')} {found}{where}, and a model of dropout needs {needed}; "
+                f"{remedy}, or fit without dropout."
             )
         if not dropout.is_recorded:
             if (hazard.nodes.kind == STAYED).sum() < _FEWEST_EVENTS:
@@ -68,7 +73,8 @@ class Hazard:
         count = int(np.clip(len(times) // _EVENTS_AN_INTERVAL, 1, _MOST_INTERVALS))
         knots = np.unique(np.quantile(times, np.arange(1, count) / count, method="lower"))
         knots = knots[(knots > 0) & (knots < times.max())] if dropout.knots is None else np.array(dropout.knots)
-        if not (events := np.bincount(np.searchsorted(knots, times), minlength=len(knots) + 1)).all():
+        within = np.searchsorted(knots, times - _ROUNDING * hazard.gap)
+        if not (events := np.bincount(within, minlength=len(knots) + 1)).all():
             knot = as_given(knots[min(int(events.argmin()), len(knots) - 1)])
             raise InputError(f"No event falls on one side of the knot at {knot}; remove it, or leave the knots unset.")
         return replace(hazard, knots=knots)
@@ -79,7 +85,21 @@ class Hazard:
 
     @property
     def n_events(self) -> int:
-        return int(self.follow_up.event.sum() if self.is_recorded else (self.nodes.kind == LEFT).sum())
+        return int(self.left.sum())
+
+    @property
+    def left(self) -> Flags:
+        """For each subject, whether they had the event or failed to return when due."""
+        if self.is_recorded:
+            return self.follow_up.event
+        return np.bincount(self.nodes.visits.owner, self.nodes.kind == LEFT, len(self.follow_up.event)) > 0
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Each subject's time at risk. An event needs some, or the likelihood would be unbounded."""
+        entry, end, event, *_ = self.follow_up
+        lengths = np.round((end - entry) / self.gap, 9) * self.gap  # so that subtraction parts no ties
+        return np.maximum(lengths, event * _LEAST_AT_RISK * self.gap)
 
     @property
     def gap(self) -> float:
@@ -111,15 +131,15 @@ class Hazard:
         visits, (entry, end, event, *_) = self.design.visits, self.follow_up
         if not self.is_recorded:
             due = (visits.same_time()[1] == np.arange(visits.n_rows)) & (
-                visits.times + self.gap * (1 - 1e-9) <= end[visits.owner]
+                visits.times + self.gap * (1 - _ROUNDING) <= end[visits.owner]
             )
             rows, subjects = np.flatnonzero(due), visits.owner[due]
             kind = np.where(rows == visits.last[subjects], LEFT, STAYED)
             regressors = self.regressors(subjects, visits.elapsed[rows], self.design.observed[rows])
             when_due = self.rows_at(subjects, visits.times[rows] + self.gap)[0]
             return Nodes(when_due, rows, kind, regressors, np.zeros(len(rows)))
-        edges, length = self.edges(), end - entry
-        counts = np.maximum(np.searchsorted(edges, length), event)
+        edges, length = self.edges(), self.lengths
+        counts = np.searchsorted(edges, length - _ROUNDING * self.gap)
         subjects = np.repeat(np.arange(len(counts)), counts)
         cell = np.arange(len(subjects)) - starts_of(counts)[subjects]
         middle = (edges[cell] + edges[cell + 1]) / 2
@@ -128,12 +148,9 @@ class Hazard:
         offset = np.log(np.maximum(at_risk / self.gap, 1e-12))
         return Nodes(*self.rows_at(subjects, entry[subjects] + middle), kind, self.regressors(subjects, middle), offset)
 
-    def edges(self, reach: float = 0.0) -> Floats:
-        """Of the grid's cells, in time since entry, as far as the longest follow-up or `reach`. Each knot is one."""
-        longest = float((self.follow_up.end - self.follow_up.entry).max())
-        even = np.linspace(0, longest, self.cells + 1)
-        beyond = np.linspace(longest, max(reach, longest), 2 + min(int(reach / longest * self.cells), self.cells))
-        return np.unique(np.r_[even, beyond, self.knots])
+    def edges(self) -> Floats:
+        """Of the grid's cells, in time since entry, as far as the longest follow-up. Each knot is one."""
+        return np.unique(np.r_[np.linspace(0, self.lengths.max(), self.cells + 1), self.knots])
 
     def regressors(self, subjects: Ints, elapsed: Floats, last_scores: Floats | None = None) -> Floats:
         """What the parameters but α multiply, for these subjects at these times since entry."""

@@ -36,6 +36,18 @@ def truth_and_scores(means: pd.DataFrame) -> go.Figure:
     return plot
 
 
+def truth_and_stayers(means: pd.DataFrame) -> go.Figure:
+    """From `group_means`, where the groups do not differ and some people leave."""
+    plot, (left, right) = panels(["Mean score", "Still in the study (%)"], 2, "Years", row_height=220)
+    both = means.groupby("time").mean()
+    plot.add_trace(line(both.index, both["level"], "Everyone: the truth", PURPLE), **left)
+    plot.add_trace(line(both.index, both["score"], "Those who came", GREEN, dash(1)), **left)
+    plot.add_trace(
+        line(both.index, 100 * both["seen"] / both["seen"].iloc[0], "Still in", GREY, showlegend=False), **right
+    )
+    return plot.update_yaxes(range=[0, 105], **right)
+
+
 def variance_curves(covariances: Mapping[str, Floats]) -> go.Figure:
     curves = {name: matrix.diagonal() for name, matrix in covariances.items()}
     return _by_model(TIMES, curves, "Years since the first visit", "Variance of the scores")

@@ -12,7 +12,7 @@ from llt_core.analysis.studies.power import FORMULA
 from llt_core.analysis.studies.scenario import DIFFERENCE, Scenario, Schedule
 from llt_core.analysis.studies.study import Candidate
 from llt_core.analysis.studies.truth import Truth
-from llt_core.registry import LLT
+from llt_core.registry import LLT, LMEM
 
 # Estimated from the MMSE in the PAQUID sample of the R package lcmm. The cut between 27 and 28 is at 0.
 _MMSE_CUTS = np.r_[
@@ -21,6 +21,8 @@ _MMSE_CUTS = np.r_[
 ]
 _FIRST_LEVEL = -0.7  # of the lower group, on the scale of those cuts
 _SUBJECTS_FOR_MEANS = 20_000
+_LEAVING = Schedule(200, 5, gap=2.0, dropout=0.13)
+_LOG_HAZARD_RATIO = -0.7  # a point lower doubles the hazard
 
 
 class Flaw(NamedTuple):
@@ -29,14 +31,21 @@ class Flaw(NamedTuple):
     dial_title: str
     dial: Dial  # how bad the flaw is
     scenario: Callable[[int, float], Scenario]  # from the number of subjects and the dial
-    candidates: Mapping[str, Candidate]  # the usual model, then the remedy
+    candidates: Mapping[str, Candidate]  # the usual model, then the remedies
     prompts: Mapping[str, str]
+    cohorts: int = 100  # to simulate at first
 
 
 def _ceiling(subjects: int, head_start: float) -> Scenario:
     cuts = dict(enumerate(_MMSE_CUTS - _FIRST_LEVEL))
     truth = Truth(LLT("y ~ 0", scores="ordered"), {"intercept_var": 1.35**2, "walk_var": 0.53**2}, cuts)
     return Scenario(truth, Schedule(subjects, 5, gap=2.0), {"time": -0.18, "group": head_start, DIFFERENCE: 0.0})
+
+
+def _dropout(subjects: int, unseen: float) -> Scenario:
+    truth = Truth(LLT("y ~ 0"), {"intercept_var": 2.0, "walk_var": 0.6, "noise_var": 1.0})
+    level, last_score = _LOG_HAZARD_RATIO * unseen / 100, _LOG_HAZARD_RATIO * (1 - unseen / 100)
+    return Scenario(truth, replace(_LEAVING, subjects=subjects, level=level, last_score=last_score), {"time": -0.3})
 
 
 FLAWS = {
@@ -75,12 +84,48 @@ FLAWS = {
             ),
         },
     ),
+    "Dropout": Flaw(
+        story=(
+            "People take a test every two years, and decline by **0.3 points a year** on average. Those who are doing "
+            "badly tend not to come back. The cause may be their last score, which we saw, or their level when the "
+            "next visit fell due, which we never see. Each model estimates the average rate of change. The data are "
+            "simulated."
+        ),
+        why=(
+            "The plain fit copes with leaving that follows a score we saw. It cannot know of a fall after the last "
+            "visit, so it reports too slow a decline. A **joint model** fits the leaving together with the scores, and "
+            "infers that fall from how people are assumed to change. That is **another assumption, not a cure**: the "
+            "third model is a joint one too, but wrongly takes everyone to decline in parallel."
+        ),
+        dial_title="Part of the cause that is unseen (%)",
+        dial=Dial(100.0, 0.0, 100.0, 25.0),
+        scenario=_dropout,
+        candidates={
+            "Plain LLT": Candidate(LLT("y ~ time")),
+            "Joint LLT": Candidate(LLT("y ~ time", dropout=_LEAVING.joint_dropout)),
+            "Joint, parallel lines": Candidate(LMEM("y ~ time", correlation=None, dropout=_LEAVING.joint_dropout)),
+        },
+        prompts={
+            "Set the unseen part to 0. Those who came still score too well, so why is the plain fit right?": (
+                "The low scores that made people leave are in the data, and the model carries each person on from "
+                "there. This is what missing at random means. The joint LLT is right too, with longer intervals."
+            ),
+            "Put it back and double the subjects. Does more data rescue the plain fit?": (
+                "No. Its bias stays and its intervals shrink, so they hold the truth even less often."
+            ),
+            "With real data, how would you know which of the three to believe?": (
+                "You could not be sure, as the scores that would settle it are the missing ones. Check the model of "
+                "change, and report the plain and the joint fit side by side. A finding that holds in both is safer."
+            ),
+        },
+        cohorts=50,
+    ),
 }
 
 
 def group_means(scenario: Scenario) -> pd.DataFrame:
-    """By group and time: the true mean `level`, and the mean `score` seen in a very large cohort."""
+    """By group and time: the true mean `level`, and in a very large cohort the number `seen` and their `score`."""
     large = replace(scenario, schedule=replace(scenario.schedule, subjects=_SUBJECTS_FOR_MEANS))
     rows = large.simulate(np.random.default_rng(0))
     rows["level"] = sum(value * rows[name] for name, value in scenario.coefficients.items())
-    return rows.groupby(["group", "time"]).agg(level=("level", "mean"), score=("y", "mean"))
+    return rows.groupby(["group", "time"]).agg(level=("level", "mean"), score=("y", "mean"), seen=("y", "size"))

@@ -39,14 +39,14 @@ def lesson_study(truth: Truth, subjects: int, visits: int, schedule: str, models
     return Study(Scenario(truth, planned, {"time": -0.5, DIFFERENCE: TRUE_DIFFERENCE}), candidates, cohorts)
 
 
-def of_difference(results: Results) -> pd.DataFrame:
+def of_quantity(results: Results, quantity: str = DIFFERENCE) -> pd.DataFrame:
     """By model, with its counts. One that never gave an estimate keeps its row."""
-    summary = results.summary().query("quantity == @DIFFERENCE").droplevel("quantity")
+    summary = results.summary().query("quantity == @quantity").droplevel("quantity")
     return results.counts.join(summary)
 
 
-def study_table(results: Results, false_alarms: bool = False) -> pd.DataFrame:
-    found = of_difference(results)
+def study_table(results: Results, false_alarms: bool = False, quantity: str = DIFFERENCE) -> pd.DataFrame:
+    found = of_quantity(results, quantity)
 
     def column(name: str, scale: float, decimals: int, unit: str = "") -> list[str]:
         pairs = scale * found[[name, f"{name}_se"]].to_numpy()
@@ -56,14 +56,16 @@ def study_table(results: Results, false_alarms: bool = False) -> pd.DataFrame:
         measures = {"False alarms": column("power", 100, 1, "%")}
     else:
         measures = {"Bias": column("bias", 1, 3), "Interval length": column("length", 1, 3)}
+        if quantity != DIFFERENCE:
+            measures = {"Mean estimate": [fixed(mean, 3) for mean in found["truth"] + found["bias"]]} | measures
         measures["Coverage"] = column("coverage", 100, 1, "%")
     counts = {"Cohorts": found["tried"], "Failed": found["failed"], "Not converged": found["unconverged"]}
     return pd.DataFrame(measures | counts, index=found.index).reset_index(names="Model")
 
 
-def coverage_verdict(results: Results, false_alarms: bool = False) -> Verdict | None:
+def coverage_verdict(results: Results, false_alarms: bool = False, quantity: str = DIFFERENCE) -> Verdict | None:
     """None until there are enough cohorts to judge. Counts are set against the binomial of a coverage of 95%."""
-    found = of_difference(results).query("fitted >= @_FEWEST_TO_JUDGE")
+    found = of_quantity(results, quantity).query("fitted >= @_FEWEST_TO_JUDGE")
     if found.empty:
         return None
     covered = (found["coverage"] * found["fitted"]).round()
@@ -100,6 +102,20 @@ def plan_verdict(plan: Plan) -> Verdict:
     return Verdict(power >= ENOUGH_POWER, f"{opening} {percent(power)}. {need}")
 
 
+def plan_leaving(plan: Plan, from_joint_fit: bool) -> str:
+    if plan.schedule.is_selective:
+        return (
+            "As in your fit, leaving depends on a person's level and last score, and the study is analysed with "
+            "dropout allowed for. The share leaving is that of someone who stays at the starting average."
+        )
+    if from_joint_fit and plan.schedule.dropout:
+        return (
+            "Your fit's recorded event is not simulated: here people leave at random and the usual model is fitted, "
+            "so a study that allows for the event may need more subjects."
+        )
+    return "Those who leave are taken to leave at random."
+
+
 def plan_in_points(plan: Plan) -> str:
     start, first, second = plan.mean_scores()
     return (
@@ -112,7 +128,7 @@ def plan_in_points(plan: Plan) -> str:
 def plan_equation(plan: Plan) -> str:
     subjects, size = plan.schedule.subjects, abs(plan.difference)
     error, each = float(plan.standard_error(subjects)), float(plan.standard_error(4)) ** 2
-    formula = "" if plan.truth.model.is_ordered else r"\big[(X'V^{-1}X)^{-1}\big]_{22} = "
+    formula = "" if plan.is_simulated else r"\big[(X'V^{-1}X)^{-1}\big]_{22} = "
     return aligned(
         [
             f"v &= {formula}{latex(each)}",
@@ -124,7 +140,7 @@ def plan_equation(plan: Plan) -> str:
 
 
 def power_verdict(plan: Plan, results: Results) -> Verdict | None:
-    found, planned = of_difference(results).iloc[0], float(plan.power(plan.schedule.subjects))
+    found, planned = of_quantity(results).iloc[0], float(plan.power(plan.schedule.subjects))
     if not found["fitted"] >= _FEWEST_TO_JUDGE:
         return None
     count = int(found["fitted"])

@@ -5,13 +5,15 @@ difference has variance 4·[I⁻¹]₂₂ / n for n subjects. The test statistic
 are Satterthwaite's under the expected information about the variances.
 
 Ordered scores have no such formula, as a score near a limit tells less. Their information is that of one large
-simulated cohort, with the variances and cuts estimated, and their test statistic is normal.
+simulated cohort, with the variances and cuts estimated, and their test statistic is normal. The same goes for selective
+leaving, where the study is analysed by the joint model.
 """
 
 import math
 import numbers
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +28,8 @@ from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.mixture import TAIL
 from llt_core.inference.optimise import derivative
+from llt_core.models.likelihoods.sites import SiteLikelihood
+from llt_core.models.specification import Model
 from llt_core.registry import LLT, LMEM
 from llt_core.results.fit import Fit, require_fit
 from llt_core.results.posterior import Posterior
@@ -46,7 +50,8 @@ class Plan:
         truth: The LLT or an LMEM, with its variances.
         schedule: Who is seen when. Numbers of subjects count both groups.
         difference: The one to be found, in the outcome's units per unit of time; for ordered scores, latent units.
-        rate: The first group's rate of change; the second's is `rate + difference`. It matters only to ordered scores.
+        rate: The first group's rate of change; the second's is `rate + difference`. It matters only to ordered scores
+            and to selective leaving.
 
     Examples:
         >>> truth = Truth(llt.LLT("y ~ 0"), {"intercept_var": 4, "walk_var": 1, "noise_var": 3})
@@ -64,6 +69,11 @@ class Plan:
         for name, value in (("difference", self.difference), ("rate", self.rate)):
             if not (isinstance(value, numbers.Real) and math.isfinite(value)):
                 raise InputError(f"The {name} is {value!r}; give a finite number.")
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether its standard error comes from fitting a large simulated cohort, for want of a formula."""
+        return self.truth.model.is_ordered or self.schedule.is_selective
 
     def standard_error(self, subjects: ArrayLike) -> Floats:
         return np.sqrt(4 * self._per_subject[0] / np.asarray(subjects))
@@ -118,8 +128,8 @@ class Plan:
         Examples:
             >>> power = plan_from(fit).study(replicates=2).run().summary()["power"]
         """
-        model = replace(self.truth.model, formula=FORMULA)
-        return Study(self._scenario(self.schedule.subjects), {model.about.name: Candidate(model)}, replicates, seed)
+        model = _analysis_of(scenario := self._scenario(self.schedule.subjects))
+        return Study(scenario, {model.about.name: Candidate(model)}, replicates, seed)
 
     def mean_scores(self) -> tuple[float, float, float]:
         """Everyone's at the first visit, and each group's at the last. Both are simulated from the same shocks."""
@@ -138,7 +148,7 @@ class Plan:
     @cached_property
     def _per_subject(self) -> tuple[float, float]:
         """The variance of a rate estimated from one subject, and the degrees of freedom that each subject brings."""
-        if self.truth.model.is_ordered:
+        if self.is_simulated:
             return _simulated_variance(self._scenario(_LARGE_COHORT // self.schedule.visits)), _NORMAL_DF
         x = self.truth.coordinates
         about_mean, its_slopes, about_x = np.zeros((2, 2)), np.zeros((len(x), 2, 2)), np.zeros((len(x), len(x)))
@@ -161,20 +171,28 @@ class Plan:
         return np.asarray(np.linalg.inv(covariance), float), slopes.reshape(len(x), *covariance.shape)
 
 
+def _analysis_of(scenario: Scenario) -> Model:
+    """The true model, which is a joint one where leaving is selective."""
+    joint: dict[str, Any] = {"dropout": scenario.schedule.joint_dropout} if scenario.schedule.is_selective else {}
+    return replace(scenario.truth.model, formula=FORMULA, **joint)
+
+
 @lru_cache(64)
 def _simulated_variance(large: Scenario) -> float:
     """A quarter of n times the variance of the difference, from a fit to one cohort of n subjects."""
     cohort = Cohort(large.simulate(np.random.default_rng(0)), "id", "time")
     try:
-        fit = replace(large.truth.model, formula=FORMULA).fit(cohort)
+        fit = _analysis_of(large).fit(cohort)
         error = fit.coefficients.loc[DIFFERENCE, "se"] if fit.converged else math.nan
     except InputError:
         error = math.nan
     if not math.isfinite(error):
         raise InputError(
-            "Even a very large study of this design could not be fitted with ordered scores; plan more visits, or "
-            "rates and variances that keep more scores away from the limits."
+            "Even a very large study of this design could not be fitted; plan more visits, or values that keep more "
+            "people in the study and more scores away from the limits."
         )
+    if not large.truth.model.is_ordered:
+        return float(error**2 * large.schedule.subjects / 4)
     # Even this cohort misjudges the latent unit a little, and the error with it. The true variances put that right.
     times = large.schedule.gap * np.arange(large.schedule.visits, dtype=np.float64)
     found = fit.likelihood.space.values(fit.estimate.centre.x)
@@ -192,6 +210,8 @@ def plan_from(fit: Fit) -> Plan:
     Returns:
         A `Plan` with its variances and usual visits, and a difference that a study of its size could just find.
         For ordered scores it also has the cohort's average rate, and its cuts measured from the average first level.
+        After a joint fit with no recorded event, people leave as its hazard says of someone with average terms. A
+        recorded event is not simulated: people leave at random, at its average rate.
 
     Examples:
         >>> plan_from(fit).schedule.subjects
@@ -208,14 +228,32 @@ def plan_from(fit: Fit) -> Plan:
     )
     # Free starting levels have no variance, so the spread of the first scores stands in for it.
     model = replace(fit.model, initial="estimated") if isinstance(fit.model, LLT) else fit.model
+    model = replace(model, dropout=None)
     first = max(likelihood.visits.residual[likelihood.visits.first].var() - values.get("noise_var", 0.0), 0.0)
     known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
     (start, end), gap = typical_window(fit), float(f"{likelihood.visits.typical_gap:.2g}")
     cuts, rate = None, 0.0
     if model.is_ordered:  # how near the limits people are, and come to be, decides how much their scores tell
         cuts = dict(fit.thresholds["cut"] - mean_at(fit, start).estimate) | {fit.design.observed.max(): math.inf}
+    if model.is_ordered or fit.model.has_dropout:
         rate = rate_over(fit, (start, end)).estimate
     truth = Truth(model, {name: float(known[name]) for name in parameter_names(model)}, cuts)
     subjects = min(max(fit.n_subjects // 2 * 2, 20), 2000)
-    plan = Plan(truth, Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap), 0.0, rate)
+    schedule = Schedule(subjects, min(max(round((end - start) / gap) + 1, 2), 20), gap)
+    plan = Plan(truth, _leaving_as_in(fit, schedule), 0.0, rate)
     return replace(plan, difference=float(f"{2.8 * plan.standard_error(subjects):.2g}"))
+
+
+def _leaving_as_in(fit: Fit, schedule: Schedule) -> Schedule:
+    likelihood = fit.likelihood
+    if not isinstance(likelihood, SiteLikelihood) or (hazard := likelihood.hazard) is None:
+        return schedule
+    if hazard.is_recorded:
+        rate = hazard.n_events / np.sum(hazard.follow_up.end - hazard.follow_up.entry)
+        return replace(schedule, dropout=-math.expm1(-rate * schedule.gap))
+    visits, (terms, of_hazard, _) = likelihood.visits, likelihood.split(fit.estimate.centre)
+    everyone, first = np.arange(visits.n_subjects), visits.first
+    regressors = hazard.regressors(everyone, visits.elapsed[first], fit.design.observed[first])
+    log_rates = hazard.log_rates(of_hazard, regressors, (visits.baseline + visits.basis @ terms)[first])
+    level, last_score = map(float, fit.hazard.loc[["level", "last_score"], "estimate"])
+    return replace(schedule, dropout=-math.expm1(-math.exp(log_rates.mean())), level=level, last_score=last_score)

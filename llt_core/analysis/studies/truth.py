@@ -46,6 +46,11 @@ class Truth:
 
     def __post_init__(self) -> None:
         require_level_model(self.model, "A study")
+        if self.model.has_dropout:
+            raise InputError(
+                "A truth says how scores arise, and a Schedule says who leaves; give the model no dropout, or take "
+                "both from a fit with plan_from(fit)."
+            )
         if self.model.is_ordered:
             object.__setattr__(self, "thresholds", _cuts_by_score(self.thresholds))
         elif self.thresholds is not None:

@@ -1,5 +1,6 @@
 """Planning a study: power against the number of subjects."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -39,23 +40,24 @@ PROMPTS = {
 def show() -> None:
     st.markdown(
         "**Power** is the chance that a study finds a difference that is really there: here, between two equal "
-        "groups' rates of change, by a two-sided test at 5%. Those who leave are taken to leave at random."
+        "groups' rates of change, by a two-sided test at 5%."
     )
     start, unit = _starting_point()
     if start is None:
         return
     with guarded():
         plan = _choose(start, unit)
+        aside(simulation.plan_leaving(plan, (fit := workspace().fit) is not None and fit.model.has_dropout))
         if plan.truth.model.is_ordered:
             say(simulation.plan_in_points(plan))
-            if computed(Plan.standard_error, plan, 4) is None:  # it fits a large cohort, which the rest then shares
-                return
+        if plan.is_simulated and computed(Plan.standard_error, plan, 4) is None:  # the rest share its large cohort
+            return
         verdict(*simulation.plan_verdict(plan))
         curve, working = st.columns([1, 1], gap="medium", vertical_alignment="center")
         with curve:
             chart(power_plot(plan), "power", "Power against the number of subjects")
         working.latex(simulation.plan_equation(plan))
-        source = "found by simulation" if plan.truth.model.is_ordered else "whose scores have covariance V"
+        source = "found by simulation" if plan.is_simulated else "whose scores have covariance V"
         working.caption(
             f"v is the variance of a rate of change estimated from one person, {source}. SE is the difference's "
             "standard error, and λ is where the test statistic t is centred."
@@ -101,15 +103,16 @@ def _choose(start: Plan, unit: str) -> Plan:
     subjects = entry(1, "Subjects in all", FEWEST_SUBJECTS, 20_000, start.schedule.subjects)
     visits = entry(2, "Visits", 2, 40, start.schedule.visits)
     gap = entry(3, "Time between visits", 0.0, None, start.schedule.gap)
-    dropout = entry(4, "Leaving at each visit (%)", 0, 90, 0)
+    dropout = entry(4, "Leaving at each visit (%)", 0, 90, min(math.ceil(100 * start.schedule.dropout), 90))
     columns = st.columns(max(5, len(start.truth.parameters) + 1), vertical_alignment="bottom")
     pairs = enumerate(start.truth.parameters.items())
     values = {name: entry(place, label(name), None, None, value) for place, (name, value) in pairs}
-    ordered = start.truth.model.is_ordered
-    rate = entry(len(values), f"First group's change per {unit}", None, None, start.rate) if ordered else 0.0
+    rate = entry(len(values), f"First group's change per {unit}", None, None, start.rate) if start.is_simulated else 0.0
     if subjects % 2:
         raise InputError(f"{subjects} subjects do not make two equal groups; give an even number.")
     schedule = Schedule(int(subjects), int(visits), gap, dropout / 100)
+    if dropout:
+        schedule = replace(schedule, level=start.schedule.level, last_score=start.schedule.last_score)
     return Plan(replace(start.truth, parameters=values), schedule, difference, rate)
 
 

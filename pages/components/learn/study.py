@@ -10,7 +10,7 @@ from llt_core.analysis.lessons.flaws import FLAWS, Flaw, group_means
 from llt_core.analysis.studies.results import Results
 from llt_core.analysis.studies.scenario import DIFFERENCE
 from llt_core.analysis.studies.study import Study
-from llt_core.plots.lessons import truth_and_scores
+from llt_core.plots.lessons import truth_and_scores, truth_and_stayers
 from llt_core.plots.studies import running_chart
 from llt_core.wording.basics import number
 from pages.components.display import aside, chart, guarded, table, verdict
@@ -46,10 +46,11 @@ def _show_flaw(name: str, flaw: Flaw) -> None:
     (start, least, most, step), columns = flaw.dial, st.columns(3, gap="medium")
     size = columns[0].slider(flaw.dial_title, least, most, start, step, "%g", **kept(f"{name} dial"))
     subjects = columns[1].slider("Subjects", 50, 1000, 200, 50, **kept(f"{name} subjects"))
-    cohorts = columns[2].number_input("Simulated cohorts", 10, 10_000, 100, 100, **kept(f"{name} cohorts"))
+    cohorts = columns[2].number_input("Simulated cohorts", 10, 10_000, flaw.cohorts, 100, **kept(f"{name} cohorts"))
     with guarded():
         scenario = flaw.scenario(subjects, size)
-        chart(truth_and_scores(group_means(scenario)), "flaw", "Each group's mean true level and mean score")
+        draw = truth_and_stayers if scenario.schedule.is_selective else truth_and_scores
+        chart(draw(group_means(scenario)), "flaw", "The mean true level and the mean score over time")
         st.markdown(flaw.why)
         _offer(Study(scenario, flaw.candidates, cohorts))
     try_this(flaw.prompts)
@@ -82,17 +83,18 @@ def _offer(study: Study) -> None:
 
 def _draw(study: Study, results: Results) -> None:
     """Where the groups' rates do not differ, the question is how often each model says that they do."""
-    false_alarms = study.scenario.coefficients[DIFFERENCE] == 0
-    so_far, styles = results.running(DIFFERENCE), {name: index for index, name in enumerate(study.candidates)}
+    false_alarms = study.scenario.coefficients.get(DIFFERENCE) == 0
+    quantity = DIFFERENCE if DIFFERENCE in study.scenario.coefficients else "time"
+    so_far, styles = results.running(quantity), {name: index for index, name in enumerate(study.candidates)}
     title, targets = "", {"bias": 0.0, "length": None, "coverage": simulation.NOMINAL}
     if false_alarms:
         title, targets = "False alarms", {"power": 1 - simulation.NOMINAL}
     for column, (measure, target) in zip(st.columns(len(targets)), targets.items(), strict=True):
         column.vega_lite_chart(*running_chart(so_far, measure, styles, results.asked, target, title), width="stretch")
-    table(simulation.study_table(results, false_alarms))
+    table(simulation.study_table(results, false_alarms, quantity))
     aside(
         "± is one Monte Carlo error: how far another set of cohorts might move the figure. Bands are two errors wide "
         "each way, and grey lines mark the ideal. Failed fits are left out of the figures and are never redrawn."
     )
-    if (reading := simulation.coverage_verdict(results, false_alarms)) is not None:
+    if (reading := simulation.coverage_verdict(results, false_alarms, quantity)) is not None:
         verdict(*reading)

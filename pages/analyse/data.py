@@ -60,7 +60,8 @@ def show_ways_on() -> None:
         if st.button("Explore the scores", icon=":material/query_stats:"):
             links.EXPLORE.open()
     if at_once:
-        live.fit_and_show(default(space.formula, **dict[str, Any](scores=space.scores)))
+        corrections: dict[str, Any] = {"scores": space.scores, "dropout": space.leaving.dropout}
+        live.fit_and_show(default(space.formula, **corrections))
     live.show_ending()
 
 

@@ -18,7 +18,9 @@ if workspace().fitting is not None:
     st.stop()
 fit = needs.fit()
 if not isinstance(fit, Posterior):
-    st.info("The current fit has no draws to look at; on the Model page, choose Gibbs sampling and press Fit.")
+    remedy = "on the Model page, choose Gibbs sampling and press Fit"
+    joint = "a model that allows for dropout is fitted by maximum likelihood only"
+    st.info(f"The current fit has no draws to look at; {joint if fit.model.has_dropout else remedy}.")
     links.MODEL.show("Go to Model")
     st.stop()
 

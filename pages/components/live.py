@@ -8,7 +8,7 @@ import streamlit as st
 
 from llt_core.arrays import Floats
 from llt_core.data.preparing import RemoveRows
-from llt_core.errors import CopiedRowsError
+from llt_core.errors import CopiedRowsError, RowsError
 from llt_core.models.glossary import label
 from llt_core.models.specification import Model
 from llt_core.plots.chains import live_trace
@@ -89,12 +89,12 @@ def show_ending() -> None:
         st.info(STOPPED)
         return
     refuse(job.failure)
-    if isinstance(job.error, CopiedRowsError) and space.preparation is not None:
-        step, preparation = RemoveRows(job.error.rows, "a copy of another visit"), space.preparation
+    if isinstance(job.error, RowsError) and space.preparation is not None:
+        step, preparation = RemoveRows(job.error.rows, job.error.reason), space.preparation
         st.button(
-            f"Remove the {counted(len(step.rows), 'extra row')}",
+            f"Remove the {counted(len(step.rows), 'extra row' if isinstance(job.error, CopiedRowsError) else 'row')}",
             on_click=lambda: space.prepare(preparation.then(step), space.roles),
-            help="Your file is not changed, and the step can be undone on the Data page.",
+            help=f"Each is {step.reason}. Your file is not changed, and the step can be undone on the Data page.",
         )
 
 

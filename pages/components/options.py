@@ -18,8 +18,9 @@ EDITORS: dict[str, Callable[[type[Model], str], dict[str, Any]]] = {"matrices": 
 _FIXED_IF_ORDERED = {"initial", "noise", "initial_mean", "matrices"}  # options and editors
 
 
-def choose_options(kind: type[Model], formula: str, ordered: bool) -> dict[str, Any]:
-    hidden = {"scores", "dropout", *(_FIXED_IF_ORDERED if ordered else ())}  # the first two have their own places
+def choose_options(kind: type[Model], formula: str, ordered: bool, dropout: bool) -> dict[str, Any]:
+    hidden = {"scores", "dropout"}  # they have their own places
+    hidden |= _FIXED_IF_ORDERED if ordered else {"initial"} if dropout else set()
     settings = [one for one in fields(kind) if one.metadata and not hidden & {one.name, one.metadata.get("editor")}]
     plain = [setting for setting in settings if not setting.metadata.get("editor")]
     chosen = {"formula": formula}

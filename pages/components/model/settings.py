@@ -31,8 +31,11 @@ _NUMBERS = {  # label, least, most, help
 _PRIOR_WORDS = {"HalfNormal": "Half-normal on its square root", "InverseGamma": "Inverse-gamma"}
 
 
-def choose_way(about: About) -> list[Estimator]:
+def choose_way(about: About, dropout: bool) -> list[Estimator]:
     """The methods that go with the user's choice between a best fit and a posterior."""
+    if dropout:
+        st.caption("The scores and the leaving are fitted together, by maximum likelihood.")
+        return list(about.methods)
     way = st.radio("How to fit", list(_WAYS), captions=list(_WAYS.values()), horizontal=True, **kept("way"))
     return [method for method in about.methods if ("draws" in method.settings) == (way == "Gibbs sampling")]
 

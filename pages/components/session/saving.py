@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -9,12 +11,14 @@ from typing import Any
 import streamlit as st
 
 from llt_core.analysis.comparing import Comparison
+from llt_core.analysis.exploring.leaving import Picks
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.preparing import Preparation
 from llt_core.errors import InputError
 from llt_core.export.saved import Analysis, saved_bytes
 from llt_core.further.base import Result
+from llt_core.models.measurement.dropout import Dropout
 from llt_core.results.fit import Fit
 from llt_core.wording.basics import listed, quoted
 from llt_core.wording.labels import outcome_column
@@ -54,6 +58,8 @@ def save_button(key: str, anonymous: bool = False) -> None:
     choices |= {"ranges": dict(space.ranges), "standard": space.compared == (space.data, space.formula)}
     choices |= {"left_out": [name for name, fit in space.fits.items() if fit in space.left_out]}
     choices |= {"comparison": next((name for name, one in space.everything.items() if one is space.comparison), None)}
+    if not anonymous:  # it may hold a date, or name columns that such a copy lacks
+        choices["dropout"] = (dropout := space.leaving.dropout) and asdict(dropout)
     write = partial(saved_bytes, space.everything, space.cohort, space.origin, choices, anonymous)
     ended = threading.Event()
     st.download_button(
@@ -123,6 +129,10 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
         space.keep(title, fit)
     if isinstance(current := choices.get("current"), str) and current in main:
         space.choose_fit(current)
+    if space.cohort is not None:
+        saved = choices.get("dropout", getattr(space.fit and space.fit.model, "dropout", None))
+        with suppress(InputError, TypeError):  # a choice that cannot be read is made afresh
+            space.leaving = Picks.of(saved if isinstance(saved, Dropout | None) else Dropout(**saved), space.cohort)
     space.left_out.update(fit for title, fit in main.items() if title in choices.get("left_out", ()))
     space.compared = (space.data, space.formula) if choices.get("standard") else None
     # With a fit left out, the saved comparison is no longer that of the present ones.

@@ -9,6 +9,7 @@ from weakref import WeakSet
 import streamlit as st
 
 from llt_core.analysis.comparing import Comparison
+from llt_core.analysis.exploring.leaving import Picks
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.cohorts.score_range import Ends
@@ -54,6 +55,7 @@ class Workspace:
     picked: Terms = field(default_factory=lambda: Terms("", ""))
     typed: str | None = None
     scores_by_outcome: dict[str, str] = field(default_factory=dict)  # under the left side of the formula
+    leaving_by_time: dict[Hashable, Picks] = field(default_factory=dict)  # under the time column and its unit
     shelf: Shelf = field(default_factory=Shelf)
     runs: Runs = field(default_factory=Runs)
     ended: Fitting | None = None  # the last fit, if it failed or was stopped with nothing to keep
@@ -75,7 +77,7 @@ class Workspace:
 
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
         if self.source is None or self.source.scope != source.scope:
-            self.ranges, self.scores_by_outcome = {}, {}
+            self.ranges, self.scores_by_outcome, self.leaving_by_time = {}, {}, {}
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.ranked, self.comparisons, self.notes = {}, {}, ()
         self.prepare(preparation, roles)
@@ -143,8 +145,10 @@ class Workspace:
 
     @property
     def covariates(self) -> list[str]:
-        taken = (self.roles.subject, self.roles.time, self.roles.outcome)
-        return [] if self.cohort is None else [name for name in self.cohort.table.columns if name not in taken]
+        if self.cohort is None:
+            return []
+        taken = (self.roles.subject, self.roles.time, self.roles.outcome, self.cohort.first_dates_column)
+        return [name for name in self.cohort.table.columns if name not in taken]
 
     @property
     def terms(self) -> Terms:
@@ -171,6 +175,15 @@ class Workspace:
         self.scores_by_outcome[self.formula.partition("~")[0].strip()] = choice
 
     @property
+    def leaving(self) -> Picks:
+        """How to allow for dropout. Its times are on the time column's scale, so each such column has its own."""
+        return self.leaving_by_time.get((self.roles.time, (self.cohort or self.roles).unit), Picks())
+
+    @leaving.setter
+    def leaving(self, picks: Picks) -> None:
+        self.leaving_by_time[self.roles.time, (self.cohort or self.roles).unit] = picks
+
+    @property
     def fits(self) -> dict[str, Fit]:
         """Those of the present cohort, by name."""
         return self.shelf.of(self.data)
@@ -191,9 +204,11 @@ class Workspace:
             self.set_model(self.fits[name].model)
 
     def set_model(self, model: Model) -> None:
-        """Takes over its formula and its kind of scores."""
+        """Takes over its formula, its kind of scores and its dropout."""
         self.set_formula(model.formula)
         self.scores = "ordered" if model.is_ordered else "normal"
+        if self.cohort is not None:
+            self.leaving = Picks.of(getattr(model, "dropout", None), self.cohort)
 
     def set_formula(self, formula: str | None) -> None:
         """As picked terms where it can be."""

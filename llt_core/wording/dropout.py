@@ -24,6 +24,7 @@ _MOST_DIFFERENCES = 3
 _ROUND_UNITS = 0.2, 20.0  # standard deviations between which one unit of a term is a readable step
 _LARGEST_LOG = 700.0
 
+_UNSETTLED = "The fit with dropout did not converge, so do not use its correction or its hazard ratios."
 HAZARD_NOTE = (
     "A hazard ratio multiplies the rate of leaving among those still there, with the other rows held equal: 1 is no "
     "link, and 2 is twice the rate. The true level is the score less the noise of the day."
@@ -41,6 +42,8 @@ def correction_sentences(fit: Fit, found: Averages) -> list[str]:
 
     Where the findings take their rates from another fit, so do these.
     """
+    if not fit.converged:
+        return [_UNSETTLED]
     fit, within = found.reference or fit, ", within a person" * found.blended
     try:
         uncorrected = without_dropout(fit)
@@ -121,6 +124,8 @@ def hazard_sentences(fit: Fit) -> list[str]:
         else f"Of {everyone}, {hazard.n_events:,} did not come back when a visit fell due, "
         f"{span_words(fit.cohort, hazard.gap)} after their last."
     ]
+    if not fit.converged:
+        return [*sentences, _UNSETTLED]
     for term, row in ratios[ratios.index.isin(["level", "last_score"])].iterrows():
         (subject, amount), way = _term_words(fit, term, row["step"]), "lower" if row["estimate"] < 1 else "higher"
         ratio, *ends = row[["estimate", "lower", "upper"]] ** (-1 if way == "lower" else 1)
@@ -154,7 +159,8 @@ def _term_words(fit: Fit, term: str, step: float) -> tuple[str, str]:
 def staying_sentence(fit: Fit, subject: Hashable, chances: pd.DataFrame, horizon: float) -> str:
     """From `Fit.survival` at this horizon, which has no row for someone who has left."""
     hazard, own, span = hazard_of(fit), chances[chances["subject"] == subject], span_words(fit.cohort, horizon)
-    end = time_words(fit.cohort, round(hazard.follow_up.end[fit.subjects.get_loc(subject)], 2))
+    position = fit.subjects.get_loc(subject)
+    end = time_words(fit.cohort, round(hazard.follow_up.end[position], 2))
     if own.empty:
         left = f"had {leaving_words(fit)} at {end}" if hazard.is_recorded else "did not come back when a visit fell due"
         return (
@@ -167,7 +173,10 @@ def staying_sentence(fit: Fit, subject: Hashable, chances: pd.DataFrame, horizon
         if hazard.is_recorded
         else f"was still in the study when follow-up ended. Their chance of returning for a further {span}"
     )
-    return f"This person {staying} is {chance} (95% interval {lower} to {upper})."
+    entry, ends = hazard.follow_up.entry, hazard.follow_up.end
+    beyond = own["time"].item() - entry[position] > (ends - entry).max()
+    caveat = " No one was followed for that long, so it assumes that the pattern carries on." * bool(beyond)
+    return f"This person {staying} is {chance} (95% interval {lower} to {upper}).{caveat}"
 
 
 def means_caption(found: Courses) -> str:

@@ -169,4 +169,6 @@ def with_terms(fit: Fit, added: str) -> Fit | None:
         wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else None)
     except InputError:
         return None
+    if model.has_dropout and not wider.converged:  # its hazard has run away, and its tests would mean nothing
+        return None
     return wider if len(wider.coefficients) > len(fit.coefficients) else None

@@ -15,7 +15,6 @@ from llt_core.data.cohorts.derived import RETEST
 from llt_core.data.cohorts.score_range import ScoreRange
 from llt_core.data.cohorts.visits import spread_over
 from llt_core.inference.mixture import Z
-from llt_core.kernels.sites import LEFT
 from llt_core.models.measurement.hazard import Hazard
 from llt_core.results.fit import Fit
 from llt_core.results.leaving import Leaving
@@ -84,29 +83,21 @@ def courses(fit: Fit, by: str | None, limits: ScoreRange) -> Courses:
     return Courses(groups, title, stopped)
 
 
-def follow_up_times(hazard: Hazard) -> pd.DataFrame:
-    """For each subject, whether they `left`, and the `time` from entry until then or until they were last known of.
+def kaplan_meier(hazard: Hazard, subjects: Ints) -> pd.DataFrame:
+    """The share of these subjects who remain, by `time` since entry, with Greenwood's 95% interval.
 
     With no record, someone leaves halfway between their last visit and the one that fell due.
     """
-    entry, end, left, *_ = hazard.follow_up
-    if not hazard.is_recorded:
-        visits, nodes = hazard.design.visits, hazard.nodes
-        left = np.isin(np.arange(visits.n_subjects), nodes.visits.owner[nodes.kind == LEFT])
-        end = visits.times[visits.last] + left * hazard.gap / 2
-    return pd.DataFrame({"time": end - entry, "left": left}, hazard.design.subjects)
-
-
-def kaplan_meier(hazard: Hazard, subjects: Ints) -> pd.DataFrame:
-    """The share of these subjects who remain, by `time` since entry, with Greenwood's 95% interval."""
     from statsmodels.duration.survfunc import SurvfuncRight  # slow to import, and seldom needed
 
-    own = follow_up_times(hazard).iloc[subjects]
-    curve = SurvfuncRight(own["time"], own["left"])
+    visits, left = hazard.design.visits, hazard.left
+    end = hazard.follow_up.end if hazard.is_recorded else visits.times[visits.last] + left * hazard.gap / 2
+    times = (end - hazard.follow_up.entry)[subjects]
+    curve = SurvfuncRight(times, left[subjects])
     steps = pd.DataFrame({"time": curve.surv_times, "estimate": curve.surv_prob, "se": curve.surv_prob_se})
     start = pd.DataFrame({"time": [0.0], "estimate": 1.0, "se": 0.0})
     steps = pd.concat([start, steps.iloc[spread_over(len(steps), _MOST_STEPS)]], ignore_index=True).fillna(0)
-    steps = pd.concat([steps, steps.tail(1).assign(time=own["time"].max())], ignore_index=True)
+    steps = pd.concat([steps, steps.tail(1).assign(time=times.max())], ignore_index=True)
     reach = Z * steps.pop("se")
     return steps.assign(lower=(steps["estimate"] - reach).clip(0), upper=(steps["estimate"] + reach).clip(None, 1))
 

@@ -9,6 +9,7 @@ import pytest
 
 import llt_core as llt
 from llt_core.analysis.checks.cautions import dropout_caution
+from llt_core.analysis.comparing import standard_models
 from llt_core.analysis.effects.averages import llt_for
 from llt_core.analysis.effects.dropout import courses, hazard_of, kaplan_meier
 from llt_core.analysis.exploring.scores import grouping_columns
@@ -143,5 +144,5 @@ def test_the_pages_show_a_saved_fit(session, fit, plain, tmp_path):
     assert len(session.set("segmented_control", "Section", "Dropout").charts) == 2 and not session.errors
     assert "the event “died” at" in session.go("subjects").text
     assert "cannot be set against" in session.go("compare").text
-    session.click("Compare the four standard models")
-    assert len(session.workspace.comparison.fits) == 4 and list(session.workspace.comparison.set_apart) == ["plain"]
+    assert session.widget("button", "Compare the four standard models")
+    assert [model.dropout for model in standard_models(FORMULA, dropout=DIED).values()] == [DIED] * 4

@@ -85,9 +85,10 @@ def apart(own: Sequence[Quantity], trusted: Fit, others: Sequence[Quantity], lim
 
 
 def _any_apart(fit: Fit, trusted: Fit, limit: float) -> bool:
-    own = Means(fit)
-    contrasts = list(own.rate_contrasts())
-    return bool(apart(rates_of(own, contrasts), trusted, rates_of(Means(trusted, own.window), contrasts), limit).any())
+    scale = "latent" if fit.step is None else "score"  # a MESSM's latent unit is not the LLT's
+    own, contrasts = Means(fit, scale=scale), list(Means(fit).rate_contrasts())
+    others = rates_of(Means(trusted, own.window, scale), contrasts)
+    return bool(apart(rates_of(own, contrasts), trusted, others, limit).any())
 
 
 def llt_for(fit: Fit) -> Fit | None:
@@ -99,7 +100,8 @@ def llt_for(fit: Fit) -> Fit | None:
         curve = f"ns({time}, 3)" if len(np.unique(design.visits.times)) > 3 else f"C({time})"
         formula += f" + 1{'' if timed else f' + {curve}'}"
     try:
-        return LLT(formula, scores=getattr(fit.model, "scores", "normal")).fit(fit.cohort)
+        model = LLT(formula, scores=fit.model.scores, dropout=fit.model.dropout)
+        return fit if model == fit.model and model.has_dropout else model.fit(fit.cohort)
     except InputError:
         return None
 
@@ -166,5 +168,7 @@ def with_terms(fit: Fit, added: str) -> Fit | None:
         model = replace(fit.model, formula=f"{fit.model.formula} + {added}")
         wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else None)
     except InputError:
+        return None
+    if model.has_dropout and not wider.converged:  # its hazard has run away, and its tests would mean nothing
         return None
     return wider if len(wider.coefficients) > len(fit.coefficients) else None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from llt_core.analysis.checks.cautions import cautions, limits_caution
+from llt_core.analysis.checks.cautions import cautions, dropout_caution, limits_caution
 from llt_core.analysis.effects.averages import Averages, averages
 from llt_core.analysis.effects.means import groupings, main_grouping
 from llt_core.analysis.effects.overview import mean_trajectory
@@ -12,11 +12,12 @@ from llt_core.errors import InputError
 from llt_core.models.specification import Model
 from llt_core.plots.results import interval_plot, mean_paths
 from llt_core.results.fit import Fit
+from llt_core.wording.dropout import assumption_sentences
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import entry_words, on_scale, outcome_name, outcome_title, time_title
 from llt_core.wording.notes import coefficient_notes
 from llt_core.wording.tables import coefficient_table, parameter_table
-from pages.components import live
+from pages.components import links, live
 from pages.components.display import aside, bullets, chart, guarded, literal, table, warn
 from pages.components.pickers import kept
 from pages.components.ranges import present_range
@@ -35,8 +36,11 @@ def show(fit: Fit) -> None:
         st.subheader("In words", anchor=False)
         if (sentences := computed(findings, fit)) is not None:
             constant = "This formula gives everyone one constant mean; add time to see how it changes."
-            bullets(sentences[:_SENTENCES_IN_VIEW] or [constant])
-            if rest := sentences[_SENTENCES_IN_VIEW:]:
+            in_view = _SENTENCES_IN_VIEW
+            if fit.model.has_dropout:  # what the correction assumes is never folded away
+                in_view = max(in_view, sentences.index(assumption_sentences(fit)[-1]) + 1)
+            bullets(sentences[:in_view] or [constant])
+            if rest := sentences[in_view:]:
                 with st.expander(f"{len(rest)} more"):
                     bullets(rest)
     with picture, guarded():
@@ -49,6 +53,8 @@ def show(fit: Fit) -> None:
     for caution in computed(cautions, fit) or ():
         if caution != limits:
             warn(caution)
+        if not fit.model.has_dropout and caution == computed(dropout_caution, fit):
+            links.MODEL.show("Allow for dropout on the Model page")
     if len(fit.coefficients):
         _coefficients(fit, found or Averages())
     st.subheader(f"How people differ and change{on_scale(fit)}", anchor=False)

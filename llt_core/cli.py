@@ -15,10 +15,16 @@ from typing import Any, NoReturn, TextIO
 import pandas as pd
 
 from llt_core.analysis.checks.cautions import cautions
+from llt_core.analysis.effects.averages import Averages, averages
+from llt_core.analysis.effects.differences import differences
+from llt_core.analysis.effects.means import main_grouping
+from llt_core.analysis.effects.tests import anova
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.metadata import file_notes
 from llt_core.data.reading import DATE_ORDERS, AmbiguousError, read_table
 from llt_core.errors import InputError
+from llt_core.export.asked import Asked, Battery
+from llt_core.export.tables import answers
 from llt_core.inference.parallel import attempt_at
 from llt_core.inference.progress import Monitor, Progress
 from llt_core.models.measurement.dropout import Dropout
@@ -27,10 +33,12 @@ from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.results.recipe import options_of
 from llt_core.wording.basics import written
+from llt_core.wording.battery import battery_sentences, battery_table
+from llt_core.wording.differences import cluster_table, difference_tables, differences_caution, differences_note
 from llt_core.wording.dropout import hazard_sentences, hazard_table
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import describe_fit
-from llt_core.wording.tables import coefficient_table, cut_table, parameter_table
+from llt_core.wording.tables import anova_table, coefficient_table, cut_table, parameter_table
 
 _REFUSED, _INTERRUPTED = 2, 130
 _READING = (
@@ -87,6 +95,12 @@ def _parser() -> _Parser:
     scores = "ordered suits a test with a ceiling, a floor or uneven steps, and is fitted by ml or gibbs"
     fit.add_argument("--scores", type=str.lower, choices=("normal", "ordered"), help=scores)
     fit.add_argument("--seed", type=int, metavar="N", help="for methods that use random numbers")
+    further = fit.add_argument_group("further questions", "Groups are those of the first column crossed with time.")
+    robust = "robust standard errors hold even if the model's covariance is wrong"
+    further.add_argument("--vcov", type=str.lower, choices=("model", "robust"), default="model", help=robust)
+    when = "when to compare the groups' levels; by default the usual last visit"
+    further.add_argument("--differences-at", type=float, nargs="+", default=(), metavar="TIME", help=when)
+    further.add_argument("--battery", nargs="+", metavar="COLUMN", help="further tests to fit the same model to")
     leaving = fit.add_argument_group("allowing for dropout", "Give --event and --event-time, or else --until.")
     leaving.add_argument("--event", metavar="COLUMN", help='1 for death, diagnosis or withdrawal; or as "status == 2"')
     leaving.add_argument("--event-time", metavar="COLUMN", help="when it came, or else when follow-up ended")
@@ -141,13 +155,52 @@ def _fit(options: argparse.Namespace) -> int:
     model = MODELS[options.model](options.formula, **{name: own for name, own in corrections.items() if own})
     table = read_table(options.file, **{name: getattr(options, name) for name in _READING})
     with Monitor(_show_progress if sys.stderr.isatty() else None):
-        fit = model.fit(Cohort(table, options.subject, options.time), options.method, seed=options.seed)
+        cohort = Cohort(table, options.subject, options.time)
+        fit = model.fit(cohort, options.method, seed=options.seed, vcov=options.vcov)
+        asked = _asked(fit, options)
         notes = [*fit.notes, *file_notes(table)]
-        output = json.dumps(_as_json(options.model, fit, notes), indent=2) if options.json else _as_text(fit, notes)
+        if options.json:
+            output = json.dumps(_as_json(options.model, fit, notes) | _answers_as_json(fit, asked), indent=2)
+        else:
+            output = "\n\n".join([_as_text(fit, notes), *_answers_as_text(fit, asked)])
     if sys.stderr.isatty():
         print("\r\033[K", end="", file=sys.stderr)
     print(_printable(output, sys.stdout), flush=True)
     return 0
+
+
+def _asked(fit: Fit, options: argparse.Namespace) -> Asked:
+    if times := tuple(options.differences_at):  # what was asked for by name is refused, and not passed over
+        differences(for_outcome(fit, fit.outcomes[0]), times)
+    return Asked(times, Battery.of(fit, options.battery) if options.battery else None)
+
+
+def _answers_as_text(fit: Fit, asked: Asked) -> list[str]:
+    parts: list[tuple[str, pd.DataFrame, str]] = [("Type III tests of the terms", anova_table(anova(fit)), "")]
+    closing = []
+    for view in (for_outcome(fit, outcome) for outcome in fit.outcomes):
+        if by := main_grouping(view):
+            parts += difference_tables(view, by, asked.times_for(view))
+            found = attempt_at(averages, view).result or Averages()
+            closing += [differences_caution(view, found), differences_note(view, by)]
+    later = [cluster_table(fit, fit.cluster_effects)] if fit.design.formula.cluster is not None else []
+    later += [battery_table(fit, asked.battery.table)] if asked.battery else []
+
+    def printed(tables: Sequence[tuple[str, pd.DataFrame, str]]) -> list[str]:
+        return [f"{title}\n{rows.to_string(index=False)}\n{note}".strip() for title, rows, note in tables if len(rows)]
+
+    verdicts = battery_sentences(asked.battery.table) if asked.battery else []
+    return [*printed(parts), *filter(None, dict.fromkeys(closing)), *printed(later), *verdicts]
+
+
+def _answers_as_json(fit: Fit, asked: Asked) -> dict[str, Any]:
+    def cell(value: Any) -> Any:
+        return _finite(value) if isinstance(value, float) else value
+
+    return {"vcov": fit.vcov} | {
+        name.lower(): [{column: cell(value) for column, value in row.items()} for row in table.to_dict("records")]
+        for name, table in answers(fit, asked, anonymous=False).items()
+    }
 
 
 def _printable(text: str, stream: TextIO) -> str:

@@ -28,7 +28,9 @@ from llt_core.data.cohorts.score_range import Ranges, ScoreRange
 from llt_core.data.cohorts.visits import spread_over
 from llt_core.data.metadata import file_notes
 from llt_core.export.anonymous import may_name_people, naming_no_one, subject_numbers
+from llt_core.export.asked import Asked, without_names
 from llt_core.export.origin import Origin
+from llt_core.export.tables import some_clusters
 from llt_core.inference.parallel import attempt_at
 from llt_core.plots import chains, checks, results, subjects
 from llt_core.plots.theme import CONFIG
@@ -36,7 +38,7 @@ from llt_core.results.fit import Fit
 from llt_core.results.outcome import for_outcome
 from llt_core.results.posterior import Posterior
 from llt_core.versions import version
-from llt_core.wording import dropout, tables
+from llt_core.wording import battery, differences, dropout, tables
 from llt_core.wording.basics import as_given, counted, listed
 from llt_core.wording.findings import findings
 from llt_core.wording.labels import (
@@ -79,10 +81,12 @@ def report_html(
     comparison: Comparison | None = None,
     anonymous: bool = False,
     ranges: Ranges | None = None,
+    asked: Asked | None = None,
 ) -> str:
+    asked = asked or Asked()
     views = [for_outcome(fit, outcome) for outcome in fit.outcomes]
     checked = [attempt_at(averages, view).result or Averages() for view in views]
-    sections = [_data(fit, origin, anonymous), _methods(fit, checked), _estimates(fit, checked), _cuts(fit)]
+    sections = [_data(fit, origin, anonymous), _methods(fit, checked, asked), _estimates(fit, checked), _cuts(fit)]
     for view, found in zip(views, checked, strict=True):
         sections += [
             _findings(view),
@@ -91,9 +95,11 @@ def report_html(
             _dropout(view, range_of(view, ranges)),
             _rates(view, found),
             _tests(view, found),
+            _differences(view, found, asked),
+            _sites(view, anonymous),
             _paths(view, anonymous, range_of(view, ranges)),
         ]
-    sections.append(_comparison(comparison))
+    sections += [_battery(fit, checked[0], asked, anonymous), _comparison(comparison)]
     for view in views:
         sections += [_errors(view), _correlations(view), _simulated(view, range_of(view, ranges))]
     sections += [_sampler(fit), _versions(fit)]
@@ -147,9 +153,12 @@ def _data(fit: Fit, origin: Origin | None, anonymous: bool) -> Iterator[Block]:
     yield Block("list", naming_no_one(fit.notes, fit.cohort) if anonymous else fit.notes)
 
 
-def _methods(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
+def _methods(fit: Fit, checked: list[Averages], asked: Asked) -> Iterator[Block]:
+    by = effects.main_grouping(first := for_outcome(fit, fit.outcomes[0]))
+    further = [differences.differences_methods(first, by)] if by else []
+    further += [battery.battery_methods(fit, asked.battery.table)] if asked.battery else []
     yield Block("heading", "Methods")
-    yield Block("text", methods_paragraph(fit, checked))
+    yield Block("text", methods_paragraph(fit, checked, further))
 
 
 def _estimates(fit: Fit, checked: list[Averages]) -> Iterator[Block]:
@@ -218,8 +227,43 @@ def _rates(fit: Fit, found: Averages) -> Iterator[Block]:
 
 
 def _tests(fit: Fit, found: Averages) -> Iterator[Block]:
-    if "df" in fit.coefficients and len(tests := anova(fit)):
-        yield _table(tables.anova_table(tests), f"Tests of the Terms{on_scale(fit)}", anova_note(found))
+    if len(tests := anova(fit)):
+        yield _table(tables.anova_table(tests), f"Tests of the Terms{on_scale(fit)}", anova_note(fit, found))
+
+
+def _differences(fit: Fit, found: Averages, asked: Asked) -> Iterator[Block]:
+    if (by := effects.main_grouping(fit)) is None:
+        return
+    shown = differences.difference_tables(fit, by, asked.times_for(fit))
+    common = [differences.differences_caution(fit, found), differences.differences_note(fit, by)]
+    for title, rows, note in shown:
+        if len(rows):
+            yield _table(rows, title, " ".join(filter(None, [note, *common])))
+    if len(shown[0].table):
+        curves = differences.difference_curves(fit, by)
+        figure = results.difference_plot(curves, time_title(fit.cohort), shown[0].title, by)
+        yield _figure(figure, f"The Difference Over Time{on_scale(fit)}", differences.CURVE_NOTE)
+
+
+def _sites(fit: Fit, anonymous: bool) -> Iterator[Block]:
+    if fit.design.formula.cluster is not None:
+        title, rows, note = differences.cluster_table(fit, some_clusters(fit, anonymous))
+        yield _table(rows, title, note, isinstance(fit, Posterior))
+
+
+def _battery(fit: Fit, found: Averages, asked: Asked, anonymous: bool) -> Iterator[Block]:
+    if asked.battery is None:
+        return
+    table = without_names(asked.battery.table, [fit.cohort]) if anonymous else asked.battery.table
+    yield Block("heading", "The battery of tests")
+    yield Block(
+        "list", [*battery.battery_sentences(table), *filter(None, [differences.differences_caution(fit, found)])]
+    )
+    title, rows, note = battery.battery_table(fit, table)
+    if len(rows):
+        yield _table(rows, title, note)
+        axis, sizes, note = battery.battery_forest(fit, table, asked.higher_is_worse)
+        yield _figure(results.interval_plot(sizes, axis), "All Tests on One Scale", note)
 
 
 def _paths(fit: Fit, anonymous: bool, limits: ScoreRange) -> Iterator[Block]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from llt_core.data.preparing import Step
 from llt_core.export.anonymous import may_name_people
+from llt_core.export.asked import Asked
 from llt_core.export.origin import Origin
+from llt_core.export.tables import group_differences
 from llt_core.results.fit import Fit
 from llt_core.results.recipe import options_of, settings_of
 from llt_core.versions import version
@@ -17,7 +19,13 @@ from llt_core.versions import version
 _WITHHELD = "sys.exit('This step named people, so its values were left out; write it in again.')"
 
 
-def script_for(fit: Fit, origin: Origin, compared: Mapping[str, Any] | None = None, anonymous: bool = False) -> str:
+def script_for(
+    fit: Fit,
+    origin: Origin,
+    compared: Mapping[str, Any] | None = None,
+    anonymous: bool = False,
+    asked: Asked | None = None,
+) -> str:
     """`compared` holds the models of a comparison, by name."""
     cohort, steps = fit.cohort, origin.preparation.steps
     hidden = [anonymous and may_name_people(step, cohort) for step in steps]
@@ -43,10 +51,23 @@ def script_for(fit: Fit, origin: Origin, compared: Mapping[str, Any] | None = No
     ]
     lines += ["print(fit.thresholds.to_string())  # on the latent scale, like the tables above"] * fit.model.is_ordered
     lines += ["print(fit.hazard.to_string())  # log hazard ratios of leaving"] * fit.model.has_dropout
+    lines += _questions(fit, asked) if asked else []
     if compared:
         lines += ["", "models = {", *(f"    {name!r}: {_source(model)}," for name, model in compared.items()), "}"]
         lines += ["comparison = llt.compare(models, cohort)", "print(comparison.table.to_string())"]
     return "\n".join([*lines, ""])
+
+
+def _questions(fit: Fit, asked: Asked) -> list[str]:
+    calls = ["llt.anova(fit)"] + ["fit.cluster_effects"] * (fit.design.formula.cluster is not None)
+    if len(found := group_differences(fit, asked)):
+        for (outcome, by, kind), rows in found.groupby(["outcome", "by", "kind"], sort=False):
+            view = "fit" if len(fit.outcomes) == 1 else f"llt.for_outcome(fit, {outcome!r})"
+            times = [rows["time"].unique().tolist()] * (kind == "level")
+            calls.append(f"llt.differences({view}, {_arguments(*times, by=by)})")
+    if (battery := asked.battery) is not None:
+        calls.append(f"llt.battery(model, cohort, {_arguments(battery.outcomes, by=battery.by, vcov=fit.vcov)})")
+    return ["", "# Rates are for one unit of the time column.", *(f"print({call}.to_string())" for call in calls)]
 
 
 def _call(function: str, /, *args: Any, **kwargs: Any) -> str:

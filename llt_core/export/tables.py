@@ -3,22 +3,32 @@
 import io
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from llt_core.analysis.effects.differences import differences
+from llt_core.analysis.effects.means import main_grouping
+from llt_core.analysis.effects.tests import anova
 from llt_core.arrays import Floats
 from llt_core.data.cohorts.score_range import Ranges
+from llt_core.data.cohorts.visits import spread_over
 from llt_core.errors import InputError
 from llt_core.export.anonymous import subject_numbers
+from llt_core.export.asked import Asked, without_names
+from llt_core.inference.parallel import attempt_at
 from llt_core.kernels.smoother import KINDS
 from llt_core.results.fit import Fit
+from llt_core.results.outcome import for_outcome
 from llt_core.versions import version
 from llt_core.wording.basics import written
 
 _STARTS_A_FORMULA = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _MOST_EXCEL_ROWS = 1_048_575
 _FORECAST_POINTS = 4
+_MOST_CLUSTERS_SHOWN = 30
+_FAMILY_SIZE = 5  # subjects; the label of a smaller cluster may be a surname or an address
 
 
 def estimates(fit: Fit) -> pd.DataFrame:
@@ -28,6 +38,39 @@ def estimates(fit: Fit) -> pd.DataFrame:
     if fit.model.has_dropout:
         parts["log hazard ratio"] = fit.hazard
     return _on_scale(fit, pd.concat(parts, names=["kind", "name"]).reset_index(), "latent")
+
+
+def answers(fit: Fit, asked: Asked, anonymous: bool) -> dict[str, pd.DataFrame]:
+    """By name, such of the tests of terms, the differences, the sites and the battery as this fit has."""
+    found = {"Tests": _on_scale(fit, anova(fit).reset_index(), "latent"), "Differences": group_differences(fit, asked)}
+    if fit.design.formula.cluster is not None:
+        found["Sites"] = cluster_effects(fit, anonymous).rename_axis("cluster").reset_index()
+    if asked.battery is not None:
+        found["Battery"] = without_names(asked.battery.table, [fit.cohort]) if anonymous else asked.battery.table
+    return {name: table for name, table in found.items() if len(table)}
+
+
+def group_differences(fit: Fit, asked: Asked) -> pd.DataFrame:
+    """In level, and in rate for one unit of the time column, as far as the formula has either."""
+    parts = []
+    for view in (for_outcome(fit, outcome) for outcome in fit.outcomes):
+        for kind, times in {"level": asked.times_for(view), "rate": None}.items():
+            if (found := attempt_at(partial(differences, view), times).result) is not None:
+                about = {"outcome": view.outcomes[0], "by": main_grouping(view), "kind": kind}
+                parts.append(pd.DataFrame(about, found.index).join(found))
+    return _on_scale(fit, pd.concat(parts, ignore_index=True), "latent") if parts else pd.DataFrame()
+
+
+def cluster_effects(fit: Fit, anonymous: bool) -> pd.DataFrame:
+    effects = fit.cluster_effects
+    numbered = anonymous and effects["subjects"].median() < _FAMILY_SIZE
+    return effects.set_axis(range(1, len(effects) + 1)) if numbered else effects
+
+
+def some_clusters(fit: Fit, anonymous: bool) -> pd.DataFrame:
+    """As many as a page can show, evenly spaced from the lowest effect to the highest."""
+    effects = cluster_effects(fit, anonymous).sort_values("estimate", kind="stable")
+    return effects.iloc[spread_over(len(effects), _MOST_CLUSTERS_SHOWN)]
 
 
 def trajectories(fit: Fit, anonymous: bool) -> pd.DataFrame:

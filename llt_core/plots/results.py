@@ -8,7 +8,21 @@ import plotly.graph_objects as go
 
 from llt_core.analysis.effects.dropout import Courses
 from llt_core.arrays import Floats
-from llt_core.plots.theme import BLUE, GREEN, GREY, VERMILION, band, colour, dash, figure, line, panels, points, safe, with_band
+from llt_core.plots.theme import (
+    BLUE,
+    GREEN,
+    GREY,
+    VERMILION,
+    band,
+    colour,
+    dash,
+    figure,
+    line,
+    panels,
+    points,
+    safe,
+    with_band,
+)
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 
@@ -56,6 +70,11 @@ def mean_paths(curves: Mapping[str, pd.DataFrame], time_title: str, outcome_titl
     return plot.update_layout(showlegend=by is not None or len(curves) > 1)
 
 
+def difference_plot(curves: pd.DataFrame, time_title: str, title: str, by: str) -> go.Figure:
+    """From `difference_curves`."""
+    return mean_paths({"": curves}, time_title, title, by).add_hline(0, line={"color": GREY, "width": 1})
+
+
 def corrected_means(found: Courses, outcome_title: str) -> go.Figure:
     """A panel for each group: the mean by the joint fit and by the plain one, the survivors' mean, and the data."""
     plot, places = _group_panels(found, outcome_title)
@@ -66,7 +85,9 @@ def corrected_means(found: Courses, outcome_title: str) -> go.Figure:
             *with_band(fitted, "estimate", "Corrected for dropout", BLUE),
             line(time, fitted["plain"], "Plain fit", VERMILION, "dash"),
             line(time, fitted["survivors"], "Survivors' mean", GREEN, "dot"),
-            points(observed["time"], observed["mean"], "Observed", size=5 + 6 * np.sqrt(counts / counts.max()), **hover),
+            points(
+                observed["time"], observed["mean"], "Observed", size=5 + 6 * np.sqrt(counts / counts.max()), **hover
+            ),
         ]
         _add_to_panel(plot, traces, place)
     return plot

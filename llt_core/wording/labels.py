@@ -100,7 +100,9 @@ def model_name(model: Model) -> str:
 
 
 def fit_title(fit: Fit) -> str:
-    return f"{model_name(fit.model)} by {fit.model.about.method(fit.method).name}"
+    title, cluster = f"{model_name(fit.model)} by {fit.model.about.method(fit.method).name}", fit.design.formula.cluster
+    extras = [f"a level for each {cluster}"] * (cluster is not None) + ["robust errors"] * (fit.vcov == "robust")
+    return f"{title} ({', '.join(extras)})" if extras else title
 
 
 def describe_fit(fit: Fit) -> str:

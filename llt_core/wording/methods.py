@@ -47,8 +47,11 @@ _OPTIONS = {
 }
 
 
-def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
-    """`checked` holds each outcome's `averages`, since the findings may lead with a second fit."""
+def methods_paragraph(fit: Fit, checked: Iterable[Averages] = (), further: Iterable[str] = ()) -> str:
+    """`checked` holds each outcome's `averages`, since the findings may lead with a second fit.
+
+    `further` holds sentences on what else was asked of the fit.
+    """
     estimation = _sampling(fit) if isinstance(fit, Posterior) else _likelihood(fit)
     left_out = (
         "Rows that lacked a value in any column of the model were left out"
@@ -61,7 +64,9 @@ def methods_paragraph(fit: Fit, checked: Iterable[Averages] = ()) -> str:
     )
     leaving = [dropout_methods(fit)] if fit.model.has_dropout else []
     more = (text for found in checked for text in _more_fits(found))
-    return " ".join([_data(fit), _model(fit), *_ordered(fit), *leaving, estimation, *more, closing])
+    return " ".join(
+        [_data(fit), _model(fit), *_clusters(fit), *_ordered(fit), *leaving, estimation, *more, *further, closing]
+    )
 
 
 def _more_fits(found: Averages) -> Iterator[str]:
@@ -107,6 +112,15 @@ def _model(fit: Fit) -> str:
     ).strip()
 
 
+def _clusters(fit: Fit) -> Iterator[str]:
+    if (cluster := fit.design.formula.cluster) is not None:
+        sizes = fit.cluster_effects["subjects"]
+        yield (
+            f"Participants were nested in {counted(len(sizes), 'cluster')} given by {quoted(cluster)} ({sizes.min():,} "
+            f"to {sizes.max():,} participants in each), with a normally distributed random intercept for each cluster."
+        )
+
+
 def _ordered(fit: Fit) -> Iterator[str]:
     if not fit.model.is_ordered:
         return
@@ -128,16 +142,23 @@ def _option(words: Any, value: Any) -> str:
 
 
 def _likelihood(fit: Fit) -> str:
-    settings = listed(f"{name} {value}" for name, value in settings_of(fit).items())
+    settings = listed(f"{name} {value}" for name, value in settings_of(fit).items() if name != "vcov")
     method = _METHODS.get(fit.method, fit.model.about.method(fit.method).name)
     df = fit.coefficients["df"]
     tests = "t distributions with Satterthwaite's degrees of freedom" if np.isfinite(df).any() else "Wald z statistics"
+    if robust := fit.vcov == "robust":
+        unit = "participant" if (cluster := fit.design.formula.cluster) is None else quoted(cluster)
+        tests = (
+            f"cluster-robust standard errors (CR2; Bell & McCaffrey, 2002), clustered by {unit}, and t distributions "
+            "with the Satterthwaite degrees of freedom of that estimator"
+        )
     means = "the Kalman smoother" if fit.model.is_ordered or fit.model.has_dropout else "the Kalman filter"
     return (
         f"Estimation was by {method}{f' ({settings})' if settings else ''}, with the likelihood computed by {means}"
         f"{_integration(fit)}{'' if fit.converged else '; the search did not converge'}. "
         f"{f'Tests and 95% confidence intervals for coefficients used {tests}. ' if len(df) else ''}"
         f"Intervals for the other parameters came from {_INTERVALS[fit.estimate.details['intervals']]}"
+        f"{', and rest on the covariance that the model assumes' * robust}"
         f"{', and those for thresholds and means from the delta method' * fit.model.is_ordered}."
     )
 

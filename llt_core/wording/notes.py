@@ -10,6 +10,7 @@ _ANOVA_NOTE = (
     "Type III tests: each asks whether a term is needed, with the others kept. A term that is also crossed with groups "
     "is averaged over them; one that is crossed with time or another number is tested where that number is 0."
 )
+FROM_DRAWS = "For a posterior, p is a Wald approximation from the mean and covariance of the draws."
 BENT_NOTE = "These are straight lines, which misstate the gap between groups; see the mean trajectory."
 CUTS_NOTE = (
     "A cut is the point on the latent scale at which one score gives way to the next. The cuts take the place of an "
@@ -47,11 +48,19 @@ def error_note(fit: Fit) -> str:
     return "An error is how far a score lay from what earlier visits predicted, in standard deviations."
 
 
-def anova_note(found: Averages) -> str:
+def errors_note(fit: Fit) -> str:
+    if fit.vcov != "robust":
+        return ""
+    unit = "subject" if (cluster := fit.design.formula.cluster) is None else quoted(cluster)
+    return f"Standard errors, intervals and tests are robust (CR2, clustered by {unit})."
+
+
+def anova_note(fit: Fit, found: Averages) -> str:
     """How to read the tests of terms, and whose effects they test."""
     blended = " The effect of time that is tested blends change within people with who enters when."
     bent = " They test straight lines, which misstate the gap between groups." if found.bent else ""
-    return _ANOVA_NOTE + " They test the typical subject's effects." * found.typical + blended * found.blended + bent
+    whose = " They test the typical subject's effects." * found.typical + blended * found.blended + bent
+    return f"{_ANOVA_NOTE}{whose} {errors_note(fit) if 'df' in fit.coefficients else FROM_DRAWS}".strip()
 
 
 def _term_key(fit: Fit) -> str | None:
@@ -76,7 +85,7 @@ def coefficient_notes(fit: Fit, found: Averages) -> list[str]:
     blended = found.blended and "The effect of time here blends change within people with who enters when."
     bent = BENT_NOTE if found.bent else None
     latent = fit.model.is_ordered and f"{_LATENT_UNIT} There is no intercept, as the cuts take its place."
-    notes = (latent, typical, blended, bent, _term_key(fit), origin_warning(fit), _curve_warning(fit))
+    notes = (latent, typical, blended, bent, errors_note(fit), _term_key(fit), origin_warning(fit), _curve_warning(fit))
     return [note for note in notes if note]
 
 

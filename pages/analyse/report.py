@@ -40,7 +40,8 @@ def offer(label: str, content: Callable[[], str | bytes], ending: str, mime: str
 
 
 def show_report(fit: Fit, origin: Origin | None, comparison: Comparison | None, anonymous: bool) -> None:
-    if (html := computed(report_html, fit, origin, comparison, anonymous, given_ranges(fit))) is None:
+    asked = workspace().asked_of(fit)
+    if (html := computed(report_html, fit, origin, comparison, anonymous, given_ranges(fit), asked)) is None:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         offer("Download the report", lambda: html, "report.html", "text/html", primary=True)
@@ -57,13 +58,14 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
     }
     if fit.model.has_dropout:
         sheets["Staying"] = computed(tables.staying, fit, horizon, anonymous)
+    sheets |= computed(tables.answers, fit, workspace().asked_of(fit), anonymous) or {}
     ready = {name: table for name, table in sheets.items() if table is not None}
     with st.container(horizontal=True):
         for name, table in ready.items():
             offer(f"{name} (CSV)", partial(tables.as_csv, table), f"{name.lower()}.csv", "text/csv")
         if tables.fit_in_excel(ready):
             offer(
-                f"{'All three' if len(ready) == 3 else 'These'} (Excel)",
+                "All of these (Excel)",
                 partial(tables.as_excel, ready),
                 "results.xlsx",
                 EXCEL,
@@ -71,6 +73,10 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
         if isinstance(fit, Posterior):
             offer("Draws (for ArviZ)", partial(tables.as_netcdf, fit.draws), "draws.nc", "application/x-netcdf")
     aside("Every digit is kept. Trajectories have a row for each visit, with each kind of path and its 95% band.")
+    if "Differences" in ready:
+        aside(
+            "Differences has the levels at the times chosen under Results, and rates for one unit of the time column."
+        )
     if fit.model.has_dropout:
         aside("Staying has each subject still at risk, with their chance of not leaving within the forecast's length.")
     if fit.model.is_ordered:
@@ -81,7 +87,9 @@ def show_tables(fit: Fit, anonymous: bool) -> None:
 
 def show_script(fit: Fit, origin: Origin, comparison: Comparison | None, anonymous: bool) -> None:
     models = {} if comparison is None else {name: refit.model for name, refit in comparison.fits.items()}
-    script = script_for(fit, origin, models, anonymous)
+    script = computed(script_for, fit, origin, models, anonymous, workspace().asked_of(fit))
+    if script is None:
+        return
     offer("Download the script", lambda: script, "analysis.py", "text/x-python")
     aside("It repeats every step from your original file, and prints the same numbers.")
     st.code(script, wrap_lines=True)

@@ -7,9 +7,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from llt_core.errors import InputError
+from llt_core.wording.basics import quoted
 from llt_core.wording.labels import column_title
 from pages.components.display import guarded
 from pages.components.session.state import workspace
+
+_MOST_TIMES = 20
 
 
 def bound(
@@ -75,3 +79,10 @@ def role_picker(role: str, label: str, help: str) -> None:
 
 def outcome_picker() -> None:
     role_picker("outcome", "Outcome", "The score to model.")
+
+
+def typed_times(text: str) -> list[float]:
+    try:
+        return [float(word.rstrip(",;").replace(",", ".").replace("−", "-")) for word in text.split()[:_MOST_TIMES]]
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not a list of times; type numbers with spaces between them.") from None

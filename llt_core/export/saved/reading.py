@@ -35,7 +35,7 @@ class Analysis(Mapping[str, Any]):
         choices: What was selected in the dashboard.
 
     Returns:
-        For `analysis[name]`, the fit or the comparison that was saved under that name.
+        For `analysis[name]`, the fit, comparison or battery that was saved under that name.
 
     Examples:
         >>> llt.save("study.llt", {"LLT": fit})
@@ -115,7 +115,10 @@ def _analysis(parts: Unpacker) -> Analysis:
         report(Progress("Opening each fit", done / len(manifest["fits"])))
         name = str(entry["name"])
         try:
-            fits[name] = comparison_of(entry) if "ranked" in entry else fit_of(entry)
+            if "battery" in entry:
+                fits[name] = parts.table(entry["battery"])
+            else:
+                fits[name] = comparison_of(entry) if "ranked" in entry else fit_of(entry)
         except Stopped:
             raise
         except Exception as error:

@@ -28,6 +28,10 @@ _NUMBERS = {  # label, least, most, help
     "seed": ("Seed", 0, 2**31, "The same seed gives the same result."),
     "partitions": ("Number of groups", 2, 1000, "The cohort is split into this many groups, each fitted alone."),
 }
+_ROBUST_HELP = (
+    "Intervals and tests that hold even if the model is wrong about how a person's scores go together. The estimates "
+    "stay the same. They need a few dozen subjects, or sites if you chose a column for those."
+)
 _PRIOR_WORDS = {"HalfNormal": "Half-normal on its square root", "InverseGamma": "Inverse-gamma"}
 
 
@@ -58,6 +62,9 @@ def choose_settings(model: Model, method: Estimator) -> dict[str, Any]:
     if "sampler" in method.settings and len(samplers := model.samplers) > 1:
         options = {"format_func": samplers.__getitem__, **kept(f"sampler {model.about.name}")}
         chosen["sampler"] = st.selectbox("Sampler", list(samplers), **options)
+    offered = "vcov" in method.settings and model.about.clusters and not (model.is_ordered or model.has_dropout)
+    if offered and st.checkbox("Robust standard errors", help=_ROBUST_HELP, **kept("robust")):
+        chosen["vcov"] = "robust"
     help = "The defaults are weak, and follow the outcome's scale."
     if "priors" in method.settings and st.toggle("Set priors", help=help, **kept("priors")):
         chosen["priors"] = _choose_priors(model)

@@ -10,6 +10,7 @@ import streamlit as st
 from llt_core.data.formulas.formula import parse_formula
 from llt_core.errors import InputError
 from pages.components.display import aside
+from pages.components.model.sites import choose_site
 from pages.components.pickers import bound, column_words, outcome_picker
 from pages.components.session.state import workspace
 
@@ -17,7 +18,8 @@ _FORMULA_HELP = (
     "Write the outcome, `~`, and terms joined by `+`. `a * b` adds both and their interaction. You can use `log(x)`, "
     "`sqrt(x)`, `x^2`, `ns(x, 3)` for a spline, `pmax(x - 2, 0)` for a bend, `I(x - 65)` for arithmetic, `factor(x)` "
     'for numbers that stand for groups, `relevel(x, ref = "a")` to choose the reference group, and `(time | id)` for a '
-    "random slope. Put back-quotes round a name that has spaces or signs."
+    "random slope. `(1 | site)` gives each site or family its own level. Put back-quotes round a name that has "
+    "spaces or signs."
 )
 _LISTS = {
     "level": ("Affects the level", "People who differ in these score higher or lower throughout."),
@@ -32,14 +34,16 @@ _SWITCHES = {
 
 def choose_terms() -> None:
     space = workspace()
-    outcome, *others = st.columns([2, 3, 3] if space.typed is None else [2, 6])
+    outcome, *others = st.columns([2, 3, 3, 2] if space.typed is None else [2, 6])
     with outcome:
         outcome_picker()
     if space.typed is None:
         words = {name: column_words(name) for name in space.covariates}
-        for column, field in zip(others, _LISTS, strict=True):
+        for column, field in zip(others[:-1], _LISTS, strict=True):
             options = {"format_func": words.__getitem__, "placeholder": "Nothing", "select_all": False}
             _picker(column.multiselect, field, _LISTS[field], list(words), **options)
+        with others[-1]:
+            choose_site()
     else:
         store = partial(setattr, space, "typed")
         bound(others[0].text_input, "Formula", value=space.typed, store=store, key="formula", help=_FORMULA_HELP)
@@ -67,4 +71,4 @@ def _picker(widget: Any, field: str, words: tuple[str, str], *args: Any, **optio
 
 
 def _switch_typing(typing: bool) -> None:
-    workspace().typed = workspace().terms.formula if typing else None
+    workspace().typed = workspace().formula if typing else None

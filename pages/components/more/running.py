@@ -19,7 +19,7 @@ from pages.components.session.state import workspace
 from pages.components.session.waiting import computed
 
 
-def study_of(data: Data, model: Standalone) -> Study:
+def study_of(data: Data, model: Standalone) -> Study[Result]:
     name = model.about.name[0].upper() + model.about.name[1:]
     return workspace().runs.study(Topic(name, data.source, data.identity), data.saved)
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from llt_core.analysis.effects.means import groupings
 from llt_core.analysis.effects.states import has_states
 from llt_core.results.fit import Fit
-from pages.components.results import checks, correlation, dropout, overview, rates, states, steps
+from pages.components.results import battery, checks, correlation, differences, dropout, overview, rates, states, steps
 
 
 class Section(NamedTuple):
@@ -17,6 +18,9 @@ class Section(NamedTuple):
 SECTIONS = [
     Section("Overview", overview.show),
     Section("Rates of change", rates.show),
+    Section("Differences", differences.show, lambda fit: bool(groupings(fit))),
+    Section("Other tests", battery.show, battery.applies),
+    Section("Sites", differences.show_sites, lambda fit: fit.design.formula.cluster is not None),
     Section("Dropout", dropout.show, lambda fit: fit.model.has_dropout),
     Section("The test's steps", steps.show, lambda fit: fit.model.is_ordered),
     Section("Autocorrelation", correlation.show),

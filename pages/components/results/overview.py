@@ -76,24 +76,25 @@ def _offer_remedy(fit: Fit, found: Averages) -> None:
     label = f"Fit the LLT{f' with {entry}' * found.blended}" if found.typical else f"Add {entry}"
     if found.bent and not found.blended:
         label = "Fit the LLT with lines that bend" if fit.step else "Let the lines bend"
-    _offer_fit(label, found.remedy, fit.method if fit.method in ("reml", "ml") and not fit.step else None)
+    _offer_fit(fit, label, found.remedy, fit.method if fit.method in ("reml", "ml") and not fit.step else None)
 
 
 def _offer_ordered(fit: Fit, caution: str) -> None:
     words, action = st.columns([3, 1], vertical_alignment="center")
     try:
         with action:
-            _offer_fit("Refit with ordered scores", replace(fit.model, scores="ordered"))
+            _offer_fit(fit, "Refit with ordered scores", replace(fit.model, scores="ordered"))
     except InputError as refusal:  # as for a transformed outcome
         caution = f"{caution} {refusal}"
     with words:
         warn(caution)
 
 
-def _offer_fit(label: str, model: Model, method: str | None = None) -> None:
+def _offer_fit(fit: Fit, label: str, model: Model, method: str | None = None) -> None:
     if st.button(literal(label), type="primary", icon=":material/play_arrow:"):
         workspace().set_model(model)
-        live.fit_and_show(model, method)
+        robust = fit.vcov == "robust" and not model.is_ordered
+        live.fit_and_show(model, method, {"vcov": "robust"} if robust else None)
 
 
 def _mean_trajectory(fit: Fit, found: Averages) -> None:

@@ -8,7 +8,6 @@ from llt_core.analysis.effects.overview import rates_to_show
 from llt_core.analysis.effects.shares import describe_shares, has_shares, variance_shares
 from llt_core.analysis.effects.tests import anova
 from llt_core.analysis.ranges import stopped_at, where_it_leaves
-from llt_core.errors import InputError
 from llt_core.plots.checks import share_bars
 from llt_core.plots.results import interval_plot
 from llt_core.results.fit import Fit
@@ -19,12 +18,10 @@ from llt_core.wording.notes import BENT_NOTE, POINTS_NOTE, anova_note
 from llt_core.wording.phrases import rate_unit
 from llt_core.wording.tables import anova_table, readable, slope_table
 from pages.components.display import aside, chart, guarded, literal, say, table
-from pages.components.pickers import kept
+from pages.components.pickers import kept, typed_times
 from pages.components.ranges import present_range
 from pages.components.results.overview import choose_grouping
 from pages.components.session.waiting import computed
-
-_MOST_TIMES = 20
 
 
 def show(fit: Fit) -> None:
@@ -34,10 +31,10 @@ def show(fit: Fit) -> None:
     for part in (_rates, _means):
         with guarded():
             part(fit, found, by, window)
-    if "df" in fit.coefficients and (tests := computed(anova, fit)) is not None and len(tests):
+    if (tests := computed(anova, fit)) is not None and len(tests):
         st.subheader(f"Tests of the terms{on_scale(fit)}", anchor=False)
         table(anova_table(tests))
-        aside(anova_note(found))
+        aside(anova_note(fit, found))
     if has_shares(fit):
         st.subheader(f"Real change or noise?{on_scale(fit)}", anchor=False)
         say(describe_shares(shares := variance_shares(fit)))
@@ -64,7 +61,7 @@ def _rates(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
         figure = interval_plot(rates.set_axis(shown["Group"]), per + on_scale(fit))
         chart(figure, "rates", "Each group's rate of change, and their differences")
         if rates["minus"].count() > rates["of"].nunique():
-            aside("The differences are not adjusted for how many there are.")
+            aside("These differences are not adjusted for how many there are; “Differences” has Holm's adjustment.")
     if fit.model.is_ordered:
         st.subheader(literal(per + on_scale(fit, "score")), anchor=False)
         window = window if curved else _choose_window(fit, window)
@@ -88,7 +85,7 @@ def _means(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
     st.subheader(f"Adjusted means{on_scale(fit, 'score')}", anchor=False)
     usual = " ".join(f"{time:.6g}" for time in window)
     label = literal(f"Values of {quoted(fit.cohort.time)}, with spaces between")
-    times = _numbers(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
+    times = typed_times(st.text_input(label, usual, width=360, **kept(f"times {usual}")))
     if (means := computed(adjusted_means, reported := found.bent or found.reference or fit, times, by=by)) is not None:
         limits = present_range(fit)
         shown = readable(stopped_at(means, limits, "estimate"), "se")
@@ -99,10 +96,3 @@ def _means(fit: Fit, found: Averages, by: str | None, window: tuple[float, float
         mean += ", by the LLT" * bool(fit.step and reported is not fit) + ", with lines that bend" * bool(found.bent)
         mean += f", with {entry_words(fit.cohort)} allowed for" * found.blended
         aside(f"{mean}. {where_it_leaves(means, limits, 'the mean', 'estimate')}")
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(word.rstrip(",;").replace(",", ".").replace("−", "-")) for word in text.split()[:_MOST_TIMES]]
-    except ValueError:
-        raise InputError(f"{quoted(text)} is not a list of times; type numbers with spaces between them.") from None

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
+from llt_core.export.asked import Battery
 from llt_core.further.base import Result
 from llt_core.results.fit import Fit
 from pages.components.session.jobs import FITS, Job
 
 STOPPED = "That fit was stopped before it had anything to keep; earlier fits are as they were."
 MOST_STUDIES = 12
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(eq=False)
@@ -24,14 +27,14 @@ class Fitting:
 
 
 @dataclass
-class Study:
-    """One of the further models on one set of data: its latest result, and any run under way."""
+class Study(Generic[Kept]):
+    """A further model or a battery, on one set of data: its latest result, and any run under way."""
 
-    result: Result | None = None
-    job: Job[Result] | None = None
+    result: Kept | None = None
+    job: Job[Kept] | None = None
     ending: str | None = None  # why the last run came to nothing
 
-    def start(self, work: Callable[[], Result]) -> None:
+    def start(self, work: Callable[[], Kept]) -> None:
         if self.job is None:
             self.job, self.ending = Job(work, FITS), None
             self.job.wait_briefly()
@@ -51,7 +54,8 @@ class Topic(NamedTuple):
 @dataclass
 class Runs:
     fittings: list[Fitting] = field(default_factory=list)
-    studies: dict[Topic, Study] = field(default_factory=dict)  # the one last looked at comes last
+    studies: dict[Topic, Study[Result]] = field(default_factory=dict)  # the one last looked at comes last
+    batteries: dict[Hashable, Study[Battery]] = field(default_factory=dict)  # by data, model and kind of errors
 
     @property
     def latest(self) -> Fitting | None:
@@ -67,13 +71,13 @@ class Runs:
 
     def finished(self) -> Iterator[Fitting]:
         """Each fit that has ended, once."""
-        for study in self.studies.values():
+        for study in (*self.studies.values(), *self.batteries.values()):
             study.collect()
         for fitting in [one for one in self.fittings if one.job.done]:
             self.fittings.remove(fitting)
             yield fitting
 
-    def study(self, topic: Topic, saved: Result | None = None) -> Study:
+    def study(self, topic: Topic, saved: Result | None = None) -> Study[Result]:
         study = self.studies[topic] = self.studies.pop(topic) if topic in self.studies else Study(saved)
         kept = [other for other, own in self.studies.items() if other == topic or own.result or own.job]
         for other in self.studies.keys() - kept[-MOST_STUDIES:]:

@@ -56,6 +56,7 @@ def save_button(key: str, anonymous: bool = False) -> None:
     choices |= {"formula": space.formula if space.cohort and space.roles.outcome else None}
     choices |= {"time": None if anonymous else space.roles.time, "subject": space.roles.subject}
     choices |= {"ranges": dict(space.ranges), "standard": space.compared == (space.data, space.formula)}
+    choices |= {"times": space.times, "higher_is_worse": sorted(space.higher_is_worse)}
     choices |= {"left_out": [name for name, fit in space.fits.items() if fit in space.left_out]}
     choices |= {"comparison": next((name for name, one in space.everything.items() if one is space.comparison), None)}
     if not anonymous:  # it may hold a date, or name columns that such a copy lacks
@@ -125,6 +126,9 @@ def adopt(analysis: Analysis, name: str, identity: str) -> None:
     space.ranges, space.notes = dict(analysis.ranges), analysis.notes
     if cohort is not None:
         space.cohort, space.problem = cohort, None
+    with suppress(TypeError, ValueError):  # a choice that cannot be read is made afresh
+        space.times = tuple(map(float, choices.get("times", ())))
+        space.higher_is_worse = frozenset(map(str, choices.get("higher_is_worse", ())))
     for title, fit in analysis.items():
         space.keep(title, fit)
     if isinstance(current := choices.get("current"), str) and current in main:

@@ -13,19 +13,21 @@ from llt_core.analysis.exploring.leaving import Picks
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.roles import Roles
 from llt_core.data.cohorts.score_range import Ends
-from llt_core.data.formulas.formula import with_one_outcome
+from llt_core.data.formulas.formula import in_formula, with_one_outcome
 from llt_core.data.formulas.terms import Terms, terms_of
 from llt_core.data.preparing import Preparation
 from llt_core.errors import InputError
+from llt_core.export.asked import Asked, Battery, is_battery
 from llt_core.export.origin import Origin
 from llt_core.further.base import Result
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
 from pages.components.session.jobs import Job
-from pages.components.session.runs import Fitting, Runs
+from pages.components.session.runs import Fitting, Runs, Study
 from pages.components.session.shelf import Shelf
 
 COMPARISON = "Comparison of the present fits"  # its name in a saved analysis
+_BATTERY = "Battery of "  # and then its fit's name
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,10 @@ class Workspace:
     cohort: Cohort | None = None
     problem: str | None = None  # why the roles make no cohort
     picked: Terms = field(default_factory=lambda: Terms("", ""))
+    picked_site: str | None = None
     typed: str | None = None
+    times_by_time: dict[Hashable, tuple[float, ...]] = field(default_factory=dict)  # under the time column and its unit
+    higher_is_worse: frozenset[str] = frozenset()  # the outcomes for which the user has said so
     scores_by_outcome: dict[str, str] = field(default_factory=dict)  # under the left side of the formula
     leaving_by_time: dict[Hashable, Picks] = field(default_factory=dict)  # under the time column and its unit
     shelf: Shelf = field(default_factory=Shelf)
@@ -78,6 +83,7 @@ class Workspace:
     def load(self, source: Source, preparation: Preparation, roles: Roles, formula: str | None = None) -> None:
         if self.source is None or self.source.scope != source.scope:
             self.ranges, self.scores_by_outcome, self.leaving_by_time = {}, {}, {}
+            self.times_by_time, self.higher_is_worse = {}, frozenset()
         self.source, self.subject, self.opened, self.arriving = source, None, {}, None
         self.ranked, self.comparisons, self.notes = {}, {}, ()
         self.prepare(preparation, roles)
@@ -115,6 +121,9 @@ class Workspace:
     def everything(self) -> dict[str, Any]:
         """All that a saved analysis holds, by name."""
         fits: dict[str, Any] = self.comparisons | self.opened | self.fits
+        for name, fit in self.fits.items():
+            if (battery := self.battery_of(fit).result) is not None:
+                fits[_BATTERY + name] = battery.table
         present = (self.data, self.series and self.series[0], self.source and self.source.identity)
         for (model, source, data), study in sorted(self.runs.studies.items(), key=lambda pair: pair[0][:2]):
             if study.result is not None and data in (source, *present):
@@ -138,10 +147,32 @@ class Workspace:
         """Takes in a fit from a saved analysis."""
         if isinstance(fit, Fit) and fit.cohort is self.cohort:
             self.shelf.add(self.data, fit, name)
+        elif is_battery(fit) and "by" in fit and (owner := self.fits.get(name.removeprefix(_BATTERY))):
+            self.battery_of(owner).result = Battery(fit)
         elif isinstance(fit, Comparison):
             self.comparisons[name] = fit
         else:
             self.opened[f"{name} (saved)" if isinstance(fit, Result) and not name.endswith(" (saved)") else name] = fit
+
+    def battery_of(self, fit: Fit) -> Study[Battery]:
+        """For a fit of the present cohort. Fitting the same model again keeps its battery."""
+        return self.runs.batteries.setdefault((self.data, repr(fit.model), fit.vcov), Study())
+
+    def asked_of(self, fit: Fit) -> Asked:
+        return Asked(self.times, self.battery_of(fit).result, self.higher_is_worse)
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """At which to compare the groups' levels, if the user has chosen any."""
+        return self.times_by_time.get((self.roles.time, (self.cohort or self.roles).unit), ())
+
+    @times.setter
+    def times(self, times: tuple[float, ...]) -> None:
+        self.times_by_time[self.roles.time, (self.cohort or self.roles).unit] = times
+
+    @property
+    def site(self) -> str | None:
+        return self.picked_site if self.picked_site in self.covariates else None
 
     @property
     def covariates(self) -> list[str]:
@@ -163,7 +194,7 @@ class Workspace:
 
     @property
     def formula(self) -> str:
-        return self.terms.formula if self.typed is None else self.typed
+        return self.terms.formula + _site_term(self.site) if self.typed is None else self.typed
 
     @property
     def scores(self) -> str:
@@ -212,7 +243,9 @@ class Workspace:
 
     def set_formula(self, formula: str | None) -> None:
         """As picked terms where it can be."""
-        terms = terms_of(formula, self.roles.time) if formula and self.roles.time else None
+        self.picked_site = next((name for name in self.covariates if (formula or "").endswith(_site_term(name))), None)
+        fixed = (formula or "").removesuffix(_site_term(self.picked_site))
+        terms = terms_of(fixed, self.roles.time) if fixed and self.roles.time else None
         self.picked, self.typed = terms or Terms("", ""), None if terms else formula
 
     @property
@@ -248,6 +281,10 @@ def workspace() -> Workspace:
 
 def unused_name(name: str, taken: Container[str]) -> str:
     return next(title for copy in count(1) if (title := name + f" ({copy})" * (copy > 1)) not in taken)
+
+
+def _site_term(column: str | None) -> str:
+    return "" if column is None else f" + (1 | {in_formula(column)})"
 
 
 def _cohort(preparation: Preparation, roles: Roles) -> tuple[Cohort | None, str | None]:

@@ -32,7 +32,7 @@ def computed(function: Callable[Arguments, Result], *args: Arguments.args, **kwa
     while len(known) > _MOST_KEPT:
         known.pop(next(iter(known))).stop()
     if not (job.wait_briefly() if is_new else job.done):
-        _until_done(job)
+        until_done(job)
     elif job.failure:
         refuse(job.failure)
     elif job.result is None and job.stopped:
@@ -49,7 +49,7 @@ def show_progress(job: Job[Any], key: str, title: str = "") -> None:
         st.button("Stop", key=key, icon=":material/stop:", on_click=job.stop, disabled=job.stopped)
 
 
-def _until_done(job: Job[Any]) -> None:
+def until_done(job: Job[Any]) -> None:
     key = _fresh_key()
 
     @st.fragment(run_every=POLL)

@@ -23,8 +23,9 @@ from llt_core.wording.basics import as_given
 from llt_core.wording.labels import outcome_name, span_unit
 from llt_core.wording.tables import fixed, percent, readable
 from pages.components.display import aside, guarded, literal, table, warn
-from pages.components.pickers import kept
+from pages.components.pickers import bound, kept
 from pages.components.ranges import present_range
+from pages.components.session.state import workspace
 from pages.components.session.waiting import computed
 
 _UNEXPLAINED = 4  # by chance, one score in 16,000
@@ -32,7 +33,14 @@ _UNEXPLAINED = 4  # by chance, one score in 16,000
 
 def higher_is_worse(fit: Fit) -> bool:
     help = "As for Trail Making times or ADAS-Cog."
-    return st.toggle("Higher scores are worse", help=help, **kept(f"higher is worse {outcome_name(fit)}"))
+    space, name = workspace(), outcome_name(fit)
+
+    def store(worse: bool) -> None:
+        space.higher_is_worse = space.higher_is_worse | {name} if worse else space.higher_is_worse - {name}
+
+    worse = name in space.higher_is_worse
+    bound(st.toggle, "Higher scores are worse", value=worse, store=store, key="higher is worse", help=help)
+    return worse
 
 
 def show_change(fit: Fit, subject: Hashable, worse: bool) -> None:

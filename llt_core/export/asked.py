@@ -1,0 +1,57 @@
+"""What a user asked of a fit beyond its estimates, which the report, the tables and the script repeat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from llt_core.analysis.effects.battery import battery
+from llt_core.analysis.effects.means import main_grouping
+from llt_core.data.cohorts.cohort import Cohort
+from llt_core.export.anonymous import naming_no_one
+from llt_core.results.fit import Fit
+from llt_core.wording.differences import usual_times
+from llt_core.wording.labels import outcome_column
+
+
+@dataclass(frozen=True, eq=False)
+class Battery:
+    table: pd.DataFrame  # from `llt.battery`, with a column `by` that names the grouping
+
+    @classmethod
+    def of(cls, fit: Fit, others: Sequence[str], by: str | None = None) -> "Battery":
+        """The fit's model on its own outcome and these others."""
+        by, outcomes = by or main_grouping(fit), [outcome_column(fit), *others]
+        return cls(battery(fit.model, fit.cohort, outcomes, by=by, vcov=fit.vcov).assign(by=by))
+
+    @property
+    def by(self) -> str:
+        return str(self.table["by"].iloc[0])
+
+    @property
+    def outcomes(self) -> list[str]:
+        return self.table["outcome"].unique().tolist()
+
+
+@dataclass(frozen=True)
+class Asked:
+    times: tuple[float, ...] = ()  # at which to compare the groups' levels
+    battery: Battery | None = None
+    higher_is_worse: frozenset[str] = frozenset()
+
+    def times_for(self, fit: Fit) -> tuple[float, ...]:
+        return self.times or usual_times(fit)
+
+
+def is_battery(table: object) -> bool:
+    return isinstance(table, pd.DataFrame) and {"outcome", "estimate", "q", "reason"} <= set(table.columns)
+
+
+def without_names(table: pd.DataFrame, cohorts: Sequence[Cohort]) -> pd.DataFrame:
+    """A battery's table, less any reason that may quote an identifier."""
+
+    def reason(why: str) -> str:
+        is_safe = not why or (cohorts and all(naming_no_one([why], one) for one in cohorts))
+        return why if is_safe else "The reason is left out, as it may name someone."
+
+    return table.assign(reason=table["reason"].fillna("").map(reason))

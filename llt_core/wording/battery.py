@@ -31,7 +31,7 @@ def battery_sentences(table: pd.DataFrame) -> list[str]:
     verdict = (
         f"The {groups} change at different rates on {len(clear)} of {tests} (q < .05): {listed(clear, most=20)}."
         if clear
-        else f"Of {tests}, none shows that the {groups} change at different rates (q < .05)."
+        else f"Of {tests}, none shows that the {groups} change at different rates: no q is below .05."
     )
     if len(clear) < tested["outcome"].nunique():
         verdict += " A test that does not show a difference may still have one; see how wide its interval is."

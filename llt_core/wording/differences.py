@@ -79,9 +79,9 @@ def differences_note(fit: Fit, by: str) -> str:
     """How to read every one of `difference_tables`."""
     notes = [f"A baseline SD is the standard deviation of everyone's first {'latent ' * fit.model.is_ordered}score."]
     if len(means.groups_of(fit, by)) > 2:
-        notes.append("Holm's p allows for comparing several pairs, but not for looking at several times.")
+        notes.append("Holm's p allows for comparing several pairs, but not for looking at several time points.")
     else:
-        notes.append("With one pair of groups p needs no Holm adjustment; it does not allow for trying several times.")
+        notes.append("With one pair of groups p needs no Holm adjustment; it is not adjusted for several time points.")
     crossed = set().union(*(names for names in means.crossings(fit) if by in names)) - {by}
     if others := [quoted(name) for name in means.groupings(fit) if name in crossed]:
         notes.append(

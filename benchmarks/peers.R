@@ -18,7 +18,9 @@ fitters <- list(
     function() lme(f, d, list(id = pdBlocked(list(pdIdent(~1), pdIdent(~ Z - 1)))), control = control)
   },
   ar1 = function(d) function() lme(f, d, ~ 1 | id, corCAR1(0.5, ~ t | id), control = control),
-  slope = function(d) function() lmer(update(f, . ~ . + (t | id)), d)
+  slope = function(d) function() lmer(update(f, . ~ . + (t | id)), d),
+  sites = function(d) function() lmer(update(f, . ~ . + (1 | id) + (1 | site)), d),
+  sites_slope = function(d) function() lmer(update(f, . ~ . + (t | id) + (1 | site)), d)
 )
 
 timed_fit <- function(fitter) {

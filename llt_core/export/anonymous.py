@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.effects.dropout import hazard_of
+from llt_core.data.cohorts.checks import with_cluster
 from llt_core.data.cohorts.cohort import Cohort
+from llt_core.data.cohorts.usable import cluster_labels
 from llt_core.data.formulas.formula import parse_formula
 from llt_core.data.metadata.names import names_subject
 from llt_core.data.metadata.notes import written
@@ -32,15 +34,21 @@ def shareable(cohort: Cohort, fits: Iterable[Any]) -> Cohort:
     Dates of visits have already become time since the first; those on which follow-up ended do so here.
     """
     used, ends = {cohort.subject, cohort.time}, dict[str, pd.Series]()
+    clusters = set[str]()
     for fit in fits:
-        formula = parse_formula(fit.model.formula)
+        formula = with_cluster(cohort, parse_formula(fit.model.formula))
+        clusters |= {formula.cluster} if formula.cluster else set()
         used |= {*formula.covariates, *(name for outcome in formula.outcomes for name in outcome.columns)}
         if (dropout := getattr(fit.model, "dropout", None)) and fit.cohort is cohort:
             used |= {*columns_of(dropout, cohort)} - {cohort.first_dates_column}
             if name := _dated_end(fit):
                 own = pd.Series(hazard_of(fit).follow_up.end, fit.subjects)
                 ends[name] = own.combine_first(ends.get(name, own))
-    table = cohort.table[[name for name in cohort.table.columns if name in used]].copy()
+    table = cohort.table[[name for name in cohort.table.columns if name in used | clusters]].copy()
+    for name in clusters - used:  # a family's name identifies its members
+        table[name] = pd.Series(pd.factorize(cluster_labels(cohort, name), sort=True)[0] + 1, table.index).where(
+            lambda n: n > 0
+        )
     for name, end in ends.items():
         table[name] = np.append(end.reindex(cohort.subjects), np.nan)[cohort.subject_codes]
     table[cohort.subject] = subject_numbers(cohort, table[cohort.subject].astype(object))

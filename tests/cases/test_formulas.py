@@ -57,9 +57,10 @@ def test_random_slope_term_leads_to_the_option(table, fit, agrees):
 
 
 def test_random_intercept_for_another_column_is_not_said_to_be_supplied(table, fit):
-    """The refusal of (1|site) speaks of `site` itself."""
-    with pytest.raises(llt.InputError, match=r"(?<!\|)(?<!\| )\bsite\b"):
-        fit(table, "y ~ t + (1|site)")
+    """(1|site) is fitted, with a note on how few these sites are."""
+    made = fit(table, "y ~ t + (1|site)")
+    assert "cluster_var" in made.parameters.index
+    assert any("“site” has only 3 groups" in note for note in made.notes)
 
 
 @pytest.mark.parametrize("site", ["Colne", "Avon"], ids=["other_level", "reference_level"])

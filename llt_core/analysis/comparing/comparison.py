@@ -202,7 +202,7 @@ def _by_ml(task: tuple[Fit | Model, Cohort]) -> Fit:
     entry, cohort = task
     if isinstance(entry, Fit) and entry.method == "ml" and entry.cohort is cohort:
         return entry
-    return (entry.model if isinstance(entry, Fit) else entry).fit(cohort, "ml")
+    return entry.model.fit(cohort, "ml", vcov=entry.vcov) if isinstance(entry, Fit) else entry.fit(cohort, "ml")
 
 
 def _identity(fit: Fit) -> Hashable:

@@ -20,7 +20,7 @@ from llt_core.models.dynamics.mixed import MixedDynamics
 from llt_core.models.dynamics.persistence import Persistence
 from llt_core.results.fit import Fit
 
-_AT_ZERO = {"walk_var", "slope_var", "noise_var"}
+_AT_ZERO = {"walk_var", "slope_var", "noise_var", "cluster_var"}
 _LLT = {"intercept_var", "walk_var", "noise_var"}
 
 
@@ -72,6 +72,8 @@ def _nesting(small: Fit, big: Fit) -> _Nesting | None:
     fewer, more = (getattr(fit.likelihood, "dynamics", None) for fit in (small, big))
     names = set(small.likelihood.space.names)
     if small.model.is_ordered != big.model.is_ordered:
+        return None
+    if small.design.formula.cluster not in (None, big.design.formula.cluster):
         return None
     if big.model.has_dropout and not _has_hazard_of(big, small):
         return None

@@ -1,4 +1,4 @@
-"""Cross-validation by subject. Standard errors treat subjects, not visits, as independent."""
+"""Cross-validation by subject, or by site or family where a model has them. Standard errors use the same units."""
 
 import numbers
 from collections.abc import Mapping
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from llt_core.analysis.people.predictions import one_step
+from llt_core.arrays import Ints
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.errors import InputError
 from llt_core.inference.chains import FEWEST_DRAWS, check_settings
 from llt_core.inference.mixture import Z
 from llt_core.inference.parallel import attempts
+from llt_core.models.likelihoods.clustered import ClusteredLikelihood
 from llt_core.models.measurement.cuts import Scale
 from llt_core.models.specification import Model
 from llt_core.results.fit import Fit
@@ -32,7 +34,9 @@ def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Exe
     if not (isinstance(folds, numbers.Integral) and 2 <= folds <= subjects):
         raise InputError(f"The number of folds is {folds!r}; give a whole number from 2 to {subjects:,}.")
     check_settings(FEWEST_DRAWS, 0, 1, seed)
-    fold_of = np.random.default_rng(seed).permutation(subjects) % folds
+    unit_of = _units(fits)
+    folds = min(folds, units := int(unit_of.max()) + 1)
+    fold_of = np.random.default_rng(seed).permutation(units)[unit_of] % folds
     names = [name for name in fits for _ in range(folds)]
     # A probability cannot be set against a density, so beside ordered scores every model is scored on the steps.
     scale = next((Scale.of(fit.design.observed) for fit in fits.values() if fit.model.is_ordered), None)
@@ -47,7 +51,11 @@ def cross_validate(fits: Mapping[str, Fit], folds: int, seed: int, executor: Exe
             failures[name] = f"With some subjects held out it could not be fitted. {attempt.failure}"
         else:
             parts[name].append(attempt.result)
-    totals = {name: pd.concat(found) for name, found in parts.items() if name not in failures}
+    totals = {
+        name: pd.concat(found).groupby(pd.Series(unit_of, fits[name].subjects)).sum()
+        for name, found in parts.items()
+        if name not in failures
+    }
     order = sorted(totals, key=lambda name: -totals[name]["log_density"].sum())
     rows = {name: _measures(totals[name], totals[order[0]]) for name in order}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=_MEASURES + _DIFFERENCES).reindex([*order, *failures])
@@ -68,6 +76,21 @@ def describe_validation(table: pd.DataFrame) -> str:
     return sentence
 
 
+def _units(fits: Mapping[str, Fit]) -> Ints:
+    """For each subject, the number of what is held out whole."""
+    clusters = {
+        own.clusters.column: own.clusters
+        for fit in fits.values()
+        if isinstance(own := fit.likelihood, ClusteredLikelihood)
+    }
+    if len(clusters) > 1:
+        raise InputError(
+            f"The models group subjects by {listed(map(quoted, clusters))}, and only one can be held out whole; "
+            "cross-validate models with the same grouping."
+        )
+    return clusters.popitem()[1].codes if clusters else np.arange(next(iter(fits.values())).n_subjects)
+
+
 def _held_out(task: tuple[Model, Cohort, list[object], Scale | None]) -> pd.DataFrame:
     """Totals by subject, over return visits: a first visit has no history to be predicted from."""
     model, cohort, held, scale = task
@@ -83,7 +106,7 @@ def _measures(own: pd.DataFrame, best: pd.DataFrame) -> list[float]:
     count = own["visits"].sum()
 
     def deviations(totals: pd.DataFrame, column: str) -> pd.Series:
-        """Each subject's share in the error of the mean over visits."""
+        """Each unit's share in the error of the mean over visits."""
         return (totals[column] - totals["visits"] * totals[column].sum() / count) / count
 
     def error(shares: pd.Series) -> float:

@@ -101,7 +101,7 @@ def llt_for(fit: Fit) -> Fit | None:
         formula += f" + 1{'' if timed else f' + {curve}'}"
     try:
         model = LLT(formula, scores=fit.model.scores, dropout=fit.model.dropout)
-        return fit if model == fit.model and model.has_dropout else model.fit(fit.cohort)
+        return fit if model == fit.model and model.has_dropout else model.fit(fit.cohort, vcov=fit.vcov)
     except InputError:
         return None
 
@@ -166,7 +166,7 @@ def with_terms(fit: Fit, added: str) -> Fit | None:
     """An LLT or LMEM refitted by likelihood with more terms; None if that fails, or if it has them already."""
     try:
         model = replace(fit.model, formula=f"{fit.model.formula} + {added}")
-        wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else None)
+        wider = model.fit(fit.cohort, "ml" if fit.method == "ml" else None, vcov=fit.vcov)
     except InputError:
         return None
     if model.has_dropout and not wider.converged:  # its hazard has run away, and its tests would mean nothing

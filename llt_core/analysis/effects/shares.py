@@ -62,7 +62,7 @@ def _gaussian_parts(fit: Fit, value: Mapping[str, float], start: float, span: fl
         value.get(name, 0.0)
         for name in ("intercept_var", "intercept_slope_cov", "slope_var", "walk_var", "ar_var", "rho", "noise_var")
     )
-    visits = fit.design.visits
+    visits, level = fit.design.visits, level + value.get("cluster_var", 0.0)
     by_visit = getattr(fit.model, "correlation", None) == "ar1_visit"
     remaining = rho ** (max(1, round(span / visits.typical_gap)) if by_visit else span)
     clocks = np.array([start, start + span]) - visits.times.min()

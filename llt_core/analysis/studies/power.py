@@ -211,7 +211,8 @@ def plan_from(fit: Fit) -> Plan:
         A `Plan` with its variances and usual visits, and a difference that a study of its size could just find.
         For ordered scores it also has the cohort's average rate, and its cuts measured from the average first level.
         After a joint fit with no recorded event, people leave as its hazard says of someone with average terms. A
-        recorded event is not simulated: people leave at random, at its average rate.
+        recorded event is not simulated: people leave at random, at its average rate. Nor are sites, whose variance
+        joins that of starting levels.
 
     Examples:
         >>> plan_from(fit).schedule.subjects
@@ -231,6 +232,7 @@ def plan_from(fit: Fit) -> Plan:
     model = replace(model, dropout=None)
     first = max(likelihood.visits.residual[likelihood.visits.first].var() - values.get("noise_var", 0.0), 0.0)
     known = {"intercept_var": first, "intercept_slope_cov": 0.0} | values
+    known["intercept_var"] += known.get("cluster_var", 0.0)
     (start, end), gap = typical_window(fit), float(f"{likelihood.visits.typical_gap:.2g}")
     cuts, rate = None, 0.0
     if model.is_ordered:  # how near the limits people are, and come to be, decides how much their scores tell

@@ -10,7 +10,7 @@ from llt_core.arrays import Floats, Ints, inverse_of_triangle
 from llt_core.data.cohorts.cohort import Cohort
 from llt_core.data.cohorts.visits import Visits
 from llt_core.data.formulas.encoding import Encoder, values_of
-from llt_core.data.formulas.formula import Formula, in_formula
+from llt_core.data.formulas.formula import Formula, RandomTerm, in_formula
 from llt_core.errors import InputError
 from llt_core.wording.basics import counted, listed, number, quoted, written
 
@@ -21,12 +21,12 @@ _NEARLY = 2e-3
 
 def with_cluster(cohort: Cohort, formula: Formula) -> Formula:
     """The formula with (1 | site) as its cluster. (1 | site/id) says the same, as every subject has an intercept."""
-    cluster, others = None, []
+    cluster, others = None, list[RandomTerm]()
     for term in formula.random:
-        factors = {factor.plain_column or "" for group in term.groups for factor in group} - {cohort.subject}
-        alone = [group[0].plain_column for group in term.groups if len(group) == 1]
-        if len(factors) != 1 or term.slopes or not term.intercept or (name := factors.pop()) not in alone[:1]:
-            others.append(term)
+        outer = [group for group in term.groups if cohort.subject not in (factor.plain_column for factor in group)]
+        name = outer[0][0].plain_column if sum(map(len, outer)) == 1 else None
+        if name is None or term.slopes or not term.intercept:
+            others.append(replace(term, groups=tuple(outer)))  # site:id is the subject
         elif cluster not in (None, name):
             raise InputError(
                 f"Subjects can be grouped in one way only, and not by both {quoted(cluster)} and {quoted(name)}; keep "
@@ -34,7 +34,7 @@ def with_cluster(cohort: Cohort, formula: Formula) -> Formula:
             )
         else:
             cluster = name
-    return replace(formula, random=tuple(others), cluster=cluster)
+    return formula if cluster is None else replace(formula, random=tuple(others), cluster=cluster)
 
 
 def without_subject_terms(cohort: Cohort, formula: Formula) -> Formula:

@@ -8,9 +8,9 @@ effect has mean k·s(−γ, 1) and variance k. So one pass of the subjects' filt
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,15 @@ from llt_core.models.likelihoods.moments import Regression
 from llt_core.models.likelihoods.whitening import Filter
 from llt_core.models.parameter_set import ParameterSet
 
+_REMEMBERED = 32
+
 
 @dataclass(frozen=True, eq=False)
 class ClusteredLikelihood(GaussianLikelihood):
     """`cluster_var` is the last of x. Visits know their cluster by their `source`; others come from a new one."""
 
     clusters: Clusters = field(kw_only=True)
+    _latest: dict[tuple[float, ...], tuple[Floats, float, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
     def around(cls, plain: GaussianLikelihood) -> "ClusteredLikelihood":
@@ -68,7 +71,7 @@ class ClusteredLikelihood(GaussianLikelihood):
         return float(self.space.values(x)["cluster_var"])
 
     def regression(self, x: Floats, prior: Floats | float = 0.0) -> tuple[Regression | None, float]:
-        products, log_det, by_cluster = self._pass(tuple(x[:-1]))
+        products, log_det, by_cluster = self._pass(x)
         if not math.isfinite(log_det):
             return None, log_det
         spread = self.cluster_var(x) * by_cluster[:, 0]
@@ -97,7 +100,7 @@ class ClusteredLikelihood(GaussianLikelihood):
         estimates, variances = [], []
         for x, linear, covariance in param_sets:
             assert covariance is not None
-            means, variance = self._effect_given(self._pass(tuple(x[:-1]))[2], x)
+            means, variance = self._effect_given(self._pass(x)[2], x)
             estimates.append(means @ np.append(-linear, 1))
             variances.append(variance + np.einsum("ja,ja->j", means[:, :-1] @ covariance, means[:, :-1]))
         estimate, sd = np.mean(estimates, axis=0), np.sqrt(np.mean(variances, axis=0) + np.var(estimates, axis=0))
@@ -122,8 +125,8 @@ class ClusteredLikelihood(GaussianLikelihood):
 
         Its mean, which is linear in the coefficients, joins the terms. What is unknown of it is one more state.
         """
-        fitted, key = self._fitted_subjects(visits), tuple(params.x[:-1])
-        others = self._pass(key)[2][self.clusters.codes[fitted]] - self._by_subject(params.x)[fitted]
+        fitted = self._fitted_subjects(visits)
+        others = self._pass(params.x)[2][self.clusters.codes[fitted]] - self._by_subject(params.x)[fitted]
         means, variance = self._effect_given(np.where(fitted[:, None] < 0, 0, others), params.x)
         means, system = means[visits.owner], self.system(params.x, visits)
         transition, root = (np.pad(matrix, ((0, 0), (0, 1), (0, 1))) for matrix in (system.transition, system.root))
@@ -161,14 +164,16 @@ class ClusteredLikelihood(GaussianLikelihood):
         return Filter.of(self._with_ones, clock, bool(dynamics.serial))
 
     @cached_property
-    def _pass(self) -> Callable[[tuple[float, ...]], tuple[Floats, float, Floats]]:
+    def _codes_in_lanes(self) -> Ints:
+        return self.clusters.codes[self.visits.owner[self._filter.first_rows]]
+
+    def _pass(self, x: Floats) -> tuple[Floats, float, Floats]:
         """The subjects' products and log|V|, and each cluster's (m, s). Remembered, as `cluster_var` changes none."""
-        rows, space = self._filter, self.plain.space
-        codes = self.clusters.codes[self.visits.owner[rows.first_rows]]
-
-        @lru_cache(32)
-        def one_pass(x: tuple[float, ...]) -> tuple[Floats, float, Floats]:
-            products, log_det, sums = rows.products_and_sums(space.system_values(np.array(x)))
-            return products[1:, 1:], log_det, np.column_stack([np.bincount(codes, own) for own in sums])
-
-        return one_pass
+        if (found := self._latest.get(key := tuple(x[:-1]))) is None:
+            products, log_det, sums = self._filter.products_and_sums(self.plain.space.system_values(x[:-1]))
+            found = products[1:, 1:], log_det, np.column_stack([np.bincount(self._codes_in_lanes, own) for own in sums])
+        self._latest.pop(key, None)
+        self._latest[key] = found
+        for old in list(self._latest)[:-_REMEMBERED]:
+            self._latest.pop(old, None)  # another thread may have been first
+        return found

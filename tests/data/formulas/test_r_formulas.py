@@ -125,7 +125,7 @@ def test_only_nesting_in_a_number_is_queried():
 @pytest.mark.parametrize(
     ("terms", "says"),
     [
-        ("t + (1 | site)", r"not “site”; write C\(site\)"),
+        ("t + (t | site)", r"not “site”; write C\(site\)"),
         ("t + (t | site/id)", "not “site”"),
         ("t + (1 | ID)", "“ID”"),
         ("t + (t + dose | id)", r"not on “dose”.*\(t \| id\)"),

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from llt_core.wording.basics import listed
 from llt_core.wording.tables import ranking_table
 from pages.components import links, needs
 from pages.components.compare.own import comparison_of, entries_to_compare, show_own_fits
@@ -19,16 +20,16 @@ if space.roles.outcome is None:
     links.MODEL.show("Go to Model")
     st.stop()
 
-asked = space.compared == (space.data, space.formula)
+asked, dropout = space.compared == (space.data, space.formula), space.leaving.dropout
 with st.container(horizontal=True, vertical_alignment="center"):
     if st.button(
-        "Leave out the standard models" if asked else "Compare the five standard models",
+        "Leave out the standard models" if asked else f"Compare the {'four' if dropout else 'five'} standard models",
         type="secondary" if asked else "primary",
     ):
         space.compared = None if asked else (space.data, space.formula)
         st.rerun()
-    scores = "ordered scores and " * (space.scores == "ordered")
-    aside(f"LLT, LMEM-AR(1), MESSM, random intercept and random slope, each with {scores}{space.formula}")
+    shared = listed([*["ordered scores"] * (space.scores == "ordered"), *["dropout"] * bool(dropout), space.formula])
+    aside(f"LLT, LMEM-AR(1), {'MESSM, ' * (not dropout)}random intercept and random slope, each with {shared}")
 show_own_fits()
 
 entries = entries_to_compare()

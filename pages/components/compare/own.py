@@ -27,7 +27,7 @@ def entries_to_compare() -> dict[str, Fit | Model]:
             entries[unused_name(plain, entries)] = fit
     own = [fit.model for fit in entries.values() if isinstance(fit, Fit)]
     asked = space.compared == (space.data, space.formula)
-    for model in standard_models(space.formula, space.scores).values() if asked else ():
+    for model in standard_models(space.formula, space.scores, space.leaving.dropout).values() if asked else ():
         if model not in own:
             name = model_name(model)
             entries[f"{name} (standard)" if name in entries else name] = model

@@ -32,13 +32,15 @@ pressed = action.button(
     f"Fit the {kind.about.name}", type="primary", icon=":material/play_arrow:", width="stretch", disabled=unready
 )
 messages, advanced = st.container(), st.expander("Advanced settings")
-show_equations(kind, ordered := scores.get("scores") == "ordered")
+show_equations(kind, ordered := scores.get("scores") == "ordered", space.leaving.dropout if dropout else None)
 
 with messages, guarded():
     with advanced:
         options = choose_options(kind, space.formula, ordered, dropout) | scores
+        if dropout:
+            options["dropout"] = space.leaving.dropout
         if not unready:
-            model = kind(**options | ({"dropout": space.leaving.dropout} if dropout else {}))
+            model = kind(**options)
             method = choose_method(kind.about, [method for method in methods if method in model.methods])
             settings = choose_settings(model, method)
     if pressed and not unready:

@@ -147,8 +147,9 @@ def guess_until(cohort: Cohort, outcome: str) -> float | str:
         float(np.quantile(times[visits.last], 0.9, method="higher")) for times in (visits.times, visits.elapsed)
     )
     digits = max(1 - int(np.floor(np.log10(visits.typical_gap))), 0)
-    # Rounded up, so that a last planned visit still falls due.
-    time, length = (round(float(np.ceil(end * 10**digits - 1e-6)) / 10**digits, digits) for end in (time, length))
+    # Rounded up, so that a last planned visit still falls due. Dates put it a day or two either way.
+    slack = visits.typical_gap * (0.02 if cohort.first_dates_column in cohort.table else -1e-9)
+    time, length = (round(float(np.ceil((end + slack) * 10**digits)) / 10**digits, digits) for end in (time, length))
     ends: list[float | str] = [time]
     if length < visits.times.min():  # only then is a number read as a length; and studies seldom end at an age
         ends = [length] if names_age(cohort.time) else [time, length]
@@ -172,7 +173,8 @@ def who_left(cohort: Cohort, outcome: str, until: float | str) -> str:
         f"With this end, {count:,} of {counted(design.visits.n_subjects, 'subject')} count as having left: they did "
         f"not come back when a visit was due, {span_words(cohort, design.visits.typical_gap)} after their last."
     )
-    late = "If the study closed before late joiners got that far, give the end as a date or a column."
+    form = "a date" if cohort.first_dates_column in cohort.table else "a column"
+    late = f"If the study closed before late joiners got that far, give the end as {form}."
     return " ".join([*notes, sentence, *[late][: not isinstance(until, str)]])
 
 

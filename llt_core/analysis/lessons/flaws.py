@@ -103,7 +103,7 @@ FLAWS = {
         candidates={
             "Plain LLT": Candidate(LLT("y ~ time")),
             "Joint LLT": Candidate(LLT("y ~ time", dropout=_LEAVING.joint_dropout)),
-            "Joint, parallel lines": Candidate(LMEM("y ~ time", correlation=None, dropout=_LEAVING.joint_dropout)),
+            "Joint with parallel lines": Candidate(LMEM("y ~ time", correlation=None, dropout=_LEAVING.joint_dropout)),
         },
         prompts={
             "Set the unseen part to 0. Those who came still score too well, so why is the plain fit right?": (

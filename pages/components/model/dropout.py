@@ -14,6 +14,7 @@ from llt_core.data.formulas.formula import in_formula
 from llt_core.data.values import YEARS
 from llt_core.models.specification import Model
 from llt_core.registry import LLT, LMEM
+from llt_core.wording.basics import quoted
 from llt_core.wording.labels import time_title
 from pages.components.display import aside, literal
 from pages.components.pickers import bound, column_words
@@ -39,19 +40,19 @@ def choose_dropout(kind: type[Model]) -> bool:
     if not issubclass(kind, LLT | LMEM):
         aside(f"The {kind.about.name} does not allow for dropout; for that, choose the LLT or the LMEM.")
         return False
-    options = {"format_func": _WAYS.__getitem__, "horizontal": True, "help": _HELP, "key": "dropout"}
+    options: dict[str, Any] = {"format_func": _WAYS.__getitem__, "horizontal": True, "help": _HELP, "key": "dropout"}
     bound(st.radio, "Dropout", list(_WAYS), value=space.leaving.way, store=_set_way, **options)
     if space.leaving.way == IGNORED:
         return False
     *places, last = st.columns(4 if space.leaving.way == RECORDED else 3)
     (_pick_event if space.leaving.way == RECORDED else _pick_end)(space.cohort, *places)
     terms = {in_formula(name): column_words(name) for name in space.covariates if name not in _in_use()}
-    help = "Besides the person's level. Each is taken at their first visit."
+    help = "Besides the person's level: age at entry, for example. Each is taken at their first visit."
     _pick(last.multiselect, "Leaving also depends on", "terms", terms, placeholder="Nothing else", help=help)
     if space.leaving.lacking:
         st.info(space.leaving.lacking)
     elif space.leaving.way == RECORDED:
-        aside("Check these columns. Everyone else counts as free of the event until their own time in that column.")
+        aside(f"Everyone else counts as free of the event up to their own {quoted(space.leaving.time)}.")
     elif sentence := computed(leaving.who_left, space.cohort, str(space.roles.outcome), space.leaving.until or 0.0):
         aside(sentence)
     return True
@@ -102,7 +103,7 @@ def _pick_end(cohort: Cohort, first: Any, second: Any) -> None:
     bound(first.selectbox, "Follow-up ended", forms, value=form, store=set_form, key="dropout form", help=help)
     if form == _TIME:
         help = "The time of the last planned visit. Where time is age, give the length of follow-up instead."
-        options = {"store": lambda time: _change(until=time), "step": 1.0, "format": "%g", "help": help}
+        options: dict[str, Any] = {"store": lambda time: _change(until=time), "step": 1.0, "format": "%g", "help": help}
         label = literal(f"End of follow-up, in {cohort.unit or time_title(cohort)}")
         bound(second.number_input, label, value=float(until or 0), key="dropout end", **options)
     elif form == _DATE:

@@ -127,7 +127,8 @@ class Workspace:
     def to_compare(self) -> Hashable:
         """Equal whenever the same fits are ticked, and the standard models are asked for in the same form."""
         ticked = tuple((name, fit) for name, fit in self.fits.items() if fit not in self.left_out)
-        return self.data, ticked, self.compared == (self.data, self.formula) and (self.formula, self.scores)
+        form = self.formula, self.scores, self.leaving.dropout
+        return self.data, ticked, self.compared == (self.data, self.formula) and form
 
     @property
     def comparison(self) -> Comparison | None:
@@ -145,10 +146,7 @@ class Workspace:
 
     @property
     def covariates(self) -> list[str]:
-        if self.cohort is None:
-            return []
-        taken = (self.roles.subject, self.roles.time, self.roles.outcome, self.cohort.first_dates_column)
-        return [name for name in self.cohort.table.columns if name not in taken]
+        return [name for name in self.cohort.other_columns if name != self.roles.outcome] if self.cohort else []
 
     @property
     def terms(self) -> Terms:
@@ -182,6 +180,7 @@ class Workspace:
     @leaving.setter
     def leaving(self, picks: Picks) -> None:
         self.leaving_by_time[self.roles.time, (self.cohort or self.roles).unit] = picks
+        self.ended = None  # its offer to remove rows may have been about another column
 
     @property
     def fits(self) -> dict[str, Fit]:

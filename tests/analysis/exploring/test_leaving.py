@@ -64,7 +64,8 @@ def test_a_dropout_from_python_comes_back_unchanged(event):
 
 
 def test_the_proposed_end_counts_only_those_who_left():
-    dated, left = TABLE.assign(t=as_dates(TABLE["t"])), f" {TABLE.groupby('id')['left'].max().sum()} of 200"
+    dated = TABLE.assign(t=as_dates(TABLE["t"]))
+    left = f" {TABLE.groupby('id')['left'].max().sum()} of 200"
     for table, time in ((TABLE, "t"), (dated, "t"), (TABLE.assign(age=TABLE["age"] + TABLE["t"]), "age")):
         cohort = cohort_of(table, time)
         assert left in who_left(cohort, "y", guess_until(cohort, "y"))

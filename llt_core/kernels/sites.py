@@ -29,11 +29,9 @@ from llt_core.arrays import Floats, Ints
 from llt_core.kernels.compiled import inlined, kernel
 
 NOTHING, NORMAL, INTERVAL, STAYED, EVENT, LEFT = range(6)
-_MOST_SWEEPS = 60
+_MOST_SWEEPS, _MOST_TERMS = 60, 14
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = -30.0  # beyond this the normal tail underflows, and its series takes over
-# The upper halves of two Gauss-Hermite rules. The short one is exact to 1e-8 where the hazard is low and well known.
-_SHORT, _LONG = (np.array(np.polynomial.hermite_e.hermegauss(order))[:, order // 2 :].copy() for order in (8, 48))
 
 
 @kernel
@@ -103,18 +101,48 @@ def _interval(low: float, high: float, mean: float, variance: float) -> tuple[fl
 def _hazard(kind: float, mean: float, variance: float) -> tuple[float, float, float]:
     """For s ~ N(mean, variance): the log of the factor's expectation, and its first two derivatives by the mean."""
     # The expectation of eˢ f(s) is that of eˢ, times that of f(s + variance).
-    centre, sd = (mean + variance if kind == EVENT else mean), math.sqrt(variance)
-    rule, typical = _SHORT if variance < 0.3 and centre < -1.5 else _LONG, math.exp(centre)
-    total = first = second = 0.0
-    for node in range(rule.shape[1]):
-        ratio = math.exp(sd * rule[0, node])
-        for hazard in (min(typical * ratio, 1e100), min(typical / ratio, 1e100)):
-            stays = rule[1, node] * math.exp(-hazard)
-            total += -rule[1, node] * math.expm1(-hazard) if kind == LEFT else stays
-            first, second = first - hazard * stays, second + hazard * (hazard - 1) * stays
+    centre = mean + variance if kind == EVENT else mean
+    total, first, second = _by_series(kind, centre, variance)
+    if math.isnan(total):
+        total, first, second = _by_quadrature(kind, centre, variance)
     first, second = (-first / total, -second / total) if kind == LEFT else (first / total, second / total)
-    log_z, bend = math.log(total) - _LOG_ROOT_TWO_PI, second - first * first
+    log_z, bend = math.log(total), second - first * first
     return (log_z + mean + variance / 2, first + 1, bend) if kind == EVENT else (log_z, first, bend)
+
+
+@inlined
+def _by_series(kind: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """The expectation of exp(−eˢ), or for LEFT 1 less that; and the two derivatives of the former.
+
+    The series of the moments of eˢ alternates, so its error is below the next term. In the end it diverges: where it
+    has not become small enough by then, the answer is NaN. It serves at most nodes, and is several times quicker.
+    """
+    ratio, growth = math.exp(mean + variance / 2), math.exp(variance)
+    term, small, total, first, second = 1.0, 1e-8 * ratio, 0.0, 0.0, 0.0
+    for k in range(1, _MOST_TERMS if ratio < 1 else 0):
+        term, ratio = -term * ratio / k, ratio * growth
+        total, first, second = total + term, first + k * term, second + k * k * term
+        if abs(k * k * term) < small:
+            return -total if kind == LEFT else 1 + total, first, second
+    return math.nan, 0.0, 0.0
+
+
+@inlined
+def _by_quadrature(kind: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """The same for any hazard, by the trapezoid rule. Gauss-Hermite's would miss the factor's edge in a wide normal."""
+    sd = math.sqrt(variance) if variance > 0 else 0.0
+    step = min(0.7, max(0.4 / sd, 0.02))
+    half = int((7 + min(5.0, sd * math.exp(max(mean, 0.0)))) / step)  # the factor may pull the mass aside
+    hazard, growth = math.exp(mean - half * step * sd), math.exp(step * sd)
+    weight = step * math.exp(-((half * step) ** 2) / 2 - _LOG_ROOT_TWO_PI)
+    rise, bend = math.exp((half - 0.5) * step * step), math.exp(-step * step)  # from one weight to the next
+    total = first = second = 0.0
+    for _ in range(2 * half + 1):
+        stays = weight * math.exp(-hazard)
+        total += -weight * math.expm1(-hazard) if kind == LEFT else stays
+        first, second = first - hazard * stays, second + hazard * (hazard - 1) * stays
+        hazard, weight, rise = min(hazard * growth, 1e100), weight * rise, rise * bend
+    return total, first, second
 
 
 @inlined

@@ -12,6 +12,7 @@ from llt_core.inference.optimise import Objective, Optimum, descend, inverse_roo
 from llt_core.inference.parameters import Variance
 from llt_core.inference.progress import Progress, report
 from llt_core.models.dynamics.persistence import Persistence
+from llt_core.models.likelihoods.copies import TOLERANCE
 from llt_core.models.likelihoods.sites import SiteLikelihood
 from llt_core.models.measurement.hazard import Hazard
 from llt_core.wording.basics import quoted
@@ -20,12 +21,14 @@ Penalty = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _GOOD_ENOUGH = 0.05  # the change in log-likelihood on a grid twice as fine
 _MOST_HALVINGS = 2
 _STILL = 0.2  # standard errors
+_ROUGH = 1e-3  # a tolerance of the sites that serves for a step, though not for a curvature
+_UNKNOWN = 10.0  # the standard error at which `Optimum` takes a direction to be flat
 _MOST_STEPS = 5
 _SETTLED = 1e-3  # the gain in log-likelihood from the last of Newton's steps
 _FAR = 10.0  # a latent standard deviation this many times its first guess means that there is next to no noise
 
 
-def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None) -> Objective:
+def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None, tolerance: float = TOLERANCE) -> Objective:
     """Of the point (x, linear), in `likelihood.units`. Each evaluation starts from the sites of the one before."""
     sites = likelihood.copies.no_sites()
 
@@ -34,7 +37,7 @@ def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None) -> 
         return float(-loglik + (penalty(point)[0] if penalty else 0.0))
 
     def with_gradient(point: Floats) -> tuple[float, Floats]:
-        loglik, gradient = likelihood.with_gradient(likelihood.params_at(point), sites)
+        loglik, gradient = likelihood.with_gradient(likelihood.params_at(point), sites, tolerance)
         extra, slope = penalty(point) if penalty else (0.0, 0.0)
         return extra - loglik, slope - gradient * likelihood.units
 
@@ -86,9 +89,10 @@ def maximise_with_sites(likelihood: SiteLikelihood) -> Maximum:
                 "The terms and each person's own level give the scores almost exactly, so the latent scale has no "
                 "natural unit and its estimates mean little; use normal scores, or a simpler model."
             )
+    covariance = optimum.covariance
     if likelihood.hazard:
-        _require_finite_hazard(likelihood, likelihood.hazard, optimum)
-    covariance = optimum.covariance * np.outer(likelihood.units, likelihood.units)
+        covariance = _covariance_with_hazard(likelihood, likelihood.hazard, optimum)
+    covariance = covariance * np.outer(likelihood.units, likelihood.units)
     params = likelihood.params_at(optimum.x)._replace(covariance=covariance[size:, size:])
     return Maximum(objective, optimum, params, covariance, notes=tuple(notes))
 
@@ -104,7 +108,7 @@ def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum
     free += [True] * likelihood.n_linear
     for finer in (middle, likelihood):
         report(Progress("Refining the hazard's grid of times"))
-        objective, before, x = objective_of(finer), optimum, optimum.x
+        objective, before, x = objective_of(finer, tolerance=_ROUGH), optimum, optimum.x
         for _ in range(_MOST_STEPS):
             value, gradient = objective.with_gradient(x)
             step = free * (optimum.covariance @ (free * gradient))
@@ -119,16 +123,22 @@ def _on_finer_grids(likelihood: SiteLikelihood, hazard: Hazard) -> tuple[Optimum
     return optimum, float(np.abs((optimum.x - before.x) / errors).max())
 
 
-def _require_finite_hazard(likelihood: SiteLikelihood, hazard: Hazard, optimum: Optimum) -> None:
-    """As for the terms below."""
-    first = len(likelihood.space) + len(likelihood.design.terms) + hazard.n_intervals
-    flat = optimum.flat_among(range(first - hazard.n_intervals, first + len(hazard.terms)))
-    for index, name in enumerate(hazard.follow_up.covariates, first):
-        if optimum.converged and index in flat:
+def _covariance_with_hazard(likelihood: SiteLikelihood, hazard: Hazard, optimum: Optimum) -> Floats:
+    """An optimum's covariance leaves out flat directions, which would give the least known ratios tiny errors.
+
+    Where the level's own effect is among them, as in small cohorts with no record, the scores' part still stands.
+    """
+    own = len(likelihood.space) + len(likelihood.design.terms) + np.arange(len(hazard.names))
+    flat = [index for index in optimum.flat_among(range(len(optimum.x))) if index in own]
+    for index, name in zip(own[hazard.n_intervals :], hazard.follow_up.covariates, strict=False):
+        if optimum.converged and index in flat and own[-1] not in flat:
             raise InputError(
                 f"The effect of {quoted(name)} on leaving has no finite estimate, as happens when nobody in a group "
                 "leaves, or everybody; take it out of the terms of dropout, or merge that group with another."
             )
+    curvature, directions = np.linalg.eigh(optimum.hessian)
+    loose = directions[:, curvature <= _UNKNOWN**-2] * np.isin(np.arange(len(curvature)), own)[:, None]
+    return optimum.covariance + _UNKNOWN**2 * loose @ loose.T
 
 
 def _require_finite_terms(likelihood: SiteLikelihood, optimum: Optimum) -> None:

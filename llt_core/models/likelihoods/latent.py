@@ -37,13 +37,18 @@ def site_likelihood(
         design, latent, cuts, terms, spacing = _on_latent_scale(design)
     else:
         latent, cuts, terms, spacing = design, None, np.zeros(len(design.terms)), np.empty(0)
-    hazard = None
+    dynamics, hazard = dynamics_for(latent), None
     if dropout is not None:
+        if getattr(dynamics, "serial", None) == "ar1_visit":
+            raise InputError(
+                "A model of dropout needs the level between visits, and a correlation by visit gives none; use the "
+                'correlation in time, "ar1".'
+            )
         design = replace(design, visits=replace(design.visits, source=np.arange(design.visits.n_rows)))
         levels = latent.visits.residual + latent.visits.basis @ terms if ordered else design.observed
         hazard = Hazard.of(design, dropout, float(levels.mean()), float(levels.std()))
     start = np.r_[terms, hazard.start if hazard else (), spacing]
-    return SiteLikelihood(design, dynamics_for(latent), cuts, hazard, start, noise and not ordered)
+    return SiteLikelihood(design, dynamics, cuts, hazard, start, noise and not ordered)
 
 
 def _on_latent_scale(design: Design) -> tuple[Design, Design, Cuts, Floats, Floats]:

@@ -33,6 +33,7 @@ from llt_core.models.parameter_set import ParameterSet
 
 _PRIOR_SDS = 5.0, 1.5  # of each term on the latent scale, and of each log width of a step
 _LEAST_NOISE = 1e-7  # as a share of the variance within subjects, so that a score's site is finite
+_LITTLE_NOISE = 0.01
 
 
 class Rows(NamedTuple):
@@ -270,6 +271,9 @@ class SiteLikelihood(Likelihood):
             return copies.system(self.dynamics, self.space.system_values(x))
 
         centre, factors = system(params.x), self._factors(params, self.rows)
+        if self.hazard and not self.cuts and factors[own[0], 2] < _LITTLE_NOISE * self.dynamics.within_var:
+            # A node at an exact score moves no level, so sweeps stop before that score's slope has felt its change.
+            copies.propagate(centre, factors, 1.0, sites, tolerance)
         each, weight, (by_factor, by_transition, by_root) = copies.propagate(centre, factors, 1.0, sites, tolerance)
         weight, by_x = weight[copies.visits.owner], np.zeros((len(params.x), visits.n_rows))
         by_a, by_b = (weight[:, None] * by_factor).reshape(-1, visits.n_rows, 2).sum(axis=0).T

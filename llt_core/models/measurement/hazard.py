@@ -136,7 +136,9 @@ class Hazard:
             rows, subjects = np.flatnonzero(due), visits.owner[due]
             kind = np.where(rows == visits.last[subjects], LEFT, STAYED)
             regressors = self.regressors(subjects, visits.elapsed[rows], self.design.observed[rows])
-            when_due = self.rows_at(subjects, visits.times[rows] + self.gap)[0]
+            when_due = self.rows_at(subjects, visits.times[rows] + self.gap * (1 + _ROUNDING))[
+                0
+            ]  # after a punctual visit
             return Nodes(when_due, rows, kind, regressors, np.zeros(len(rows)))
         edges, length = self.edges(), self.lengths
         counts = np.searchsorted(edges, length - _ROUNDING * self.gap)

@@ -114,18 +114,18 @@ def causes(options: argparse.Namespace) -> Iterator[Row]:
 
 def chance(options: argparse.Namespace) -> Iterator[Row]:
     for recorded in (True, False):
-        yield study(300 * options.share, "chance", recorded)
+        yield study(500 * options.share, "chance", recorded)
 
 
 def ceiling(options: argparse.Namespace) -> Iterator[Row]:
     for scores in ("ordered", "normal"):
         for cause, recorded in (("level", True), ("level", False), ("last score", False)):
-            yield study(200 * options.share, cause, recorded, scores, CEILING, held=scores == "ordered")
+            yield study(500 * options.share, cause, recorded, scores, CEILING, held=scores == "ordered")
 
 
 def mistaken(options: argparse.Namespace) -> Iterator[Row]:
     """A withdrawal that follows a bad score is recorded as an event, whose hazard has no term for that score."""
-    yield study(100 * options.share, "last score", True, held=False)
+    yield study(500 * options.share, "last score", True, held=False)
 
 
 def speed(options: argparse.Namespace) -> Iterator[Row]:

@@ -51,6 +51,7 @@ class Result:
 
     @property
     def cohort(self) -> Cohort:
+        """The data that were fitted."""
         return self.process.cohort
 
     @property
@@ -60,14 +61,17 @@ class Result:
 
     @property
     def n_subjects(self) -> int:
+        """The number of subjects used."""
         return self.process.n_subjects
 
     @property
     def converged(self) -> bool:
+        """Whether the chains agree; always true of an exact result."""
         return True
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Sentences on the fit's health, and on rows that were left out."""
         return (*self.warnings, *self.process.notes)
 
     @property
@@ -82,14 +86,17 @@ class Result:
 class Sampled(Chains, Result):
     @property
     def parameters(self) -> pd.DataFrame:
+        """The variances and other parameters by name: `estimate`, `lower`, `upper` and the sampler's diagnostics."""
         return self.estimate.table.loc[list(self.process.parameter_names)].drop(columns="se").rename_axis("parameter")
 
     @property
     def converged(self) -> bool:
+        """Whether the chains agree."""
         return self.estimate.verdict.good
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Sentences on the chains' health, and on rows that were left out."""
         return super().notes if self.converged else (self.estimate.verdict.sentence, *super().notes)
 
 

@@ -59,12 +59,12 @@ def correction_sentences(fit: Fit, found: Averages) -> list[str]:
         before, after = (_rate(means, contrast) for means in both)
         shift = abs(after["estimate"] - before["estimate"]) / before["se"]
         what = rate_words(fit, contrast) + within
-        effect = f"moves {what} by {shift:.1f} standard errors" if shift >= 1 else f"makes little difference to {what}"
+        tips = bool(is_clear(after) != is_clear(before))
+        slight = shift < 1 and not tips
+        effect = f"makes little difference to {what}" if slight else f"moves {what} by {shift:.1f} standard errors"
         old, new = ("{} ({})".format(*units.rate(row, signed=True)) for row in (before, after))
         tipped = f" It is clearly different from zero only {'with' if is_clear(after) else 'without'} the correction."
-        sentences.append(
-            f"Allowing for dropout {effect}: from {old} to {new}.{tipped * bool(is_clear(after) != is_clear(before))}"
-        )
+        sentences.append(f"Allowing for dropout {effect}: from {old} to {new}.{tipped * tips}")
     return sentences
 
 

@@ -30,7 +30,7 @@ SHARED = "seed cohort n_obs n_subjects converged notes coefficients parameters"
 SAMPLED = "draws extend priors sampler"
 RESULTS = {
     "results.fit:Fit": f"""{SHARED} model method loglik aic bic subjects outcomes step iterates trajectories forecast
-        subject_parameters thresholds hazard survival""",
+        subject_parameters thresholds hazard survival vcov cluster_effects""",
     "results.posterior:Posterior": SAMPLED,
     "inference.progress:Progress": "stage fraction",
     "analysis.comparing:Comparison": "table tests verdict fits set_apart notes cross_validate",

@@ -246,6 +246,3 @@ def _columns(
         else:
             choices.append([Part(factor)])
     return itertools.product(*choices)
-
-
-level_name = written

@@ -122,7 +122,7 @@ class Leaving:
         """As `Estimate.quantities`, by one-sided differences, since each value is a simulation."""
         likelihood, values = self.likelihood, function(self.estimate.centre)
         moved = self.estimate.centre.point / likelihood.units + _STEP * np.eye(likelihood.n_parameters)
-        changes = np.column_stack([function(likelihood.params_at(point)) - values for point in moved])
+        changes = np.column_stack([function(likelihood.from_units(point)) - values for point in moved])
         return list(map(Quantity, values, changes / (_STEP * likelihood.units)))
 
     def _log_cumulative_hazard(

@@ -33,11 +33,11 @@ def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None, tol
     sites = likelihood.copies.no_sites()
 
     def value(point: Floats) -> float:
-        loglik = likelihood.by_subject(likelihood.params_at(point), sites, 1e-5).sum()
+        loglik = likelihood.by_subject(likelihood.from_units(point), sites, 1e-5).sum()
         return float(-loglik + (penalty(point)[0] if penalty else 0.0))
 
     def with_gradient(point: Floats) -> tuple[float, Floats]:
-        loglik, gradient = likelihood.with_gradient(likelihood.params_at(point), sites, tolerance)
+        loglik, gradient = likelihood.with_gradient(likelihood.from_units(point), sites, tolerance)
         extra, slope = penalty(point) if penalty else (0.0, 0.0)
         return extra - loglik, slope - gradient * likelihood.units
 
@@ -46,7 +46,7 @@ def objective_of(likelihood: SiteLikelihood, penalty: Penalty | None = None, tol
 
 def climb(likelihood: SiteLikelihood, objective: Objective, start: Floats, slope: float) -> tuple[Floats, float]:
     """BFGS, with the outer product of the subjects' gradients as its first guess at the curvature."""
-    scores = likelihood.gradient_by_subject(likelihood.params_at(start)) * likelihood.units
+    scores = likelihood.gradient_by_subject(likelihood.from_units(start)) * likelihood.units
     scores -= scores.mean(axis=0)
     return descend(objective, start, inverse_root(scores.T @ scores, 3.0), slope)
 
@@ -93,7 +93,7 @@ def maximise_with_sites(likelihood: SiteLikelihood) -> Maximum:
     if likelihood.hazard:
         covariance = _covariance_with_hazard(likelihood, likelihood.hazard, optimum)
     covariance = covariance * np.outer(likelihood.units, likelihood.units)
-    params = likelihood.params_at(optimum.x)._replace(covariance=covariance[size:, size:])
+    params = likelihood.from_units(optimum.x)._replace(covariance=covariance[size:, size:])
     return Maximum(objective, optimum, params, covariance, notes=tuple(notes))
 
 

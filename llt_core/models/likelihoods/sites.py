@@ -106,7 +106,7 @@ class SiteLikelihood(Likelihood):
         units[first : first + len(self.design.terms)] = 1.0 if self.cuts else self.visits.residual.std()
         return units
 
-    def params_at(self, point: Floats) -> ParameterSet:
+    def from_units(self, point: Floats) -> ParameterSet:
         """Given a point in `units`."""
         return ParameterSet(*np.split(point * self.units, [len(self.space)]))
 

@@ -36,7 +36,8 @@ class FollowUp(NamedTuple):
 
 
 def read_follow_up(design: Design, dropout: Dropout) -> FollowUp:
-    cohort, visits, notes = design.cohort, design.visits, []
+    cohort, visits = design.cohort, design.visits
+    notes: list[str] = []
     entry = pd.Series(cohort.times).groupby(cohort.subject_codes).min().loc[_codes(design)].to_numpy()
     if dropout.event is not None and dropout.time is not None:
         event = _one_each(design, dropout.event, _statuses(cohort, dropout.event)) == 1

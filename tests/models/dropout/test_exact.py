@@ -72,8 +72,8 @@ def test_each_subjects_likelihood_matches_monte_carlo(case):
 def test_the_gradient_is_the_slope_of_the_likelihood(case):
     likelihood = case[1].likelihood
     point = case[1].estimate.centre.point / likelihood.units + 0.05
-    sites, params = likelihood.copies.no_sites(), likelihood.params_at(point)
-    slopes = derivative(lambda moved: likelihood.by_subject(likelihood.params_at(moved), sites), point, 1e-4).T
+    sites, params = likelihood.copies.no_sites(), likelihood.from_units(point)
+    slopes = derivative(lambda moved: likelihood.by_subject(likelihood.from_units(moved), sites), point, 1e-4).T
     assert_allclose(likelihood.gradient_by_subject(params) * likelihood.units, slopes, atol=2e-4)
     assert_allclose(likelihood.with_gradient(params, sites)[1] * likelihood.units, slopes.sum(axis=0), atol=2e-3)
 

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import llt_core as llt
-
 
 @pytest.fixture
 def table(study):

@@ -160,6 +160,8 @@ class Model(ABC):
 
     def method(self, key: str | None) -> Estimator:
         """The estimator with this key, or the default."""
+        if key is not None and self.methods != self.about.methods and key not in [m.key for m in self.about.methods]:
+            require_choice("method of this model", key, tuple(method.key for method in self.methods))
         chosen = self.methods[0] if key is None else self.about.method(key)
         if chosen not in self.methods:
             choices = listed((quoted(method.key) for method in self.methods), last="or")

@@ -76,8 +76,9 @@ def assumption_sentences(fit: Fit) -> list[str]:
     """What the correction takes on trust, and whose mean it gives."""
     if fit.model.dropout.is_recorded:
         assumed = (
-            f"that {leaving_words(fit)} depends on a person's true level at the time, and that leaving for any other "
-            "reason does not depend on unseen change"
+            f"that {leaving_words(fit)} depends on a person's true level at the time and not on the scores that they "
+            "happened to get, and that leaving for any other reason does not depend on unseen change. If people "
+            "withdrew because of a bad score, it corrects far too much; treat them as not having come back instead"
         )
     else:
         assumed = (

@@ -33,14 +33,14 @@ def limits_caution(fit: Fit) -> str | None:
 def dropout_caution(fit: Fit) -> str | None:
     """The score test of a discrete hazard: at the same visit number, do those who stop score as those who go on?
 
-    A fit that allows for dropout is instead warned of a limit, if it has no record of leaving to go by.
+    A fit that allows for dropout is instead warned of a limit, which biases the correction.
     """
     visits, outcome = fit.design.visits, quoted(outcome_name(fit))
     if fit.model.has_dropout:
-        if fit.model.dropout.is_recorded or not limits_caution(fit):
+        if not limits_caution(fit):
             return None
         return (
-            f"With no record of leaving, the correction for dropout relies on {outcome} being normal, which it is not. "
+            f"The correction for dropout relies on {outcome} being normal, which it is not. "
             "It can then be far out in either direction; refit with ordered scores before you use it."
         )
     residual = visits.residual - visits.basis @ (visits.residual @ visits.basis) / visits.n_rows

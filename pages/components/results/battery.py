@@ -1,6 +1,7 @@
 """The current model fitted to further tests."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -70,8 +71,16 @@ def _results(fit: Fit, battery: Battery) -> None:
     st.subheader("All tests on one scale", anchor=False)
     turned = [name for name in outcomes if name in space.higher_is_worse]
     help = "As for Trail Making times, ADAS-Cog or a depression scale. These are turned, so that worse is to the left."
-    options = {"key": "battery turned", "placeholder": "None of them", "help": help, "select_all": False}
-    bound(st.multiselect, "Higher scores are worse on", outcomes, value=turned, store=store, **options)
+    options: dict[str, Any] = {"placeholder": "None of them", "help": help, "select_all": False}
+    bound(
+        st.multiselect,
+        "Higher scores are worse on",
+        outcomes,
+        value=turned,
+        store=store,
+        key="battery turned",
+        **options,
+    )
     axis, sizes, note = battery_forest(fit, battery.table, space.higher_is_worse)
     chart(interval_plot(sizes, axis), "battery", "The difference in rate on each test, in baseline SDs")
     aside(note)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from llt_core.export.asked import Battery
 from llt_core.further.base import Result
@@ -71,7 +71,8 @@ class Runs:
 
     def finished(self) -> Iterator[Fitting]:
         """Each fit that has ended, once."""
-        for study in (*self.studies.values(), *self.batteries.values()):
+        studies: list[Study[Any]] = [*self.studies.values(), *self.batteries.values()]
+        for study in studies:
             study.collect()
         for fitting in [one for one in self.fittings if one.job.done]:
             self.fittings.remove(fitting)

@@ -102,7 +102,9 @@ def exact(options: argparse.Namespace) -> Iterator[Row]:
             errors = []
             for rng in np.random.default_rng(1).spawn(max(round(10 * options.share), 1)):
                 fit = fitted(model, table := simulated(rng, 200, cuts, TRUTHS[name]))
-                errors.append(fit.loglik - GridFilter.of(fit, np.linspace(-16, 16, 401)).run(table)[0].sum())
+                start_var = fit.parameters["estimate"].filter(["intercept_var", "initial_var"]).item()
+                oracle = GridFilter.of(fit, np.sqrt(start_var) * np.linspace(-14, 14, 451))
+                errors.append(fit.loglik - oracle.run(table)[0].sum())
             yield {
                 "Model": name,
                 "Scale": scale,

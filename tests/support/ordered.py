@@ -131,4 +131,4 @@ class GridFilter:
 
     def normal(self, means, variance):
         """(means, states). What would leave the grid stays at its edge, where only the outer scores are possible."""
-        return special.softmax(-((self.states - means[:, None]) ** 2) / (2 * variance), axis=1)
+        return special.softmax(-((self.states - means[:, None]) ** 2) / (2 * variance + 1e-12), axis=1)

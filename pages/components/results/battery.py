@@ -71,16 +71,8 @@ def _results(fit: Fit, battery: Battery) -> None:
     st.subheader("All tests on one scale", anchor=False)
     turned = [name for name in outcomes if name in space.higher_is_worse]
     help = "As for Trail Making times, ADAS-Cog or a depression scale. These are turned, so that worse is to the left."
-    options: dict[str, Any] = {"placeholder": "None of them", "help": help, "select_all": False}
-    bound(
-        st.multiselect,
-        "Higher scores are worse on",
-        outcomes,
-        value=turned,
-        store=store,
-        key="battery turned",
-        **options,
-    )
+    options: dict[str, Any] = {"key": "battery turned", "placeholder": "None of them", "select_all": False}
+    bound(st.multiselect, "Higher scores are worse on", outcomes, value=turned, store=store, help=help, **options)
     axis, sizes, note = battery_forest(fit, battery.table, space.higher_is_worse)
     chart(interval_plot(sizes, axis), "battery", "The difference in rate on each test, in baseline SDs")
     aside(note)

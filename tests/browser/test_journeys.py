@@ -47,7 +47,7 @@ def test_three_models_a_live_sampler_and_a_comparison(tab):
     tab.go("Compare")
     tab.click("Compare the five")
     tab.sees(re.compile("describes these data best|cannot tell"))
-    assert {"Random slope", "LLT by Gibbs sampling"} <= set(tab.traces("compared effects"))
+    assert {"Random slope", "LLT", "LLT (2)"} <= set(tab.traces("compared effects"))
 
 
 def test_a_wide_spss_file_to_a_report_and_back(tab, tmp_path):
@@ -64,7 +64,7 @@ def test_a_wide_spss_file_to_a_report_and_back(tab, tmp_path):
     tab.go("Model")
     tab.select("Affects the rate of change", "apoe4")
     tab.click("Fit the LLT")
-    tab.sees("Where “apoe4” is “yes” and not “no”, the change per")
+    tab.sees("with apoe4 = no did not clearly differ in the rate of change")
     tab.go("Subjects")
     tab.select("Subject", "SIM0007")
     tab.sees("7 of 150")
@@ -88,4 +88,4 @@ def test_a_wide_spss_file_to_a_report_and_back(tab, tmp_path):
     tab.upload(tmp_path / "cut.llt")
     tab.sees("damaged or cut off")
     tab.go("Results")
-    tab.sees("Where “apoe4” is “yes” and not “no”, the change per")
+    tab.sees("with apoe4 = no did not clearly differ in the rate of change")

@@ -23,8 +23,10 @@ def test_every_page_and_the_report_keep_text_as_text_and_ask_for_nothing(tab, tm
     tab.go("Model")
     tab.select("Affects the rate of change", hostile.GROUP)
     tab.click("Fit the LLT")
+    tab.sees("How people differ and change")  # the last part of Results to be drawn
     said = as_read(tab.main.inner_text())
-    assert all(name in said for name in (hostile.OUTCOME, hostile.TIME, hostile.GROUP, *hostile.LEVELS.values()))
+    names = (hostile.OUTCOME, hostile.TIME, hostile.GROUP, *hostile.LEVELS.values())
+    assert [name for name in names if name not in said] == []
     assert hostile.LEVELS["b"] in tab.main.locator(".st-key-mean-trajectory .legend").text_content()
     for link in (link for links in PAGES.values() for link in links):
         tab.go(link.title)

@@ -31,7 +31,7 @@ def truth_and_scores(means: pd.DataFrame) -> go.Figure:
     """From `group_means`. Its colours are not those of the models that are then fitted."""
     plot, places = panels(["Mean true level", "Mean simulated score"], 2, "Years", row_height=220)
     for index, (name, hue) in enumerate({"First group": PURPLE, "Second group": GREEN}.items()):
-        for place, (column, values) in zip(places, means.xs(index).items(), strict=True):
+        for place, (column, values) in zip(places, means.xs(index)[["level", "score"]].items(), strict=True):
             plot.add_trace(line(values.index, values, name, hue, dash(index), showlegend=column == "level"), **place)
     return plot
 

@@ -25,17 +25,14 @@ _MOST_ENTRIES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Mapping[str, Any]):
-    """What a saved file holds: a read-only mapping from names to fits and comparisons. It is made by `load`.
+    """What a saved file holds: a read-only mapping from names to fits, comparisons and batteries. `load` makes it.
 
-    Args:
+    Attributes:
         cohort: The file's first cohort, or None if it has none.
         ranges: By column, the lowest and highest possible score, as given in the dashboard.
         notes: Sentences on any fit that was left out, or that now has other numbers.
         origin: The table that the cohort came from, with its `preparation`; or None.
         choices: What was selected in the dashboard.
-
-    Returns:
-        For `analysis[name]`, the fit, comparison or battery that was saved under that name.
 
     Examples:
         >>> llt.save("study.llt", {"LLT": fit})

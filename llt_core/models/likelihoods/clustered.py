@@ -21,7 +21,6 @@ from llt_core.inference.mixture import Components, Z
 from llt_core.inference.parameters import Space, Variance
 from llt_core.kernels.smoother import System
 from llt_core.models.dynamics.clusters import Clusters, clusters_of
-from llt_core.models.dynamics.mixed import MixedDynamics
 from llt_core.models.likelihoods.gaussian import GaussianLikelihood
 from llt_core.models.likelihoods.moments import Regression
 from llt_core.models.likelihoods.whitening import Filter
@@ -158,10 +157,7 @@ class ClusteredLikelihood(GaussianLikelihood):
 
     @cached_property
     def _filter(self) -> Filter:
-        dynamics = self.dynamics
-        assert isinstance(dynamics, MixedDynamics)
-        clock = dynamics.clock(self.visits) if dynamics.slope else None
-        return Filter.of(self._with_ones, clock, bool(dynamics.serial))
+        return self.filter_of(self._with_ones)
 
     @cached_property
     def _codes_in_lanes(self) -> Ints:

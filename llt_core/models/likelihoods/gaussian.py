@@ -66,9 +66,13 @@ class GaussianLikelihood(Likelihood):
     @cached_property
     def filter(self) -> Filter | None:
         """The cohort laid out for the fast kernel, which serves the LLT and LMEM. Other dynamics have none."""
-        if not isinstance(dynamics := self.dynamics, MixedDynamics):
-            return None
-        return Filter.of(self.visits, dynamics.clock(self.visits) if dynamics.slope else None, bool(dynamics.serial))
+        return self.filter_of(self.visits) if isinstance(self.dynamics, MixedDynamics) else None
+
+    def filter_of(self, visits: Visits) -> Filter:
+        """The cohort's visits, with any columns, laid out for the fast kernel."""
+        dynamics = self.dynamics
+        assert isinstance(dynamics, MixedDynamics)
+        return Filter.of(visits, dynamics.clock(visits) if dynamics.slope else None, bool(dynamics.serial))
 
     def starts(self) -> list[Floats]:
         return [np.array([start.get(name, 0.0) for name in self.space.names]) for start in self.dynamics.starts()]
